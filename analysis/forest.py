@@ -1,0 +1,108 @@
+"""Spanning forests of a set of streams: the tool behind aggregation, bridges and loops."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from flowsheet.arrays import Ints, Mask, mask_of
+
+
+def groups_of(source: Ints, target: Ints, nodes: int, connection: str = "weak") -> Ints:
+    """Label each node with the group that these edges merge it into."""
+    graph = sparse.csr_array((np.ones(len(source)), (source, target)), shape=(nodes, nodes))
+    labels: Ints = csgraph.connected_components(graph, connection=connection)[1].astype(np.int64)
+    return labels
+
+
+def last_of_each(group: Ints) -> Ints:
+    """Return each group's highest node. The outside, the last node, leads its own group."""
+    last = np.zeros(group.max(initial=-1) + 1, dtype=np.int64)
+    np.maximum.at(last, group, np.arange(len(group)))
+    return last
+
+
+class Forest:
+    """A breadth-first spanning forest of the `chosen` edges, directions ignored.
+
+    Each tree's root is its highest node. Building it takes O(edges log edges).
+
+    >>> triangle_and_tail = Forest(np.array([0, 1, 2, 2]), np.array([1, 2, 0, 3]), 4, np.ones(4, bool))
+    >>> triangle_and_tail.in_loop.tolist()
+    [True, True, True, False]
+    """
+
+    def __init__(self, source: Ints, target: Ints, nodes: int, chosen: Mask) -> None:
+        self.source, self.target = source, target
+        edges = np.flatnonzero(chosen)
+        tails, heads = source[edges], target[edges]
+        self.group = groups_of(tails, heads, nodes)
+        self.roots = last_of_each(self.group)
+
+        # One search covers all trees, from an extra node that is joined to every root.
+        ends = np.r_[tails, np.full(len(self.roots), nodes)], np.r_[heads, self.roots]
+        graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(nodes + 1, nodes + 1))
+        order, parent = csgraph.breadth_first_order(graph, nodes, directed=False)
+        self.order: Ints = order[1:].astype(np.int64)
+        self.parent: Ints = parent[:-1].astype(np.int64)
+        self.edge_above = np.full(nodes, -1)
+        for child, above in ((tails, heads), (heads, tails)):
+            joins = self.parent[child] == above
+            self.edge_above[child[joins]] = edges[joins]
+        self.chords = chosen & ~mask_of(self.edge_above[self.edge_above >= 0], len(source))
+
+    @cached_property
+    def _lists(self) -> tuple[list[int], list[int], list[int]]:
+        """Each node's parent, edge to it and place in the search, quick to index."""
+        return self.parent.tolist(), self.edge_above.tolist(), np.argsort(self.order).tolist()
+
+    @cached_property
+    def closing_chord(self) -> Ints:
+        """For each chosen edge, a chord whose loop holds it; -1 for a bridge or another edge."""
+        parent, edge_above, rank = self._lists
+        closing = np.full(len(self.source), -1)
+        skip = list(range(len(parent)))  # leads past the edges that already have their chord
+
+        def top(node: int) -> int:
+            while skip[node] != node:
+                skip[node] = skip[skip[node]]
+                node = skip[node]
+            return node
+
+        for chord in np.flatnonzero(self.chords).tolist():
+            closing[chord] = chord
+            low, high = top(int(self.source[chord])), top(int(self.target[chord]))
+            while low != high:
+                if rank[low] < rank[high]:
+                    low, high = high, low
+                closing[edge_above[low]] = chord
+                skip[low] = parent[low]
+                low = top(low)
+        return closing
+
+    @property
+    def in_loop(self) -> Mask:
+        return self.closing_chord >= 0
+
+    def climbs(self, one: int, other: int) -> tuple[list[int], list[int]]:
+        """Return the nodes passed from each of two, up to where they meet or to their roots.
+
+        The edges above those nodes make up the path between the two.
+        """
+        parent, edge_above, rank = self._lists
+        first: list[int] = []
+        second: list[int] = []
+        while one != other and (edge_above[one] >= 0 or edge_above[other] >= 0):
+            if rank[one] > rank[other]:
+                first.append(one)
+                one = parent[one]
+            else:
+                second.append(other)
+                other = parent[other]
+        return first, second
+
+    def loop(self, chord: int) -> list[int]:
+        """Return the edges of a chord's loop, in order."""
+        up, down = self.climbs(int(self.target[chord]), int(self.source[chord]))
+        return [chord, *self.edge_above[up + down[::-1]].tolist()]

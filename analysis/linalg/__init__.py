@@ -1,0 +1,1 @@
+"""Sparse linear algebra: the one factorisation that estimates and variances come from."""

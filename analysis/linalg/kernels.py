@@ -1,0 +1,128 @@
+"""The loops of a sparse L D Lᵀ factorisation, for doubles or decimals alike.
+
+L is held by columns without its unit diagonal: column j has the rows `rows[start[j]:start[j+1]]`,
+in ascending order. The loops allocate nothing, so that `loops.run` can compile them.
+"""
+
+from typing import Any
+
+
+def count_fill(upper_start: Any, upper_rows: Any, parent: Any, seen: Any, counts: Any) -> None:
+    """Find the elimination tree, and count the entries in each column of L."""
+    for j in range(len(parent)):
+        seen[j] = j
+        for p in range(upper_start[j], upper_start[j + 1]):
+            k = upper_rows[p]
+            while seen[k] != j:
+                if parent[k] < 0:
+                    parent[k] = j
+                seen[k] = j
+                counts[k] += 1
+                k = parent[k]
+
+
+def list_fill(
+    upper_start: Any,
+    upper_rows: Any,
+    parent: Any,
+    seen: Any,
+    free: Any,
+    rows: Any,
+    row_start: Any,
+    row_columns: Any,
+    row_slots: Any,
+) -> None:
+    """List the entries of L by column, and again by row. `free` is each column's next slot."""
+    listed = 0
+    for j in range(len(parent)):
+        seen[j] = j
+        for p in range(upper_start[j], upper_start[j + 1]):
+            k = upper_rows[p]
+            while seen[k] != j:
+                seen[k] = j
+                rows[free[k]] = j
+                row_columns[listed] = k
+                row_slots[listed] = free[k]
+                listed += 1
+                free[k] += 1
+                k = parent[k]
+        row_start[j + 1] = listed
+
+
+def factorise(
+    start: Any,
+    rows: Any,
+    row_start: Any,
+    row_columns: Any,
+    row_slots: Any,
+    values: Any,
+    pivots: Any,
+    noise: Any,
+    work: Any,
+    epsilon: Any,
+) -> None:
+    """Overwrite a matrix's lower triangle and diagonal with L and D.
+
+    `noise` receives the size of everything that cancelled on the way to each pivot. A pivot that
+    drowns in it is replaced by it, and marked by a negative noise.
+    """
+    for j in range(len(pivots)):
+        for p in range(start[j], start[j + 1]):
+            work[rows[p]] = values[p]
+        pivot = pivots[j]
+        size = abs(pivot)
+        for entry in range(row_start[j], row_start[j + 1]):
+            k, slot = row_columns[entry], row_slots[entry]
+            multiplier = values[slot]
+            scaled = multiplier * pivots[k]
+            pivot -= multiplier * scaled
+            size += multiplier * multiplier * abs(noise[k])
+            for p in range(slot + 1, start[k + 1]):
+                work[rows[p]] -= values[p] * scaled
+        if abs(pivot) <= epsilon * size:
+            if size == 0:
+                size += 1
+            pivot = size
+            size = -size
+        pivots[j], noise[j] = pivot, size
+        for p in range(start[j], start[j + 1]):
+            values[p] = work[rows[p]] / pivot
+
+
+def substitute(start: Any, rows: Any, values: Any, pivots: Any, vector: Any) -> None:
+    """Overwrite a right-hand side with the solution."""
+    for j in range(len(pivots)):
+        known = vector[j]
+        for p in range(start[j], start[j + 1]):
+            vector[rows[p]] -= values[p] * known
+    for j in range(len(pivots) - 1, -1, -1):
+        total = vector[j] / pivots[j]
+        for p in range(start[j], start[j + 1]):
+            total -= values[p] * vector[rows[p]]
+        vector[j] = total
+
+
+def invert(
+    start: Any, rows: Any, values: Any, pivots: Any, lower: Any, diagonal: Any, slot_of: Any
+) -> None:
+    """Compute the inverse on the pattern of L, by Takahashi's recurrence.
+
+    `lower` starts as zeros, and `slot_of` as -1.
+    """
+    for j in range(len(pivots) - 1, -1, -1):
+        first, end = start[j], start[j + 1]
+        for p in range(first, end):
+            slot_of[rows[p]] = p
+        for p in range(first, end):
+            k, multiplier = rows[p], values[p]
+            total = diagonal[k] * multiplier
+            for q in range(start[k], start[k + 1]):
+                slot = slot_of[rows[q]]
+                if first <= slot < end:
+                    lower[slot] -= lower[q] * multiplier
+                    total += lower[q] * values[slot]
+            lower[p] -= total
+        total = 1 / pivots[j]
+        for p in range(first, end):
+            total -= values[p] * lower[p]
+        diagonal[j] = total

@@ -1,0 +1,76 @@
+"""The part of the factorisation that depends only on where the Jacobian has entries."""
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from analysis.linalg import kernels
+from analysis.linalg.loops import run
+from flowsheet.arrays import Ints, Mask, Sparse
+
+
+class Pattern:
+    """The order and fill of the matrix [[A Γ Aᵀ, -B], [-Bᵀ, -H]] that `Saddle` factorises.
+
+    B holds the `border` columns of A: the variables that may have no weight. Each is eliminated
+    just after the last equation that it is in, which keeps every pivot away from zero.
+
+    Entries are addressed by slot: first those of L, then the diagonal.
+    """
+
+    def __init__(self, jacobian: Sparse, border: Mask) -> None:
+        self.equations, self.variables = jacobian.shape
+        pointers = jacobian.indptr.astype(np.int64)
+        self.row: Ints = jacobian.indices.astype(np.int64)
+        self.column = np.repeat(np.arange(self.variables), np.diff(pointers))
+        self.border = np.flatnonzero(border)
+        self.size = self.equations + len(self.border)
+
+        # Each pair of entries in one column of A adds to one entry of A Γ Aᵀ.
+        entries = np.arange(len(self.row))
+        partners = pointers[self.column + 1] - entries
+        self.left = np.repeat(entries, partners)
+        self.right = np.arange(len(self.left)) - np.repeat(
+            np.cumsum(partners) - partners - entries, partners
+        )
+        self.border_entries = np.flatnonzero(border[self.column])
+        border_number = (np.cumsum(border) - 1)[self.column[self.border_entries]]
+
+        rank = _minimum_degree(self.row[self.left], self.row[self.right], self.equations)
+        last = np.full(len(self.border), -1)
+        np.maximum.at(last, border_number, rank[self.row[self.border_entries]])
+        self.position = np.empty(self.size, dtype=np.int64)
+        self.position[np.argsort(np.r_[2 * rank, 2 * last + 1], kind="stable")] = range(self.size)
+
+        one = self.position[np.r_[self.row[self.left], self.row[self.border_entries]]]
+        other = self.position[np.r_[self.row[self.right], self.equations + border_number]]
+        low, high = np.minimum(one, other), np.maximum(one, other)
+        self._fill(sparse.csc_array((np.ones(len(low)), (low, high)), (self.size, self.size)))
+        keys = np.repeat(np.arange(self.size), np.diff(self.start)) * self.size + self.rows
+        self.slots = len(self.rows) + low
+        below = low != high
+        self.slots[below] = np.searchsorted(keys, (low * self.size + high)[below])
+
+    def _fill(self, upper: Sparse) -> None:
+        size = self.size
+        matrix = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
+        parent, counts = np.full(size, -1), np.zeros(size, dtype=np.int64)
+        run(kernels.count_fill, 10 * upper.nnz, *matrix, parent, np.full(size, -1), counts)
+        self.start = np.r_[0, np.cumsum(counts)]
+        self.rows, self.row_columns, self.row_slots = np.zeros((3, self.start[-1]), dtype=np.int64)
+        self.row_start = np.zeros(size + 1, dtype=np.int64)
+        self.steps = int(counts @ counts) // 2 + 5 * size
+        lists = self.rows, self.row_start, self.row_columns, self.row_slots
+        free = self.start.copy()
+        run(kernels.list_fill, 2 * len(self.rows), *matrix, parent, np.full(size, -1), free, *lists)
+
+
+def _minimum_degree(rows: Ints, columns: Ints, size: int) -> Ints:
+    """Return each equation's place in an order that keeps the fill low (qdldl's AMD)."""
+    rank = np.arange(size)
+    if size > 2:
+        # qdldl orders only as part of factorising, so hand it the identity in this pattern.
+        values = np.r_[np.zeros(len(rows)), np.ones(size)]
+        upper = sparse.csc_matrix((values, (np.r_[rows, rank], np.r_[columns, rank])), (size, size))
+        rank[qdldl.Solver(upper, upper=True).factors()[2]] = np.arange(size)
+    return rank

@@ -1,0 +1,189 @@
+"""The optimality system of weighted least squares under linear equations, solved exactly.
+
+    weight * step + Aᵀ multipliers = gradient
+    A step                         = target
+
+Eliminating the weighted variables leaves A V Aᵀ, where V is their variance. A variable with no
+weight has an infinite variance; it is split into a finite part Γ, which joins A V Aᵀ and makes
+it definite, and the rest, which stays as a border. That is an identity, not a regularisation,
+so the inverse holds the true covariances. With no pivoting, the rounding errors don't depend on
+how rows and columns are scaled.
+
+What doubles can't survive is a sum of variances that differ by 1e16. The factorisation measures
+how many digits it lost, and can be repeated in decimals.
+"""
+
+import decimal
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analysis.linalg import kernels
+from analysis.linalg.loops import run
+from analysis.linalg.pattern import Pattern
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, sum_by
+
+_DIGITS = 90
+_to_decimals = np.frompyfunc(decimal.Context(prec=_DIGITS).create_decimal_from_float, 1, 1)
+
+
+@dataclass(frozen=True)
+class Variances:
+    """The diagonal of the inverse, by variable."""
+
+    estimate: Floats  # the variance of the estimate
+    redundancy: Floats  # the share of a reading's variance that reconciliation removes
+    estimate_noise: Floats  # a rough bound on the rounding error of each
+    redundancy_noise: Floats
+
+
+class Saddle:
+    """A factorisation of the optimality system.
+
+    `weight` is infinite for a fixed variable, and may be zero on the pattern's border. `dropped`
+    equations are left out. `softness` adds that share of each diagonal entry of A V Aᵀ to it.
+    `scale` is each variable's rough size.
+    """
+
+    def __init__(
+        self,
+        pattern: Pattern,
+        jacobian: Sparse,
+        weight: Floats,
+        scale: Floats,
+        dropped: Mask,
+        *,
+        softness: float = 0.0,
+        precise: bool = False,
+    ) -> None:
+        self.pattern, self.precise, self.dropped = pattern, precise, dropped
+        self.fixed = np.isinf(weight)
+        self._matrix = jacobian.copy()
+        self._matrix.data[dropped[pattern.row] | self.fixed[pattern.column]] = 0.0
+        self._weight = np.where(self.fixed, 0.0, weight)
+        with self._arithmetic():
+            self._factorise(scale, softness)
+
+    def _arithmetic(self) -> AbstractContextManager[Any]:
+        return decimal.localcontext(decimal.Context(prec=_DIGITS))
+
+    def _numbers(self, values: Any) -> Any:
+        return _to_decimals(values) if self.precise else values
+
+    def _sum_by(self, index: Ints, values: Any, size: int) -> Any:
+        if not self.precise:
+            return sum_by(index, values, size)
+        total = np.full(size, decimal.Decimal(0))
+        np.add.at(total, index, values)
+        return total
+
+    def _finite_parts(self, scale: Floats) -> Floats:
+        """Return Γ: a reading's own variance, or for the border one like its neighbours'."""
+        pattern, weight, squares = self.pattern, self._weight, self._matrix.data**2
+        variance = np.divide(1, weight, out=np.full(len(weight), np.inf), where=weight > 0)
+        border_variance = variance[pattern.border]
+        variance[pattern.border] = 0.0
+        variance[self.fixed] = 0.0
+        spread = sum_by(pattern.row, squares * variance[pattern.column], pattern.equations)
+        entries = pattern.border_entries
+        entries = entries[(squares[entries] > 0) & (spread[pattern.row[entries]] > 0)]
+        alike = np.full(len(weight), np.inf)
+        np.minimum.at(
+            alike, pattern.column[entries], spread[pattern.row[entries]] / squares[entries]
+        )
+        alike = np.where(np.isinf(alike), (0.02 * scale) ** 2, alike)
+        variance[pattern.border] = np.minimum(alike[pattern.border], border_variance / 2)
+        variance[self.fixed] = 0.0
+        return variance
+
+    def _factorise(self, scale: Floats, softness: float) -> None:
+        pattern, border = self.pattern, self.pattern.border
+        self._entries = entries = self._numbers(self._matrix.data)
+        self._finite = finite = self._numbers(self._finite_parts(scale))
+        pairs = (entries * finite[pattern.column])[pattern.left] * entries[pattern.right]
+        matrix = self._sum_by(
+            pattern.slots,
+            np.concatenate([pairs, -entries[pattern.border_entries]]),
+            len(pattern.rows) + pattern.size,
+        )
+        self._lower, self._pivots = np.split(matrix, [len(pattern.rows)])
+        equations, bordered = np.split(pattern.position, [pattern.equations])
+        self._pivots[equations] *= self._numbers(1.0 + softness)
+        self._pivots[equations[self.dropped]] = self._numbers(1.0)
+        weight = self._numbers(np.where(self.fixed, 1.0, self._weight)[border])
+        self._pivots[bordered] = -weight / (1 - finite[border] * weight)
+
+        noise, work = self._numbers(np.zeros((2, pattern.size)))
+        structure = pattern.start, pattern.rows, pattern.row_start, pattern.row_columns
+        arrays = pattern.row_slots, self._lower, self._pivots, noise, work
+        self._epsilon = 10.0 ** (5 - _DIGITS) if self.precise else 1e-15
+        run(kernels.factorise, pattern.steps, *structure, *arrays, self._numbers(self._epsilon))
+        lost = np.where(noise < 0, np.inf, np.abs(noise / self._pivots).astype(np.float64))
+        self.error = float(lost.max(initial=1.0)) * self._epsilon / 10
+        """A rough bound on the relative rounding error of the pivots."""
+
+    def solve(self, gradient: Floats, target: Floats) -> tuple[Floats, Floats]:
+        """Return the step and the multipliers. Fixed variables don't move."""
+        gradient, target = np.where(self.fixed, 0.0, gradient), np.where(self.dropped, 0.0, target)
+        step, multipliers = self.solve_once(gradient, target)
+        for _ in range(0 if self.precise else 1 if self.error < 1e-7 else 3):
+            more_step, more_multipliers = self.solve_once(
+                gradient - self._weight * step - self._matrix.T @ multipliers,
+                target - self._matrix @ step,
+            )
+            step, multipliers = step + more_step, multipliers + more_multipliers
+        return step, multipliers
+
+    def solve_once(self, gradient: Floats, target: Floats) -> tuple[Floats, Floats]:
+        """Solve without refinement."""
+        pattern, entries = self.pattern, self._entries
+        with self._arithmetic():
+            pull = self._numbers(np.where(self.fixed, 0.0, gradient))
+            moved = entries * (self._finite * pull)[pattern.column]
+            top = self._sum_by(pattern.row, moved, pattern.equations) - self._numbers(target)
+            vector = np.empty(pattern.size, dtype=entries.dtype)
+            vector[pattern.position] = np.concatenate([top, -pull[pattern.border]])
+            factor = pattern.start, pattern.rows, self._lower, self._pivots
+            run(kernels.substitute, 2 * len(pattern.rows) + 3 * pattern.size, *factor, vector)
+            multipliers, rest = np.split(vector[pattern.position], [pattern.equations])
+            held = self._sum_by(pattern.column, entries * multipliers[pattern.row], len(pull))
+            step = self._finite * (pull - held)
+            step[pattern.border] += rest
+        return step.astype(np.float64), multipliers.astype(np.float64)
+
+    def variances(self) -> Variances:
+        """Return every variance, at about twice the cost of the factorisation.
+
+        The border's weights must be zero or infinite.
+        """
+        pattern, finite, size = self.pattern, self._finite, self.pattern.variables
+        with self._arithmetic():
+            inverse = np.full(len(pattern.rows) + pattern.size, self._numbers(0.0))
+            lower, diagonal = np.split(inverse, [len(pattern.rows)])
+            factor = pattern.start, pattern.rows, self._lower, self._pivots
+            run(
+                kernels.invert,
+                3 * pattern.steps,
+                *factor,
+                lower,
+                diagonal,
+                np.full(pattern.size, -1),
+            )
+            pairs = self._entries[pattern.left] * self._entries[pattern.right]
+            pairs *= inverse[pattern.slots[: len(pairs)]]
+            pairs[pattern.left != pattern.right] *= 2
+            column = pattern.column[pattern.left]
+            redundancy = finite * self._sum_by(column, pairs, size)
+            estimate = finite * (1 - redundancy)
+            bordered = diagonal[pattern.position[pattern.equations :]]
+            estimate[pattern.border] = -bordered - finite[pattern.border]
+        finite = finite.astype(np.float64)
+        noise = self._epsilon * finite * sum_by(column, np.abs(pairs.astype(np.float64)), size)
+        return Variances(
+            np.where(self.fixed, 0.0, estimate.astype(np.float64)),
+            redundancy.astype(np.float64),
+            finite * (self._epsilon + noise),
+            noise,
+        )

@@ -1,0 +1,98 @@
+"""Plausible values for every variable, and generic points that close the balances."""
+
+import zlib
+
+import numpy as np
+
+from analysis.linalg.pattern import Pattern
+from analysis.linalg.saddle import Saddle
+from flowsheet.arrays import Floats, sum_by
+from flowsheet.balances import Balances
+from flowsheet.model import SIZE_PREFIX, Flowsheet
+from flowsheet.system import System
+
+
+def typical_sizes(sheet: Flowsheet) -> Floats:
+    """Return a positive size for each variable: its reading's, or its neighbours' mean."""
+    readings = sheet.readings
+    size = np.full(sheet.size, np.nan)
+    np.fmax.at(size, readings.variable, np.abs(readings.value))
+    size[size == 0] = np.nan
+    nodes, ends = len(sheet.units) + 1, np.r_[sheet.source, sheet.target]
+    for name, variables in zip(sheet.quantities, sheet.layout.T, strict=True):
+        logs = np.log(size[variables])
+        known = logs[~np.isnan(logs)]
+        default = np.log(sheet.size_total / 5) if name.startswith(SIZE_PREFIX) else 0.0
+        for _ in range(3):
+            usable = ~np.isnan(np.tile(logs, 2)) & (ends < nodes - 1)
+            total = sum_by(ends[usable], np.tile(logs, 2)[usable], nodes)
+            count = np.bincount(ends[usable], minlength=nodes)
+            near = count[sheet.source] + count[sheet.target]
+            fill = np.isnan(logs) & (near > 0)
+            logs[fill] = (total[sheet.source] + total[sheet.target])[fill] / near[fill]
+        size[variables] = np.exp(np.nan_to_num(logs, nan=known.mean() if len(known) else default))
+    for variable, start in sheet.study.starts.items():
+        size[variable] = abs(start) or size[variable]
+    return np.nan_to_num(size, nan=1.0)
+
+
+def scatter(sheet: Flowsheet, seed: int) -> Floats:
+    """Return a number in [-1, 1] for each variable, fixed by its name and not by its row."""
+    state = np.array([zlib.crc32(tag.encode()) for tag in sheet.identity()["tag"]], np.uint64)
+    state += np.uint64(seed << 32)
+    for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93, 0xD6E8FEB86659FD93):
+        state *= np.uint64(odd)
+        state ^= state >> np.uint64(32)
+    return state.astype(np.float64) / 2.0**63 - 1
+
+
+def inside(values: Floats, lower: Floats, upper: Floats, spread: Floats) -> Floats:
+    """Move guesses that are not within their bounds to well inside them."""
+    margin = np.minimum(np.abs(values), (upper - lower) / 2) * (0.8 + 0.15 * spread)
+    return np.select([values <= lower, values >= upper], [lower + margin, upper - margin], values)
+
+
+def generic_point(balances: Balances) -> Floats | None:
+    """Return an arbitrary point that meets every equation, or None if none is found.
+
+    Ranks at such a point are those of almost every operating state. An arbitrary point that did
+    not close the balances would let assays reveal flows even where no flow is measured.
+    """
+    sheet, system = balances.sheet, balances.system
+    size = typical_sizes(sheet)
+    for attempt in range(6):
+        spread = scatter(sheet, attempt)
+        point = inside(size * np.exp(0.5 * (1 + attempt) * spread), *sheet.bounds(False), spread)
+        scale = np.maximum(np.abs(point), 1e-3 * size)
+        if attempt % 2 == 0:  # closing the flows first is quicker, but may leave a formula's domain
+            flows_closed = _close(system.only(~system.nonlinear_rows), point, scale)
+            point = point if flows_closed is None else flows_closed
+        if (closed := _close(system, point, scale)) is not None:
+            return closed
+    return None
+
+
+def _close(system: System, point: Floats, scale: Floats) -> Floats | None:
+    """Move a point onto the equations by damped Newton steps of least length."""
+    pattern = Pattern(system.jacobian(point), np.zeros(system.size, dtype=bool))
+    none_dropped = np.zeros(system.rows, dtype=bool)
+    for _ in range(100):
+        residual, jacobian = system.residual(point), system.jacobian(point)
+        if not (np.isfinite(residual).all() and np.isfinite(jacobian.data).all()):
+            return None
+        scale = np.maximum(scale, np.abs(point))
+        reach = abs(jacobian) @ scale + system.magnitude(point) + np.finfo(float).tiny
+        gap = np.abs(residual / reach).max(initial=0.0)
+        if gap < 1e-15:
+            return np.where(np.abs(point) < 1e-11 * scale, 0.0, point)
+        softness = np.clip(gap / 100, 1e-12, 1e-4)
+        saddle = Saddle(pattern, jacobian, scale**-2, scale, none_dropped, softness=softness)
+        step = saddle.solve_once(np.zeros(system.size), -residual)[0]
+        for length in 0.5 ** np.arange(30):
+            after = system.residual(point + length * step) / reach
+            if np.abs(after).max() < 1e100 and after @ after < np.sum((residual / reach) ** 2):
+                point = point + length * step
+                break
+        else:
+            return np.where(np.abs(point) < 1e-11 * scale, 0.0, point) if gap < 1e-13 else None
+    return None

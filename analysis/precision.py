@@ -1,0 +1,74 @@
+"""How precise the reconciled values are. This depends on the errors, not on the readings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.linalg.pattern import Pattern
+from analysis.linalg.saddle import Saddle, Variances
+from flowsheet.arrays import Floats, Mask, Sparse
+
+_ACCURACY = 1e-6  # the relative error of a variance beyond which decimals take over
+_MOST_SOLVES = 100
+
+
+class Precision:
+    """The covariance of the least-squares estimate under linear or linearised equations.
+
+    `weight` is one over each variable's variance: 0 if unmeasured, infinite if fixed. The spare
+    columns of a classification must be fixed, and its dependent rows `dropped`. `checked` marks
+    the readings whose redundancy is not zero. The cost is that of three factorisations.
+    """
+
+    def __init__(
+        self,
+        pattern: Pattern,
+        jacobian: Sparse,
+        weight: Floats,
+        scale: Floats,
+        dropped: Mask,
+        checked: Mask,
+    ) -> None:
+        self._weight = np.where(np.isinf(weight), 0.0, weight)
+        checked = checked & (self._weight > 0)
+        self.saddle = Saddle(pattern, jacobian, weight, scale, dropped)
+        found = self.saddle.variances() if self.saddle.error < _ACCURACY / 100 else None
+        if found is None or len(doubtful := _doubtful(found, checked)) > _MOST_SOLVES:
+            self.saddle = Saddle(pattern, jacobian, weight, scale, dropped, precise=True)
+            found, doubtful = self.saddle.variances(), []
+
+        self.variance = np.where(found.estimate > found.estimate_noise, found.estimate, 0.0)
+        self.redundancy = np.where(
+            checked & (found.redundancy > found.redundancy_noise), found.redundancy, 0.0
+        )
+        for variable in doubtful:
+            self._mend(variable, bool(checked[variable]))
+
+    def _mend(self, variable: int, checked: bool) -> None:
+        """Recompute a variance that cancellation spoilt, from sums of squares."""
+        column = self._column(variable)
+        parts = self._weight * column**2
+        self.variance[variable] = parts.sum()
+        if checked:
+            own = self._weight[variable] * self.variance[variable]
+            parts[variable] = 0.0
+            others = self._weight[variable] * parts.sum()  # this is own * (1 - own)
+            self.redundancy[variable] = others / own if own > 0.5 else 1 - own
+
+    def _column(self, variable: int) -> Floats:
+        unit = np.zeros(len(self._weight))
+        unit[variable] = 1.0
+        return self.saddle.solve(unit, np.zeros(self.saddle.pattern.equations))[0]
+
+    def covariance(self, variables: Sequence[int]) -> Floats:
+        """Return a block of the covariance matrix, at one solve for each variable."""
+        block = np.array([self._column(variable)[list(variables)] for variable in variables])
+        block = (block + block.T) / 2
+        np.fill_diagonal(block, self.variance[list(variables)])
+        return block.astype(np.float64)
+
+
+def _doubtful(found: Variances, checked: Mask) -> list[int]:
+    spoilt = found.estimate_noise > _ACCURACY * found.estimate
+    spoilt |= checked & (found.redundancy_noise > _ACCURACY * found.redundancy)
+    return list(np.flatnonzero(spoilt).tolist())

@@ -1,0 +1,120 @@
+"""A plant's equations: its balances, splitters, size sums and the study's own."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flowsheet.arrays import Ints, Mask
+from flowsheet.model import FLOW, SIZE_PREFIX, Flowsheet
+from flowsheet.system import System, Terms
+
+
+class Label(NamedTuple):
+    """What an equation says, and where."""
+
+    name: str
+    unit: str | None
+    quantity: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Balances:
+    """A plant's system, with the meaning of each row.
+
+    The units' balances come first, unit by unit. Each is what enters less what leaves.
+    """
+
+    sheet: Flowsheet
+    system: System
+    row_of: Ints  # units (and the outside) by quantities; -1 where there is no balance
+    others: tuple[Label, ...]  # the rows after the balances
+
+    def labels(self) -> list[Label]:
+        sheet = self.sheet
+        kinds = [("total", FLOW), *((name, name) for name in sheet.components)]
+        units, quantities = np.nonzero(self.row_of >= 0)
+        return [
+            Label(f"{kinds[q][0]} balance of {sheet.units[u]}", sheet.units[u], kinds[q][1])
+            for u, q in zip(units.tolist(), quantities.tolist(), strict=True)
+        ] + list(self.others)
+
+    def flow_ends(self) -> tuple[Ints, Ints]:
+        """Return each stream's ends, where a unit with no total balance counts as the outside."""
+        outside = len(self.sheet.units)
+        node = np.where(self.row_of[:, 0] >= 0, np.arange(outside + 1), outside)
+        return node[self.sheet.source], node[self.sheet.target]
+
+    def with_partial_flows(self, assays: Mask) -> System:
+        """Return the system in which the chosen assays stand for flow × assay instead."""
+        terms = self.system.terms
+        chosen = np.append(assays, False)[terms.second]
+        if not chosen.any():
+            return self.system
+        first = np.where(chosen, terms.second, terms.first)
+        second = np.where(chosen, -1, terms.second)
+        return replace(self.system, terms=replace(terms, first=first, second=second))
+
+
+def balances_of(sheet: Flowsheet) -> Balances:
+    """Write out a plant's equations, in time linear in streams times components."""
+    conserved = np.ones((len(sheet.units) + 1, len(sheet.quantities)), dtype=bool)
+    conserved[-1] = False
+    for unit, quantity in sheet.study.unconserved:
+        conserved[unit, quantity] = False
+    pairs = _equal_assays(sheet, conserved)
+    row_of = np.where(conserved, np.cumsum(conserved).reshape(conserved.shape) - 1, -1)
+
+    moving = sheet.source != sheet.target
+    flows, assays = sheet.layout[moving, :1], sheet.layout[moving]
+    assays[:, 0] = -1
+    parts = [
+        Terms.of(row_of[ends[moving]], sign, flows, assays)
+        for ends, sign in ((sheet.target, 1.0), (sheet.source, -1.0))
+    ]
+    parts = [part.where(part.row >= 0) for part in parts]
+    constant = [0.0] * int(conserved.sum())
+    others = []
+
+    def add(label: Label, variables: object, coefficients: object, offset: float) -> None:
+        columns = np.asarray(variables, dtype=np.int64)
+        parts.append(Terms.of(np.array(len(constant)), np.asarray(coefficients, float), columns))
+        constant.append(offset)
+        others.append(label)
+
+    for unit, first, second in pairs:
+        name = f"splitter {sheet.units[unit]}: {sheet.tag(first)} = {sheet.tag(second)}"
+        add(Label(name, sheet.units[unit], sheet.key(first)[1]), [first, second], [1, -1], 0.0)
+    sizes = [q for q, name in enumerate(sheet.quantities) if name.startswith(SIZE_PREFIX)]
+    for stream, classes in zip(sheet.streams, sheet.layout[:, sizes], strict=True) if sizes else ():
+        add(Label(f"sum of the sizes of {stream}", None, "size"), classes, 1, -sheet.size_total)
+    formulas = []
+    for formula in sheet.study.formulas:
+        label = Label(f"equation {formula.name}", None, None)
+        if formula.is_linear:
+            add(label, formula.variables, *formula.linear_form())
+        else:
+            formulas.append((len(constant), formula))
+            add(label, [], [], 0.0)
+
+    system = System(sheet.size, np.array(constant), Terms.join(parts), tuple(formulas))
+    return Balances(sheet, system, row_of, tuple(others))
+
+
+def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int]]:
+    """Return (unit, assay, assay) for each pair that a splitter makes equal.
+
+    With one feed these equalities imply the component's balance, which is then switched off.
+    """
+    pairs = []
+    for unit in sheet.study.splitters:
+        feeds = np.flatnonzero((sheet.target == unit) & (sheet.source != unit))
+        products = np.flatnonzero(sheet.source == unit)
+        for quantity in range(1, len(sheet.quantities)):
+            alike = products
+            if len(feeds) == 1 and conserved[unit, quantity] and conserved[unit, 0]:
+                alike = np.r_[feeds, products]
+                conserved[unit, quantity] = False
+            assays = sheet.layout[alike, quantity].tolist()
+            pairs += [(unit, assays[0], other) for other in assays[1:]]
+    return pairs

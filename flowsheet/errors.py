@@ -1,0 +1,72 @@
+"""The exceptions that flowbal raises, and the places in a file that they point at."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_MOST_SHOWN = 20
+
+
+class FlowbalError(Exception):
+    """The base of every error that flowbal raises on purpose."""
+
+
+class InputError(FlowbalError, ValueError):
+    """A file or a setting can't be used. The message names the place and the remedy."""
+
+
+class NoSolutionError(FlowbalError):
+    """The equations can't be met, or the search for the optimum did not converge.
+
+    `equations` names the ones at fault.
+    """
+
+    def __init__(self, message: str, equations: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.equations = tuple(equations)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table came from, and what to call each of its rows in a message."""
+
+    name: str
+    rows: Sequence[object] = ()
+    row_word: str = "row"
+
+    def place(self, row: int | None = None, column: str | None = None) -> str:
+        """Name a row (by position), a column or a cell.
+
+        >>> Origin("plant.csv", [2, 3]).place(1, "flow")
+        "plant.csv, row 3, column 'flow'"
+        """
+        parts = [self.name]
+        if row is not None:
+            parts.append(f"{self.row_word} {self.rows[row]}")
+        if column is not None:
+            parts.append(f"column {column!r}")
+        return ", ".join(parts)
+
+
+class Log:
+    """Collects a file's problems, to report them in one message, and its warnings."""
+
+    def __init__(self, origin: Origin) -> None:
+        self.origin = origin
+        self.problems: list[str] = []
+        self.warnings: list[str] = []
+
+    def problem(self, text: str, row: int | None = None, column: str | None = None) -> None:
+        self.problems.append(f"{self.origin.place(row, column)}: {text}")
+
+    def warn(self, text: str, rows: Sequence[int] = (), column: str | None = None) -> None:
+        """Record one warning, however many rows it concerns."""
+        more = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
+        place = self.origin.place(rows[0] if len(rows) else None, column)
+        self.warnings.append(f"{place}{more}: {text}")
+
+    def check(self) -> None:
+        """Raise the problems found so far, if there are any."""
+        if self.problems:
+            hidden = len(self.problems) - _MOST_SHOWN
+            rest = [f"... and {hidden:,} more problems."] if hidden > 0 else []
+            raise InputError("\n".join(self.problems[:_MOST_SHOWN] + rest))

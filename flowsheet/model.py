@@ -1,0 +1,207 @@
+"""The plant: streams between units, the variables on them, and what is known of each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
+from flowsheet.errors import InputError, Origin
+from flowsheet.interchange import table_to_frame, table_to_networkx
+from flowsheet.wording import counted, suggestion
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+    from flowsheet.formula import Formula
+
+FLOW = "flow"
+SIZE_PREFIX = "size:"
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One entry an instrument, ordered by variable and then as in the input."""
+
+    variable: Ints
+    value: Floats  # NaN for an instrument that has no reading yet
+    sd: Floats  # 0 for an exact reading, NaN where no error is stated
+    row: Ints  # position in the stream table; -1 for a study file's variable
+
+    def __len__(self) -> int:
+        return len(self.variable)
+
+    def where(self, keep: Mask) -> Readings:
+        return Readings(self.variable[keep], self.value[keep], self.sd[keep], self.row[keep])
+
+    def count(self, size: int) -> Ints:
+        """Return the number of instruments on each of `size` variables."""
+        return np.bincount(self.variable, minlength=size)
+
+    def exact(self, size: int) -> Mask:
+        """Tell which of `size` variables have an exact reading."""
+        return mask_of(self.variable[self.sd == 0], size)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What a study file adds to a stream table."""
+
+    document: Mapping[str, Any] = field(default_factory=dict)  # as given, for export
+    names: tuple[str, ...] = ()  # free-standing variables and parameters
+    starts: Mapping[int, float] = field(default_factory=dict)  # by variable
+    formulas: tuple[Formula, ...] = ()
+    correlations: Mapping[tuple[int, int], float] = field(default_factory=dict)  # by readings
+    splitters: tuple[int, ...] = ()
+    unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flowsheet:
+    """A plant and its readings. Get one from `read`, `from_frame` or `from_networkx`.
+
+    The public attributes are `streams`, `units`, `components` and `warnings`.
+
+    Variables are numbered stream by stream (the flow, then each assay), with the study's after
+    them. In `source` and `target` the outside has the number `len(units)`.
+    """
+
+    streams: tuple[str, ...]
+    units: tuple[str, ...]
+    components: tuple[str, ...]
+    source: Ints
+    target: Ints
+    readings: Readings
+    minimum: Floats  # by variable; NaN where none is stated
+    maximum: Floats
+    size_total: float  # what a stream's size classes sum to
+    table: Mapping[str, Sequence[Any] | Floats]  # every column, cleaned, for export
+    origin: Origin
+    warnings: tuple[str, ...] = ()
+    study: Study = field(default_factory=Study)
+
+    def __repr__(self) -> str:
+        return f"<Flowsheet {self.origin.name}: {self.describe()}>"
+
+    def describe(self) -> str:
+        """Count the plant's parts, in words."""
+        parts = {
+            "stream": self.streams,
+            "unit": self.units,
+            "component": self.components,
+            "study variable": self.study.names,
+            "study equation": self.study.formulas,
+        }
+        return ", ".join(counted(len(items), noun) for noun, items in parts.items() if items)
+
+    def incidence(self) -> Sparse:
+        """Return the sparse matrix M, units by streams: +1 into a unit and -1 out of it."""
+        streams = np.arange(len(self.streams))
+        signs = np.repeat([1.0, -1.0], len(streams))
+        matrix = sparse.csr_array(
+            (signs, (np.r_[self.target, self.source], np.r_[streams, streams])),
+            shape=(len(self.units) + 1, len(streams)),
+        )[:-1]
+        matrix.eliminate_zeros()
+        return matrix
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the stream table. A study's additions travel in `frame.attrs["study"]`."""
+        return table_to_frame(self.table, self.study.document)
+
+    def to_networkx(self) -> nx.MultiDiGraph:
+        """Return the plant as a multidigraph, with an edge for each stream, keyed by its name."""
+        return table_to_networkx(self.table, self.study.document)
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return (FLOW, *self.components)
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.minimum)
+
+    @cached_property
+    def layout(self) -> Ints:
+        """The variables' numbers, as streams by quantities. Column 0 holds the flows."""
+        shape = len(self.streams), len(self.quantities)
+        return np.arange(shape[0] * shape[1], dtype=np.int64).reshape(shape)
+
+    @cached_property
+    def stream_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.streams)}
+
+    def bounds(self, allow_negative: bool) -> tuple[Floats, Floats]:
+        """Return each variable's lower and upper bound."""
+        default = -np.inf if allow_negative else 0.0
+        return (
+            np.where(np.isnan(self.minimum), default, self.minimum),
+            np.where(np.isnan(self.maximum), np.inf, self.maximum),
+        )
+
+    def key(self, variable: int) -> tuple[str | None, str]:
+        """Return a variable's stream (None for a study's variable) and quantity."""
+        if variable >= self.layout.size:
+            return None, self.study.names[variable - self.layout.size]
+        stream, quantity = divmod(variable, len(self.components) + 1)
+        return self.streams[stream], self.components[quantity - 1] if quantity else FLOW
+
+    def tag(self, variable: int) -> str:
+        """Name a variable: STREAM, STREAM.COMPONENT, or its name in the study."""
+        stream, quantity = self.key(variable)
+        return (
+            quantity if stream is None else stream if quantity == FLOW else f"{stream}.{quantity}"
+        )
+
+    def identity(self) -> dict[str, list[Any]]:
+        """Return the columns that say which variable each row of a result is."""
+        suffixes = ["", *(f".{name}" for name in self.components)]
+        names = self.study.names
+        return {
+            "stream": [stream for stream in self.streams for _ in suffixes] + [None] * len(names),
+            "quantity": [*self.quantities * len(self.streams), *names],
+            "tag": [stream + suffix for stream in self.streams for suffix in suffixes] + [*names],
+        }
+
+    def matches(self, tag: str) -> list[int]:
+        """Return every variable that a tag could mean."""
+        found = [self.layout.size + i for i, name in enumerate(self.study.names) if name == tag]
+        for quantity, suffix in [(0, ""), *enumerate(f".{name}" for name in self.quantities)]:
+            stream = self.stream_numbers.get(tag.removesuffix(suffix))
+            if stream is not None and tag.endswith(suffix):
+                found.append(int(self.layout[stream, quantity]))
+        return found
+
+    def find(self, tag: str, place: str) -> int:
+        """Return the variable with this tag. `place` says where the user wrote it."""
+        found = self.matches(tag)
+        if len(found) > 1:
+            raise InputError(f"{place}: {tag!r} could mean two variables. Rename one of them.")
+        if not found:
+            raise InputError(
+                f"{place}: there is no variable {tag!r}.{suggestion(tag, self.identity()['tag'])} "
+                "Write STREAM for a flow, STREAM.COMPONENT for an assay, "
+                "or a name that the study file declares."
+            )
+        return found[0]
+
+    def place(self, readings: Readings, reading: int) -> str:
+        """Say where a reading was written."""
+        row, quantity = int(readings.row[reading]), self.key(int(readings.variable[reading]))[1]
+        return self.origin.place(row, quantity) if row >= 0 else f"study variable {quantity!r}"
+
+
+def require_flowsheet(sheet: object) -> None:
+    """Refuse anything else, such as a path or a DataFrame, and say how to convert it."""
+    if not isinstance(sheet, Flowsheet):
+        raise InputError(
+            f"Expected a flowsheet, not a {type(sheet).__name__}. "
+            "Make one with flowbal.read, flowbal.from_frame or flowbal.from_networkx."
+        )

@@ -1,0 +1,100 @@
+"""Checked access to a TOML document, so that a wrong key or type is named, never skipped."""
+
+from __future__ import annotations
+
+import math
+import tomllib
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any, NoReturn
+
+from flowsheet.errors import InputError
+from flowsheet.reading.grid import tidy
+from flowsheet.reading.numbers import LARGEST, RANGE, SMALLEST
+from flowsheet.reading.text import read_text
+from flowsheet.wording import listing, suggestion
+
+
+class Section:
+    """A value in a document, with the path that leads to it."""
+
+    def __init__(self, value: Any, file: str, path: str = "") -> None:
+        self.value, self.file, self.path = value, file, path
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, {self.path}" if self.path else self.file
+
+    def fail(self, text: str) -> NoReturn:
+        raise InputError(f"{self.place}: {text}")
+
+    def __bool__(self) -> bool:
+        return self.value is not None
+
+    def __getitem__(self, key: str) -> Section:
+        path = f"{self.path}.{key}" if self.path else key
+        return Section(self._mapping().get(key), self.file, path)
+
+    def _mapping(self) -> Mapping[str, Any]:
+        if self and not isinstance(self.value, Mapping):
+            self.fail("this must be a table of keys, such as { key = value }.")
+        return self.value or {}
+
+    def allow(self, keys: Iterable[str]) -> None:
+        """Refuse any other key."""
+        known = list(keys)
+        for key in self._mapping():
+            if key not in known:
+                self.fail(
+                    f"unknown key {key!r}.{suggestion(str(key), known)} "
+                    f"The keys here are {listing(known, len(known))}."
+                )
+
+    def entries(self) -> list[tuple[str, Section]]:
+        return [(tidy(str(key)).strip(), self[key]) for key in self._mapping()]
+
+    def items(self) -> list[Section]:
+        """Return a list's entries. A lone value is a list of one."""
+        if not isinstance(self.value, list | tuple):
+            return [self] if self else []
+        return [
+            Section(item, self.file, f"{self.path}[{number}]")
+            for number, item in enumerate(self.value, 1)
+        ]
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            self.fail("this must be text, in quotation marks.")
+        return tidy(self.value).strip()
+
+    def flag(self) -> bool:
+        if self and not isinstance(self.value, bool):
+            self.fail("this must be true or false, without quotation marks.")
+        return bool(self.value)
+
+    def number(self, least: float = -math.inf, infinite: bool = False) -> float:
+        """Return a number, or NaN if the key is absent."""
+        if not self:
+            return math.nan
+        value: Any = self.value
+        if isinstance(value, bool) or not isinstance(value, Real) or value != value:
+            self.fail("this must be a number, without quotation marks.")
+        size: Any = abs(value)
+        if not (size == 0 or SMALLEST <= size <= LARGEST or (infinite and size == math.inf)):
+            self.fail(f"this is out of range. {RANGE}")
+        if float(value) < least:
+            self.fail(f"this can't be below {least:g}. Correct it.")
+        return float(value)
+
+
+def read_document(path: Path) -> tuple[Section, list[str]]:
+    """Parse a TOML file. Also returns the warnings from decoding it."""
+    text, warnings = read_text(path)
+    try:
+        return Section(tomllib.loads(text), str(path)), warnings
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight quotation marks, numbers a "
+            "decimal point, and paths forward slashes."
+        ) from None

@@ -1,0 +1,122 @@
+"""Cells of text as numbers, under one decimal mark for the whole file."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from flowsheet.arrays import Floats
+from flowsheet.errors import Log
+from flowsheet.wording import quoted
+
+# Variances of products are fourth powers of the input, and must stay within a double.
+LARGEST, SMALLEST = 1e30, 1e-30
+RANGE = f"Numbers must be 0, or between {SMALLEST:g} and {LARGEST:g} in size."
+
+DECIMAL_MARKS: dict[str | None, str] = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+_BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none"])
+_PLAIN = re.compile(r"[0-9eE+\-.]*")
+_NUMBERLIKE = re.compile(
+    r"[<>~≈≤≥=±'$€£(]?\s*[-+−]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s*[%)-]?"
+)
+
+
+def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    grouped = "|".join(rf"[1-9][0-9]{{0,2}}(?:[{sep}][0-9]{{3}})+" for sep in (other, " ", "'’"))
+    return re.compile(
+        rf"[-+−]?(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+−]?[0-9]+)?"
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_blank(cell: str) -> bool:
+    """Tell whether a cell says that there is no value."""
+    return cell.casefold() in _BLANKS
+
+
+def looks_numeric(cell: str) -> bool:
+    """Tell whether a cell is a number, or was meant as one, like '<0.01'."""
+    return _NUMBERLIKE.fullmatch(cell) is not None
+
+
+def _meanings(cell: str) -> dict[str, float]:
+    """Return a cell's value under each decimal mark that fits it.
+
+    >>> _meanings("1,5"), _meanings("1,500")
+    ({',': 1.5}, {'.': 1500.0, ',': 1.5})
+    """
+    return {
+        mark: float(re.sub(rf"[^-+0-9eE{mark}]", "", cell.replace("−", "-")).replace(mark, "."))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(cell)
+    }
+
+
+def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str | None:
+    """Return the decimal mark that a file's numbers prove, or None if they leave it open."""
+    numeric = list(columns)
+    if separator != ";" and not any("," in "".join(cells) for cells in numeric):
+        return "."
+    proofs: set[str] = set()
+    for cell in {cell for cells in numeric for cell in cells}:
+        marks = _meanings(cell.rstrip("% "))
+        if len(marks) == 1:
+            proofs.update(marks)
+    return proofs.pop() if len(proofs) == 1 else None
+
+
+def parse_column(
+    cells: Sequence[str], column: str, mark: str | None, log: Log, infinite: bool = False
+) -> Floats:
+    """Return a column's numbers, with NaN for blanks. Faulty cells go to the log."""
+    values = _parse_plain(cells) if mark == "." else None
+    if values is None:
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = _parse_cell(cell, mark, infinite)
+            except ValueError as error:
+                log.problem(str(error), row, column)
+    size = np.abs(values)
+    beyond = (size > LARGEST) | ((size < SMALLEST) & (size > 0))
+    for row in np.flatnonzero(beyond & ~(np.isinf(size) & infinite)).tolist():
+        log.problem(f"{quoted(cells[row])} is out of range. {RANGE}", row, column)
+    return values
+
+
+def _parse_plain(cells: Sequence[str]) -> Floats | None:
+    """Convert a column quickly if it holds nothing but plain numbers and empty cells."""
+    if not _PLAIN.fullmatch("".join(cells)):
+        return None
+    try:
+        return np.array([float(cell) if cell else np.nan for cell in cells], dtype=np.float64)
+    except ValueError:
+        return None
+
+
+def _parse_cell(cell: str, mark: str | None, infinite: bool) -> float:
+    if is_blank(cell):
+        return np.nan
+    if infinite and cell.casefold() in ("inf", "+inf", "-inf"):
+        return float(cell)
+    meanings = _meanings(cell)
+    if mark in meanings:
+        return meanings[mark]
+    if not meanings:
+        raise ValueError(
+            f"{quoted(cell)} is not a number. Write a plain number, or leave the cell empty if "
+            "there is none. To skip the whole column, use --ignore."
+        )
+    if mark is not None:
+        raise ValueError(
+            f"{quoted(cell)} does not use the decimal mark {mark!r}. Correct it, or set --decimal."
+        )
+    if len(set(meanings.values())) > 1:
+        raise ValueError(
+            f"{quoted(cell)} could be {meanings['.']:.15g} or {meanings[',']:.15g}. "
+            "Name the decimal mark with --decimal point or --decimal comma."
+        )
+    return next(iter(meanings.values()))

@@ -1,0 +1,124 @@
+"""One quantity's columns (X, X_sd, X_rsd, X_min, ...) as readings and bounds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flowsheet.arrays import Floats, Ints, Mask
+from flowsheet.errors import Log
+from flowsheet.model import FLOW
+from flowsheet.reading.grid import Grid
+from flowsheet.reading.numbers import is_blank, parse_column
+from flowsheet.wording import quoted
+
+_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A quantity's cells, by row of the table."""
+
+    instrument: Mask
+    value: Floats
+    sd: Floats
+    minimum: Floats
+    maximum: Floats
+    table: dict[str, Any]  # the cleaned columns, under their standard names
+
+
+def standard_deviation(value: Floats, absolute: Floats, percent: Floats) -> Floats:
+    """Add an absolute and a relative error in quadrature. NaN if neither is stated.
+
+    >>> float(standard_deviation(np.array(100.0), np.array(3.0), np.array(4.0)))
+    5.0
+    """
+    relative = percent / 100 * np.abs(value)
+    total = np.hypot(np.nan_to_num(absolute), np.nan_to_num(relative))
+    unknown = np.isnan(relative) & (np.isnan(absolute) | ((absolute == 0) & (percent > 0)))
+    return np.where(unknown, np.nan, total)
+
+
+def read_quantity(
+    name: str, roles: Mapping[str, int], grid: Grid, mark: str | None, rsd: float | None, log: Log
+) -> Quantity:
+    """Parse and check one quantity. `rsd` serves the readings that state no error."""
+    numbers = _parse_roles(roles, grid, mark, log)
+    value = numbers["value"]
+    read = ~np.isnan(value)
+    if rsd is not None:
+        numbers["rsd"][read & np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"])] = rsd
+    table: dict[str, Any] = {
+        name if role == "value" else f"{name}_{role}": values
+        for role, values in numbers.items()
+        if role in roles or not np.isnan(values).all()
+    }
+
+    instrument = read
+    if "measured" in roles:
+        column, cells = grid.header[roles["measured"]], grid.columns[roles["measured"]]
+        table["measured" if name == FLOW else f"{name}_measured"] = cells
+        yes, no = _parse_answers(cells, column, log)
+        instrument = (read | yes) & ~no
+        if rows := np.flatnonzero(read & no).tolist():
+            log.warn(f"this says no, so the reading of {name} is not used.", rows, column)
+
+    sd = standard_deviation(value, numbers["sd"], numbers["rsd"])
+    if rows := np.flatnonzero(instrument & (sd == 0) & (numbers["rsd"] > 0)).tolist():
+        log.warn(
+            "a percentage of 0 is 0, so this reading is exact. "
+            f"If it is uncertain, give an absolute error in {name}_sd.",
+            rows,
+            name,
+        )
+    return Quantity(instrument, value, sd, numbers["min"], numbers["max"], table)
+
+
+def stream_bounds(
+    name: str, quantity: Quantity, stream_of_row: Ints, streams: int, log: Log
+) -> tuple[Floats, Floats]:
+    """Return the tightest bounds that each stream's rows state."""
+    minimum, maximum = np.full((2, streams), np.nan)
+    np.fmax.at(minimum, stream_of_row, quantity.minimum)
+    np.fmin.at(maximum, stream_of_row, quantity.maximum)
+    for row in np.flatnonzero(quantity.minimum > maximum[stream_of_row]).tolist():
+        log.problem(
+            f"the minimum {quantity.minimum[row]:g} is above the maximum "
+            f"{maximum[stream_of_row[row]]:g} in {name}_max. Correct one of them.",
+            row,
+            f"{name}_min",
+        )
+    return minimum, maximum
+
+
+def _parse_roles(
+    roles: Mapping[str, int], grid: Grid, mark: str | None, log: Log
+) -> dict[str, Floats]:
+    rows = len(grid.origin.rows)
+    numbers = {role: np.full(rows, np.nan) for role in ("value", "sd", "rsd", "tol", "min", "max")}
+    percent = np.zeros(rows, dtype=bool)
+    for role in (role for role in numbers if role in roles):
+        column, cells = grid.header[roles[role]], grid.columns[roles[role]]
+        if role in ("sd", "rsd") and "%" in "".join(cells):
+            if role == "sd":
+                percent = np.array([cell.endswith("%") for cell in cells])
+            cells = [cell.removesuffix("%").strip() or cell for cell in cells]
+        values = numbers[role] = parse_column(cells, column, mark, log, role in ("min", "max"))
+        faulty = {"value": False, "min": values == np.inf, "max": values == -np.inf}
+        remedy = "no value can meet it" if role in faulty else "an error can't be negative"
+        for row in np.flatnonzero(faulty.get(role, values < 0)).tolist():
+            log.problem(f"{quoted(cells[row])}: {remedy}. Correct its sign.", row, column)
+
+    for row in np.flatnonzero(percent & ~np.isnan(numbers["rsd"])).tolist():
+        log.problem("two relative errors in one row. Keep one.", row, grid.header[roles["sd"]])
+    numbers["rsd"][percent], numbers["sd"][percent] = numbers["sd"][percent], np.nan
+    return numbers
+
+
+def _parse_answers(cells: list[str], column: str, log: Log) -> tuple[Mask, Mask]:
+    answers = [cell.casefold() for cell in cells]
+    for row, answer in enumerate(answers):
+        if answer not in _YES + _NO and not is_blank(answer):
+            log.problem(f"{quoted(cells[row])} is not an answer. Write yes or no.", row, column)
+    return np.isin(answers, _YES), np.isin(answers, _NO)

@@ -1,0 +1,90 @@
+"""The ways in: a file, a DataFrame or a networkx graph."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flowsheet.errors import InputError
+from flowsheet.interchange import OUTSIDE, frame_to_grid, networkx_to_grid
+from flowsheet.model import Flowsheet
+from flowsheet.reading.document import Section
+from flowsheet.reading.grid import read_grid
+from flowsheet.reading.study import add_study, read_study
+from flowsheet.reading.table import build_flowsheet
+from flowsheet.reading.numbers import DECIMAL_MARKS
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    rsd: float | None = None,
+    ignore: Iterable[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Flowsheet:
+    """Read a stream table (CSV) or a study file (`.toml`).
+
+    `rsd` is the error, in percent, of readings that state none. `ignore` names columns to skip.
+    `encoding` and `decimal` ("point" or "comma") settle what the file itself leaves open.
+
+    Raises `InputError`, with the place and the remedy of each problem.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("read() takes a path. For an object, use from_frame or from_networkx.")
+    if decimal is not None and decimal not in DECIMAL_MARKS:
+        raise InputError(f"decimal is {decimal!r}. Write 'point' or 'comma'.")
+    file = Path(path)
+    ignore = [ignore] if isinstance(ignore, str) else list(ignore)
+    if file.suffix.casefold() == ".toml":
+        return read_study(file, rsd, ignore, encoding, decimal)
+    return build_flowsheet(read_grid(file, encoding, DECIMAL_MARKS.get(decimal)), rsd, ignore)
+
+
+def from_frame(
+    frame: pd.DataFrame,
+    *,
+    rsd: float | None = None,
+    ignore: Iterable[str] = (),
+    study: Mapping[str, Any] | None = None,
+) -> Flowsheet:
+    """Make a flowsheet from a DataFrame with the columns of a stream table.
+
+    `study` holds a study file's sections, as a dict. It defaults to `frame.attrs["study"]`.
+
+    >>> import pandas as pd
+    >>> from_frame(pd.DataFrame({"stream": ["a", "b"], "from": ["", "U"], "to": ["U", ""]}))
+    <Flowsheet the DataFrame: 2 streams, 1 unit>
+    """
+    sheet = build_flowsheet(frame_to_grid(frame), rsd, ignore)
+    return _with_study(sheet, frame.attrs.get("study") if study is None else study, rsd)
+
+
+def from_networkx(
+    graph: nx.DiGraph,
+    *,
+    outside: Hashable = OUTSIDE,
+    rsd: float | None = None,
+    ignore: Iterable[str] = (),
+    study: Mapping[str, Any] | None = None,
+) -> Flowsheet:
+    """Make a flowsheet from a directed graph whose edge attributes are a stream table's columns.
+
+    `outside` is the node that has no balance. `study` defaults to `graph.graph["study"]`.
+
+    >>> import networkx as nx
+    >>> from_networkx(nx.DiGraph([("world", "mill"), ("mill", "world")]), outside="world").streams
+    ('world->mill', 'mill->world')
+    """
+    sheet = build_flowsheet(networkx_to_grid(graph, outside), rsd, ignore)
+    return _with_study(sheet, graph.graph.get("study") if study is None else study, rsd)
+
+
+def _with_study(sheet: Flowsheet, study: Mapping[str, Any] | None, rsd: float | None) -> Flowsheet:
+    return add_study(sheet, Section(study, "the study"), rsd) if study else sheet

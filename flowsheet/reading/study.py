@@ -1,0 +1,216 @@
+"""The study file: what a stream table can't say."""
+
+import copy
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from flowsheet.correlation import correlated_groups
+from flowsheet.errors import Origin
+from flowsheet.model import SIZE_PREFIX, Flowsheet, Readings, Study
+from flowsheet.reading.document import Section, read_document
+from flowsheet.reading.grid import ENDS, read_grid
+from flowsheet.reading.numbers import DECIMAL_MARKS
+from flowsheet.reading.quantities import standard_deviation
+from flowsheet.reading.table import build_flowsheet
+from flowsheet.wording import listing, suggestion
+
+FORMAT = 1
+_TABLE_KEYS = ("table", "rsd", "ignore", "encoding", "decimal")
+_STUDY_KEYS = ("format", "variables", "parameters", "equations", "correlations", "units")
+_READING_KEYS = ("value", "sd", "rsd", "half_width_95")
+_NORMAL_95 = 1.96
+
+
+def read_study(
+    path: Path, rsd: float | None, ignore: list[str], encoding: str | None, decimal: str | None
+) -> Flowsheet:
+    """Read a study file and its table. The arguments take precedence over the file's settings."""
+    document, warnings = read_document(path)
+    _check_format(document)
+    document.allow(_STUDY_KEYS + _TABLE_KEYS)
+    if rsd is None and document["rsd"]:
+        rsd = document["rsd"].number(least=0) or document["rsd"].fail("this must be above 0.")
+    if document["table"]:
+        if decimal is None and document["decimal"]:
+            decimal = document["decimal"].text()
+            if decimal not in DECIMAL_MARKS:
+                document["decimal"].fail('write "point" or "comma".')
+        if encoding is None and document["encoding"]:
+            encoding = document["encoding"].text()
+        table = path.parent / document["table"].text().replace("\\", "/")
+        if not table.is_file():
+            document["table"].fail(f"there is no file {table}. Give its path from this folder.")
+        ignore = ignore + [item.text() for item in document["ignore"].items()]
+        sheet = build_flowsheet(read_grid(table, encoding, DECIMAL_MARKS.get(decimal)), rsd, ignore)
+    elif document["variables"].entries() or document["parameters"].entries():
+        sheet = _without_streams(Origin(str(path)))
+    else:
+        document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
+    rest = {key: value for key, value in document.value.items() if key not in _TABLE_KEYS}
+    sheet = replace(sheet, warnings=(*warnings, *sheet.warnings))
+    return add_study(sheet, Section(rest, str(path)), rsd)
+
+
+def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
+    """Add a study's variables, equations, correlations and kinds of unit to a plant."""
+    _check_format(document)
+    document.allow(_STUDY_KEYS)
+    sheet = _add_variables(sheet, document, rsd)
+    splitters, unconserved = _unit_kinds(sheet, document["units"])
+    study = replace(
+        sheet.study,
+        document=copy.deepcopy(document.value),
+        correlations=_correlations(sheet, document["correlations"]),
+        splitters=splitters,
+        unconserved=unconserved,
+    )
+    equations = document["equations"]
+    if isinstance(equations.value, dict):
+        entries = equations.entries()
+    else:
+        entries = [(str(number), item) for number, item in enumerate(equations.items(), 1)]
+    if entries:
+        from flowsheet.reading.equations import parse_equation  # loads sympy
+
+        formulas = [parse_equation(sheet, name, e.text(), e.place) for name, e in entries]
+        study = replace(study, formulas=tuple(formulas))
+    return replace(sheet, study=study)
+
+
+def _check_format(document: Section) -> None:
+    if document["format"] and document["format"].number() != FORMAT:
+        document["format"].fail(
+            f"this flowbal reads format {FORMAT}. Upgrade flowbal, or write format = {FORMAT}."
+        )
+
+
+def _without_streams(origin: Origin) -> Flowsheet:
+    numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
+    readings = Readings(numbers, values, values, numbers)
+    table: dict[str, list[str]] = {name: [] for name in ENDS}
+    return Flowsheet((), (), (), numbers, numbers, readings, values, values, 100.0, table, origin)
+
+
+def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
+    names: list[str] = []
+    starts, bounds, readings = {}, [], []
+    for name, entry in document["variables"].entries() + document["parameters"].entries():
+        if not name or name in names or sheet.matches(name):
+            entry.fail("this name is empty or already taken. Choose another.")
+        if not isinstance(entry.value, dict):  # a bare number is a constant, of either sign
+            constant = entry.number()
+            keys = {"value": constant, "sd": 0} | ({"min": -math.inf} if constant < 0 else {})
+            entry = Section(keys, entry.file, entry.path)
+        entry.allow((*_READING_KEYS, "readings", "measured", "min", "max", "start"))
+        variable = sheet.size + len(names)
+        names.append(name)
+        low, high = entry["min"].number(infinite=True), entry["max"].number(infinite=True)
+        if low > high or low == math.inf or high == -math.inf:
+            entry.fail("no value lies between min and max. Correct one of them.")
+        bounds.append((low, high))
+        if entry["start"]:
+            starts[variable] = entry["start"].number()
+        readings += [(variable, *reading) for reading in _instruments(entry, rsd)]
+
+    added, old = np.array(readings).reshape(-1, 3).T, sheet.readings
+    minimum, maximum = np.array(bounds).reshape(-1, 2).T
+    return replace(
+        sheet,
+        readings=Readings(
+            np.r_[old.variable, added[0].astype(np.int64)],
+            np.r_[old.value, added[1]],
+            np.r_[old.sd, added[2]],
+            np.r_[old.row, np.full(len(readings), -1)],
+        ),
+        minimum=np.r_[sheet.minimum, minimum],
+        maximum=np.r_[sheet.maximum, maximum],
+        study=Study(names=tuple(names), starts=starts),
+    )
+
+
+def _instruments(entry: Section, rsd: float | None) -> list[tuple[float, float]]:
+    """Return the value and standard deviation of each of a variable's readings."""
+    further = entry["readings"].items()
+    for item in further:
+        item.allow(_READING_KEYS)
+    own = [entry] if any(entry[key] for key in _READING_KEYS) else []
+    found = []
+    for item in own + further:
+        if not item["value"]:
+            item.fail("there is no value. Add value = ..., or use measured = true to plan one.")
+        if item["sd"] and item["half_width_95"]:
+            item.fail("sd and half_width_95 state the same error. Keep one.")
+        value, percent = item["value"].number(), item["rsd"].number(least=0)
+        sd = np.fmin(item["sd"].number(least=0), item["half_width_95"].number(least=0) / _NORMAL_95)
+        if math.isnan(sd) and math.isnan(percent):
+            percent = rsd or item.fail("no error is stated. Add sd (0 if exact) or rsd.")
+        found.append((value, float(standard_deviation(*np.array([value, sd, percent])))))
+    if entry["measured"] and not entry["measured"].flag() and found:
+        entry.fail("measured is false, but there is a value. Remove one of them.")
+    return found or [(math.nan, math.nan)] * entry["measured"].flag()
+
+
+def _correlations(sheet: Flowsheet, section: Section) -> dict[tuple[int, int], float]:
+    found: dict[tuple[int, int], float] = {}
+    for entry in section.items():
+        entry.allow(("between", "coefficient"))
+        members = sorted(_reading(sheet, item) for item in entry["between"].items())
+        if len(set(members)) < max(2, len(members)):
+            entry.fail('name two or more different readings, as in between = ["a", "b"].')
+        coefficient = entry["coefficient"].number()
+        if not -1 < coefficient < 1:
+            entry["coefficient"].fail("give a number strictly between -1 and 1.")
+        for pair in ((a, b) for a in members for b in members if a < b):
+            if found.setdefault(pair, coefficient) != coefficient:
+                entry.fail("these readings already have another coefficient. Keep one.")
+    for members, matrix in correlated_groups(found):
+        if np.linalg.eigvalsh(matrix)[0] < 1e-12:
+            tags = [sheet.tag(int(sheet.readings.variable[reading])) for reading in members]
+            section.fail(
+                f"the coefficients among {listing(tags)} contradict each other (their matrix is "
+                "not positive definite). Weaken them, or add the pairs that they imply."
+            )
+    return found
+
+
+def _reading(sheet: Flowsheet, item: Section) -> int:
+    """Find the reading that TAG or TAG#NUMBER names."""
+    tag, number = item.text(), ""
+    if not sheet.matches(tag) and tag.rpartition("#")[2].isdecimal():
+        tag, _, number = tag.rpartition("#")
+    readings = np.flatnonzero(sheet.readings.variable == sheet.find(tag, item.place)).tolist()
+    if not readings:
+        item.fail(f"{tag!r} has no reading, so it has no error to correlate. Remove it.")
+    if not number and len(readings) > 1:
+        item.fail(f"{tag!r} has {len(readings)} instruments. Choose one, as in '{tag}#1'.")
+    if not 1 <= int(number or 1) <= len(readings):
+        item.fail(f"{tag!r} has no instrument {number}. Count from 1 to {len(readings)}.")
+    return int(readings[int(number or 1) - 1])
+
+
+def _unit_kinds(
+    sheet: Flowsheet, section: Section
+) -> tuple[tuple[int, ...], tuple[tuple[int, int], ...]]:
+    """Return the splitters, and each (unit, quantity) that has no balance."""
+    splitters, unconserved = [], []
+    numbers = {name: number for number, name in enumerate(sheet.units)}
+    for name, entry in section.entries():
+        if name not in numbers:
+            entry.fail(f"the table has no such unit.{suggestion(name, numbers)} Correct the name.")
+        entry.allow(("splitter", "not_conserved"))
+        if entry["splitter"].flag():
+            splitters.append(numbers[name])
+        for item in entry["not_conserved"].items():
+            text = item.text()
+            matching = [
+                (numbers[name], number)
+                for number, quantity in enumerate(sheet.quantities)
+                if text == quantity or (text == "size" and quantity.startswith(SIZE_PREFIX))
+            ]
+            unconserved += matching or item.fail(
+                f"there is no component {text!r}. Choose from {listing(sheet.quantities, 20)}."
+            )
+    return tuple(splitters), tuple(unconserved)

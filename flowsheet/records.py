@@ -1,0 +1,64 @@
+"""Tables of results, held by column so that a million rows cost no million objects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+import numpy as np
+
+from flowsheet.arrays import nulled
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from _typeshed import DataclassInstance
+
+Row = TypeVar("Row", bound="DataclassInstance")
+
+
+class Records(Sequence[Row]):
+    """A read-only sequence of frozen rows. An unknown value is None."""
+
+    def __init__(self, kind: type[Row], **columns: Any) -> None:
+        self._kind = kind
+        self._columns = {field.name: columns[field.name] for field in fields(kind)}
+
+    @cached_property
+    def _lists(self) -> Mapping[str, list[Any]]:
+        return {name: _plain(column) for name, column in self._columns.items()}
+
+    def __len__(self) -> int:
+        return len(next(iter(self._columns.values())))
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Row]: ...
+    def __getitem__(self, index: int | slice) -> Row | list[Row]:
+        if isinstance(index, slice):
+            return [self[position] for position in range(len(self))[index]]
+        return self._kind(*(column[index] for column in self._lists.values()))
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self._kind, *self._lists.values())
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} {self._kind.__name__} rows>"
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        rows = zip(*self._lists.values(), strict=True)
+        return [dict(zip(self._columns, row, strict=True)) for row in rows]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rows as a DataFrame, where an unknown number is NaN."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns, copy=True)
+
+
+def _plain(column: Any) -> list[Any]:
+    if not isinstance(column, np.ndarray):
+        return list(column)
+    return nulled(column) if column.dtype == np.float64 else list(column.tolist())

@@ -1,0 +1,142 @@
+"""The one form of the equations: a residual that must vanish, with sparse derivatives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
+
+if TYPE_CHECKING:
+    from flowsheet.formula import Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Terms `coefficient * x[first] * x[second]`, each in a row. A linear term has no second."""
+
+    row: Ints
+    coefficient: Floats
+    first: Ints
+    second: Ints
+
+    @staticmethod
+    def of(row: Ints, coefficient: Floats | float, first: Ints, second: Ints | int = -1) -> Terms:
+        """Make terms from arrays that broadcast against each other."""
+        rows, values, left, right = np.broadcast_arrays(row, coefficient, first, second)
+        return Terms(rows.ravel(), values.ravel(), left.ravel(), right.ravel())
+
+    @staticmethod
+    def join(parts: list[Terms]) -> Terms:
+        return Terms(
+            np.concatenate([part.row for part in parts]),
+            np.concatenate([part.coefficient for part in parts]),
+            np.concatenate([part.first for part in parts]),
+            np.concatenate([part.second for part in parts]),
+        )
+
+    def where(self, keep: Mask) -> Terms:
+        return Terms(self.row[keep], self.coefficient[keep], self.first[keep], self.second[keep])
+
+    def values(self, point: Floats) -> Floats:
+        padded = np.append(point, 1.0)  # position -1 is the missing second factor
+        return self.coefficient * padded[self.first] * padded[self.second]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Equations in `size` variables. Each row is a constant, plus terms, plus perhaps a formula."""
+
+    size: int
+    constant: Floats
+    terms: Terms
+    formulas: tuple[tuple[int, Formula], ...] = ()  # the nonlinear ones, each with its row
+
+    @property
+    def rows(self) -> int:
+        return len(self.constant)
+
+    @cached_property
+    def products(self) -> Terms:
+        return self.terms.where(self.terms.second >= 0)
+
+    @cached_property
+    def nonlinear_rows(self) -> Mask:
+        return mask_of([*np.unique(self.products.row), *(r for r, _ in self.formulas)], self.rows)
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.nonlinear_rows.any()
+
+    def residual(self, point: Floats) -> Floats:
+        """Return each row's value: NaN where a variable is NaN or a formula is undefined."""
+        total = self.constant + sum_by(self.terms.row, self.terms.values(point), self.rows)
+        for row, formula in self.formulas:
+            total[row] += formula.terms(point).sum()
+        return total
+
+    def magnitude(self, point: Floats) -> Floats:
+        """Return the size of each row's terms, which a residual is small or large against."""
+        sizes = np.abs(self.terms.values(point))
+        total = np.abs(self.constant) + sum_by(self.terms.row, sizes, self.rows)
+        for row, formula in self.formulas:
+            parts = np.r_[formula.terms(point), formula.gradient(point) * point[formula.variables]]
+            total[row] += np.abs(parts[np.isfinite(parts)]).sum()
+        return total
+
+    def jacobian(self, point: Floats) -> Sparse:
+        """Return the derivatives in CSC form. The pattern is the same at every point."""
+        indices, pointers, slots = self._pattern
+        values = [
+            self.terms.coefficient * np.append(point, 1.0)[self.terms.second],
+            self.products.coefficient * point[self.products.first],
+            *(formula.gradient(point) for _, formula in self.formulas),
+        ]
+        data = sum_by(slots, np.concatenate(values), len(indices))
+        return sparse.csc_array((data, indices, pointers), shape=(self.rows, self.size))
+
+    def hessian(self, point: Floats, multipliers: Floats) -> Sparse:
+        """Return the second derivatives of the rows, summed with these multipliers."""
+        products = self.products
+        cross = multipliers[products.row] * products.coefficient
+        rows, columns = [products.first, products.second], [products.second, products.first]
+        values = [cross, cross]
+        for row, formula in self.formulas:
+            rows.append(np.repeat(formula.variables, len(formula.variables)))
+            columns.append(np.tile(formula.variables, len(formula.variables)))
+            block = multipliers[row] * formula.hessian(point).ravel()
+            values.append(np.where(np.isfinite(block), block, 0.0))
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        return sparse.csr_array(entries, shape=(self.size, self.size))
+
+    def only(self, keep: Mask) -> System:
+        """Return the system of the chosen rows."""
+        if keep.all():
+            return self
+        number = np.cumsum(keep) - 1
+        terms = self.terms.where(keep[self.terms.row])
+        formulas = tuple((int(number[row]), f) for row, f in self.formulas if keep[row])
+        return System(
+            self.size, self.constant[keep], replace(terms, row=number[terms.row]), formulas
+        )
+
+    def extended(self, variables: int, constant: Floats, terms: Terms) -> System:
+        """Return the system with more variables and rows. The new rows count from 0."""
+        joined = Terms.join([self.terms, replace(terms, row=terms.row + self.rows)])
+        return System(self.size + variables, np.r_[self.constant, constant], joined, self.formulas)
+
+    @cached_property
+    def _pattern(self) -> tuple[Ints, Ints, Ints]:
+        """The Jacobian's indices and pointers, and the slot that each derivative adds to."""
+        height = max(self.rows, 1)
+        keys = [
+            self.terms.first * height + self.terms.row,
+            self.products.second * height + self.products.row,
+            *(formula.variables * height + row for row, formula in self.formulas),
+        ]
+        entries, slots = np.unique(np.concatenate(keys), return_inverse=True)
+        return entries % height, np.searchsorted(entries, np.arange(self.size + 1) * height), slots

@@ -1,0 +1,31 @@
+"""Small helpers for the sentences in messages."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    """Join names as a sentence does, cutting a long list short.
+
+    >>> listing(["a", "b", "c"]), listing(["a", "b", "c", "d"], most=2)
+    ('a, b and c', 'a, b and 2 more')
+    """
+    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def counted(number: int, noun: str) -> str:
+    """Return '1 stream' or '2 streams'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the closest known name, or nothing."""
+    folded = {other.casefold(): other for other in known}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def quoted(text: str, most: int = 40) -> str:
+    """Quote a user's text, cutting it if it is long."""
+    return repr(text if len(text) <= most else text[:most] + "...")

@@ -1,0 +1,114 @@
+"""Readings and equations as one least-squares problem with independent errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.points import typical_sizes
+from flowsheet.arrays import Floats, Mask, mask_of, sum_by
+from flowsheet.correlation import correlated_groups
+from flowsheet.errors import NoSolutionError
+from flowsheet.model import Flowsheet, Readings
+from flowsheet.system import System, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise the sum of weight * (x - target)² where the system holds, within the bounds."""
+
+    system: System
+    target: Floats
+    weight: Floats  # 0 for an unmeasured variable, infinite for an exact one
+    lower: Floats
+    upper: Floats
+    scale: Floats  # a rough size of each variable
+    carriers: Mask  # flows that multiply assays: at zero, their balances lose those assays
+
+    @property
+    def soft_weight(self) -> Floats:
+        """The weights, with 0 for exact variables, which are never adjusted."""
+        return np.where(np.isinf(self.weight), 0.0, self.weight)
+
+    def objective(self, point: Floats) -> float:
+        return float(self.soft_weight @ (point - self.target) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """A plant's readings, recast so that each variable has one independent reading at most.
+
+    Independent instruments on one variable merge into their weighted mean. Correlated readings
+    become equations, `x = reading + L e`, in added variables `e` that are read as 0 ± 1.
+    """
+
+    used: Mask  # which of the plant's readings take part
+    readings: Readings  # those readings
+    correlated: Mask  # by reading
+    target: Floats  # by variable, the added ones last
+    weight: Floats
+    links: Terms  # one row for each correlated reading
+    link_constants: Floats
+
+    def extend(self, system: System) -> System:
+        """Add the correlated readings' variables and equations to a plant's."""
+        added = len(self.link_constants)
+        return system.extended(added, self.link_constants, self.links) if added else system
+
+    def problem(self, sheet: Flowsheet, system: System, allow_negative: bool) -> Problem:
+        added = len(self.link_constants)
+        lower, upper = sheet.bounds(allow_negative)
+        carriers = sheet.layout[:, 0] if sheet.components else []
+        return Problem(
+            self.extend(system),
+            self.target,
+            self.weight,
+            np.r_[lower, np.full(added, -np.inf)],
+            np.r_[upper, np.full(added, np.inf)],
+            np.r_[typical_sizes(sheet), np.ones(added)],
+            mask_of(carriers, len(self.target)),
+        )
+
+    def objective(self, point: Floats) -> float:
+        """Return the chi-square sum over all instruments."""
+        own = self.readings.where(~self.correlated & (self.readings.sd > 0))
+        added = point[len(point) - len(self.link_constants) :]
+        return float(np.sum(((point[own.variable] - own.value) / own.sd) ** 2) + added @ added)
+
+
+def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
+    """Recast `readings`: the plant's own, with the same numbering, where NaN means unused."""
+    used = ~np.isnan(readings.value)
+    uncertain = used & (readings.sd > 0)
+    pairs = {p: c for p, c in sheet.study.correlations.items() if c and uncertain[list(p)].all()}
+    linked: list[int] = []
+    parts = []
+    for members, correlation in correlated_groups(pairs):
+        rows = len(linked) + np.arange(len(members))
+        spread = readings.sd[members, None] * np.linalg.cholesky(correlation)
+        parts.append(Terms.of(rows[:, None], -spread, sheet.size + rows))
+        linked += members
+    parts.append(Terms.of(np.arange(len(linked)), 1.0, readings.variable[linked]))
+    links = Terms.join(parts)
+    correlated = mask_of(linked, len(readings))
+
+    own = readings.where(uncertain & ~correlated)
+    weight = sum_by(own.variable, own.sd**-2, sheet.size)
+    target = sum_by(own.variable, own.value * (own.sd**-2 / weight[own.variable]), sheet.size)
+    exact = readings.where(used & (readings.sd == 0))
+    target[exact.variable], weight[exact.variable] = exact.value, np.inf
+    for reading in np.flatnonzero(target[exact.variable] != exact.value).tolist():
+        variable = int(exact.variable[reading])
+        raise NoSolutionError(
+            f"{sheet.place(exact, reading)}: {sheet.tag(variable)} is exactly "
+            f"{exact.value[reading]:g} here, and exactly {target[variable]:g} in another "
+            "reading. Give one of them an error."
+        )
+    return Errors(
+        used,
+        readings.where(used),
+        correlated[used],
+        np.r_[target, np.zeros(len(linked))],
+        np.r_[weight, np.ones(len(linked))],
+        links.where(links.coefficient != 0),
+        -readings.value[linked],
+    )

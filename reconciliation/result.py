@@ -1,0 +1,114 @@
+"""What a reconciliation returns."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from flowsheet.model import Flowsheet
+from flowsheet.records import Records
+from reconciliation.significance import GlobalTest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One variable. With several instruments, `measured` is their weighted mean."""
+
+    stream: str | None
+    quantity: str
+    tag: str
+    status: str
+    measured: float | None
+    measured_sd: float | None
+    estimate: float | None
+    estimate_sd: float | None
+    adjustment: float | None  # estimate less measured
+    test: float | None  # the size of the adjustment, in its own standard deviations
+    suspect: bool
+    at_bound: str | None  # "min" or "max"
+    reason: str | None  # why there is no estimate
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One of several instruments on the same variable."""
+
+    stream: str | None
+    quantity: str
+    tag: str
+    instrument: int  # from 1, in the order of the input
+    measured: float
+    measured_sd: float
+    adjustment: float
+    test: float | None
+    suspect: bool
+
+
+@dataclass(frozen=True)
+class Closure:
+    """One equation's residual: at the readings, if they cover it, and at the estimates."""
+
+    equation: str
+    unit: str | None
+    quantity: str | None
+    before: float | None
+    after: float
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The covariance matrix of the chosen estimates. An unobservable one has None throughout."""
+
+    variables: tuple[str, ...]
+    matrix: tuple[tuple[float | None, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reconciliation:
+    """Estimates, their uncertainty and the tests. `result["feed.Cu"]` is one variable."""
+
+    sheet: Flowsheet = field(repr=False)
+    method: str
+    converged: bool
+    objective: float
+    degrees_of_redundancy: int
+    global_test: GlobalTest
+    test_limit: float | None  # a reading whose test exceeds it is a suspect
+    warnings: tuple[str, ...]
+    variables: Records[Estimate]
+    instruments: Records[Reading]
+    balances: Records[Closure]
+    covariance: Covariance | None
+
+    def __getitem__(self, tag: str) -> Estimate:
+        return self.variables[self.sheet.find(tag, "the result")]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table of variables."""
+        return self.variables.to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that `flowbal reconcile --json` prints."""
+        covariance = self.covariance and {
+            "variables": list(self.covariance.variables),
+            "matrix": [list(row) for row in self.covariance.matrix],
+        }
+        return {
+            "format": FORMAT,
+            "method": self.method,
+            "converged": self.converged,
+            "objective": self.objective,
+            "degrees_of_redundancy": self.degrees_of_redundancy,
+            "global_test": asdict(self.global_test),
+            "test_limit": self.test_limit,
+            "warnings": list(self.warnings),
+            "variables": self.variables.to_dicts(),
+            "instruments": self.instruments.to_dicts(),
+            "balances": self.balances.to_dicts(),
+            "covariance": covariance,
+        }

@@ -1,0 +1,57 @@
+"""Starting points, so that the user needs to give none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.linalg.pattern import Pattern
+from analysis.points import inside, scatter
+from flowsheet.arrays import Floats, Mask
+from flowsheet.model import Flowsheet
+from reconciliation.newton import minimise
+from reconciliation.problem import Errors, Problem
+
+
+def starting_point(
+    sheet: Flowsheet, errors: Errors, problem: Problem, live: Mask, attempt: int
+) -> Floats:
+    """Return the readings, and for the rest their neighbours' size, with the flows balanced.
+
+    `live` marks the flows that can be positive. Later attempts stray ever further from the first.
+    """
+    curved = not problem.system.is_linear
+    spread = np.zeros(len(problem.scale))
+    if curved:
+        spread[: sheet.size] = scatter(sheet, attempt)
+    guess = problem.scale * np.exp(spread * (0.1 if attempt == 0 else 1 + attempt / 3))
+    if attempt:
+        study = np.arange(sheet.layout.size, sheet.size)
+        flipped = (problem.lower[study] < 0) & (scatter(sheet, 100 + attempt)[study] < 0)
+        guess[study[flipped]] *= -1
+    else:
+        guess[list(sheet.study.starts)] = list(sheet.study.starts.values())
+    guess = inside(guess, problem.lower, problem.upper, spread)
+
+    guess[errors.readings.variable] = errors.readings.value
+    guess = np.where(problem.weight > 0, problem.target, guess)
+    if attempt:
+        rough = (problem.weight > 0) & (problem.weight < 100 / problem.scale**2)
+        guess[rough] += 0.9 * (spread * problem.scale)[rough]
+    return _balanced(problem, guess, live) if curved else guess
+
+
+def _balanced(problem: Problem, guess: Floats, live: Mask) -> Floats:
+    """Move a guess onto the linear equations, keeping the live flows above zero if possible."""
+    linear = problem.system.only(~problem.system.nonlinear_rows)
+    size = np.maximum(np.abs(guess), 0.1 * problem.scale)
+    weight = np.where(problem.weight == 0, size**-2, problem.weight)
+    near = replace(problem, system=linear, target=guess, weight=weight)
+    pattern = Pattern(linear.jacobian(guess), np.zeros(len(guess), dtype=bool))
+    raised = live & np.isfinite(weight) & (guess > 0)
+    for share in (0.05, 1e-4, 0.0) if raised.any() else (0.0,):
+        floor = np.clip(share * size, problem.lower, problem.upper)
+        lower = np.where(raised & (share > 0), floor, problem.lower)
+        found = minimise(replace(near, lower=lower), pattern, guess)
+        if found.converged:
+            return found.point
+    return guess
