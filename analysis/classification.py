@@ -60,10 +60,10 @@ def classify(jacobian: Sparse, instruments: Ints, exact: Ints) -> Classification
     return Classification(instruments, checked, unobservable, degrees, dependent, spare)
 
 
-def dependent_rows(jacobian: Sparse, columns: Mask, late: Mask | None = None) -> Mask:
+def dependent_rows(jacobian: Sparse, columns: Mask, late: Ints | Mask | None = None) -> Mask:
     """Choose rows to leave out so that the rest are independent on the given columns.
 
-    Rows marked `late` are the first to be left out.
+    The rows with the highest `late` are the first to be left out.
     """
     rows = jacobian.shape[0]
     matrix = jacobian[:, columns].tocsc()
@@ -80,7 +80,7 @@ def dependent_rows(jacobian: Sparse, columns: Mask, late: Mask | None = None) ->
     numbers, part = np.flatnonzero(doubtful), matrix[doubtful]
     if not len(numbers):
         return doubtful
-    if (ends := _as_graph(part)) is not None:
+    if late is None and (ends := _as_graph(part)) is not None:
         return mask_of(
             numbers[np.sort(last_of_each(groups_of(*ends, len(numbers) + 1)))[:-1]], rows
         )

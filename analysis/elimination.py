@@ -12,7 +12,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Mask, Sparse, mask_of, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
 
 _TOLERANCE = 1e-10
 _STEP = 1e-30
@@ -33,15 +33,15 @@ def _total(terms: Iterable[complex]) -> complex:
 class Elimination:
     """Eliminates the `unknown` columns of a matrix, taking the shortest rows first.
 
-    Rows marked `late` become pivots only when the others are used up. The cost is near-linear on
-    plant-like matrices.
+    A row becomes a pivot only when those with a lower `late` are used up. The cost is
+    near-linear on plant-like matrices.
 
     >>> from scipy import sparse
     >>> Elimination(sparse.csr_array([[1.0, 2.0], [1e-9, 2e-9]]), np.ones(2, bool)).rank
     1
     """
 
-    def __init__(self, matrix: Sparse, unknown: Mask, late: Mask | None = None) -> None:
+    def __init__(self, matrix: Sparse, unknown: Mask, late: Ints | Mask | None = None) -> None:
         self._random = np.random.default_rng(0)
         self._unknown = unknown
         self._matrix = matrix.tocsr().astype(np.complex128)
@@ -53,12 +53,12 @@ class Elimination:
         self._received: dict[int, list[tuple[int, complex]]] = defaultdict(list)
         self._step_of_row: dict[int, int] = {}
         self._pivot_row: dict[int, int] = {}  # by column, in the order of elimination
-        self._eliminate([False] * len(self._rows) if late is None else late.tolist())
+        self._eliminate([0] * len(self._rows) if late is None else late.tolist())
         self.rank = len(self._pivot_row)
         self.spare_rows = ~mask_of(list(self._step_of_row), matrix.shape[0])
         self.spare_columns = unknown & ~mask_of(list(self._pivot_row), matrix.shape[1])
 
-    def _eliminate(self, late: list[bool]) -> None:
+    def _eliminate(self, late: list[int]) -> None:
         rows = self._rows
         holders: dict[int, set[int]] = defaultdict(set)
         for number, row in enumerate(rows):

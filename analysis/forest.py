@@ -28,8 +28,8 @@ class Forest:
 
     Each tree's root is its highest node. Building it takes O(edges log edges).
 
-    >>> triangle_and_tail = Forest(np.array([0, 1, 2, 2]), np.array([1, 2, 0, 3]), 4, np.ones(4, bool))
-    >>> triangle_and_tail.in_loop.tolist()
+    >>> triangle_and_tail = np.array([0, 1, 2, 2]), np.array([1, 2, 0, 3])
+    >>> Forest(*triangle_and_tail, 4, np.ones(4, bool)).in_loop.tolist()
     [True, True, True, False]
     """
 

@@ -15,7 +15,7 @@ from flowsheet.system import System
 def typical_sizes(sheet: Flowsheet) -> Floats:
     """Return a positive size for each variable: its reading's, or its neighbours' mean."""
     readings = sheet.readings
-    size = np.full(sheet.size, np.nan)
+    size: Floats = np.full(sheet.size, np.nan)
     np.fmax.at(size, readings.variable, np.abs(readings.value))
     size[size == 0] = np.nan
     nodes, ends = len(sheet.units) + 1, np.r_[sheet.source, sheet.target]

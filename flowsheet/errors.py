@@ -24,6 +24,10 @@ class NoSolutionError(FlowbalError):
         super().__init__(message)
         self.equations = tuple(equations)
 
+    def to_dict(self) -> dict[str, object]:
+        """Return the object that `--json` prints in place of a result."""
+        return {"converged": False, "error": str(self), "equations": list(self.equations)}
+
 
 @dataclass(frozen=True)
 class Origin:

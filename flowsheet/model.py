@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,9 +86,14 @@ class Flowsheet:
     origin: Origin
     warnings: tuple[str, ...] = ()
     study: Study = field(default_factory=Study)
+    files: tuple[Path, ...] = ()  # what it was read from: the table, then the study
 
     def __repr__(self) -> str:
-        return f"<Flowsheet {self.origin.name}: {self.describe()}>"
+        return f"<Flowsheet {self.name}: {self.describe()}>"
+
+    @property
+    def name(self) -> str:
+        return self.files[-1].name if self.files else self.origin.name
 
     def describe(self) -> str:
         """Count the plant's parts, in words."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
@@ -14,6 +14,9 @@ from flowsheet.arrays import nulled
 if TYPE_CHECKING:
     import pandas as pd
     from _typeshed import DataclassInstance
+
+FORMAT = 1
+"""The version of the JSON form of results."""
 
 Row = TypeVar("Row", bound="DataclassInstance")
 
@@ -27,7 +30,7 @@ class Records(Sequence[Row]):
 
     @cached_property
     def _lists(self) -> Mapping[str, list[Any]]:
-        return {name: _plain(column) for name, column in self._columns.items()}
+        return {name: _as_list(column) for name, column in self._columns.items()}
 
     def __len__(self) -> int:
         return len(next(iter(self._columns.values())))
@@ -58,7 +61,18 @@ class Records(Sequence[Row]):
         return pd.DataFrame(self._columns, copy=True)
 
 
-def _plain(column: Any) -> list[Any]:
+def _as_list(column: Any) -> list[Any]:
     if not isinstance(column, np.ndarray):
         return list(column)
     return nulled(column) if column.dtype == np.float64 else list(column.tolist())
+
+
+def plain(value: Any, without: str = "") -> Any:
+    """Return a result as the dicts and lists of its JSON form, leaving out one field."""
+    if value is None or isinstance(value, str | float | int):
+        return value
+    if isinstance(value, Records):
+        return value.to_dicts()
+    if is_dataclass(value):
+        return {name: plain(item) for name, item in vars(value).items() if name != without}
+    return [plain(item) for item in value]

@@ -43,7 +43,7 @@ class Terms:
         return Terms(self.row[keep], self.coefficient[keep], self.first[keep], self.second[keep])
 
     def values(self, point: Floats) -> Floats:
-        padded = np.append(point, 1.0)  # position -1 is the missing second factor
+        padded: Floats = np.append(point, 1.0)  # position -1 is the missing second factor
         return self.coefficient * padded[self.first] * padded[self.second]
 
 

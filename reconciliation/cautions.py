@@ -10,7 +10,7 @@ from flowsheet.balances import Balances
 from flowsheet.wording import counted, listing
 from reconciliation.significance import GlobalTest
 from reconciliation.solution import Solution
-from reconciliation.tables import active_bounds
+from reconciliation.tables import active_bounds, unknown_values
 from reconciliation.uncertainty import Uncertainty
 
 _MOST_SLIPS = 20
@@ -19,43 +19,72 @@ _MOST_SLIPS = 20
 def cautions(
     balances: Balances, solution: Solution, found: Uncertainty, overall: GlobalTest
 ) -> Iterator[str]:
-    sheet, classification = balances.sheet, found.classification
-    point, flowless = solution.point[: sheet.size], solution.flowless[: sheet.size]
+    """Yield the warnings about the input, and then those about the optimum."""
+    sheet = balances.sheet
     yield from sheet.warnings
     slips = find_slips(balances)
     yield from (slip.message for slip in slips[:_MOST_SLIPS])
     if len(slips) > _MOST_SLIPS:
         yield f"The audit lists {counted(len(slips) - _MOST_SLIPS, 'more possible slip')}."
-
-    def tags(mask: Mask) -> str:
-        return listing([sheet.tag(variable) for variable in np.flatnonzero(mask).tolist()])
-
-    unknown = classification.unobservable | flowless
-    unread = mask_of(sheet.readings.variable[np.isnan(sheet.readings.value)], sheet.size)
-    unread &= classification.instruments == 0
-    side = active_bounds(solution, found)
-    flows = mask_of(sheet.layout[:, 0], sheet.size)
-    vague = ~unknown & (found.precision.variance[: sheet.size] > point**2) & (point != 0)
-    if unread.any():
-        yield f"Marked as measured but with no reading, so taken as unmeasured: {tags(unread)}."
     if overall.passed is None:
         yield "There is no redundancy: the readings can't be checked, and none was adjusted."
-    if unknown.any():
-        yield f"Unobservable, so left without an estimate: {tags(unknown)}."
+
+    idle = np.append(solution.idle_rows, False)[balances.row_of].any(axis=1)
+    if idle.any():
+        yield (
+            f"Nothing flows through {listing([sheet.units[u] for u in np.flatnonzero(idle)])} in "
+            "the best fit, so the assays there are not balanced. If that part of the plant was "
+            "running, add a flow reading in it."
+        )
+    for variables, text in _about_variables(balances, solution, found):
+        if variables.any():
+            yield text.format(listing([sheet.tag(v) for v in np.flatnonzero(variables).tolist()]))
+
+
+def _about_variables(
+    balances: Balances, solution: Solution, found: Uncertainty
+) -> Iterator[tuple[Mask, str]]:
+    sheet, size = balances.sheet, balances.sheet.size
+    point, flowless = solution.point[:size], solution.flowless[:size]
+    known, sd = ~unknown_values(solution, found), np.sqrt(found.precision.variance[:size])
+    planned = mask_of(sheet.readings.variable[np.isnan(sheet.readings.value)], size)
+    yield (
+        planned & (found.classification.instruments == 0),
+        "Marked as measured but with no reading, so taken as unmeasured: {}.",
+    )
+    yield (
+        found.classification.unobservable | flowless,
+        "Unobservable, so left without an estimate: {}.",
+    )
+    side = active_bounds(solution, found)
     for bound, at_bound in (("minimum", side < 0), ("maximum", side > 0)):
-        if at_bound.any():
-            yield (
-                f"Held at the bound ({bound}): {tags(at_bound)}. The standard deviations ignore "
-                "bounds; the tests count each one that binds as an equation."
-            )
-    if (flowless & (point != 0)).any():
         yield (
-            f"The best fit sends a component through a stream with no flow, so "
-            f"{tags(flowless & (point != 0))} would be infinite. Check the readings nearby, or "
-            "give that assay a maximum."
+            at_bound,
+            f"Active bound ({bound}): {{}}. Standard deviations ignore bounds; the tests count "
+            "each one that binds as an equation.",
         )
-    if not balances.system.is_linear and (vague & flows).any():
-        yield (
-            f"Poorly determined, with a standard deviation above the flow itself: "
-            f"{tags(vague & flows)}. Standard deviations that depend on these are only rough."
-        )
+    yield (
+        solution.runaway[:size],
+        "No estimate for {}: the fit keeps improving as this recycle grows without end, because "
+        "the assays around it are too alike. Add a flow reading there, or a maximum.",
+    )
+    yield (
+        flowless & (point != 0),
+        "The best fit sends a component through a stream with no flow, so {} would be infinite. "
+        "Check the readings nearby, or give that assay a maximum.",
+    )
+    yield (
+        solution.problem.carriers[:size] & known & (sd > np.abs(point)) & (point != 0),
+        "Poorly determined, with a standard deviation above the flow itself: {}. "
+        "Standard deviations that depend on these are only rough.",
+    )
+    differs = np.zeros(size, dtype=bool)
+    for rival in solution.rivals:
+        for _, formula in balances.system.formulas:
+            gap = np.abs(rival[:size] - point) - 1e-3 * sd - 1e-6 * np.abs(point)
+            differs[formula.variables] |= gap[formula.variables] > 0
+    yield (
+        differs & known,
+        "The equations have another solution that fits as well, with other values of {}. "
+        "Choose between them with a start or a bound.",
+    )

@@ -30,7 +30,8 @@ def unclosed_rows(problem: Problem, point: Floats) -> Mask:
     """Tell which equations a point does not meet."""
     system = problem.system
     reach = system.magnitude(point) + 1e-4 * (abs(system.jacobian(point)) @ problem.scale)
-    return ~(np.abs(system.residual(point)) <= _CLOSURE * reach)
+    closed: Mask = np.abs(system.residual(point)) <= _CLOSURE * reach
+    return ~closed
 
 
 def failure(balances: Balances, problem: Problem, stop: Optimum) -> NoSolutionError:

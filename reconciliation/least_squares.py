@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from analysis.linalg.pattern import Pattern
-from flowsheet.arrays import nulled
+from flowsheet.arrays import Mask, nulled
 from flowsheet.balances import balances_of
 from flowsheet.errors import InputError, Log
 from flowsheet.model import Flowsheet, require_flowsheet
@@ -59,7 +59,7 @@ def reconcile(
     balances = balances_of(sheet)
     solution = solve(balances, sheet.readings, allow_negative)
     problem, point, readings = solution.problem, solution.point, solution.errors.readings
-    pattern = solution.pattern or Pattern(problem.system.jacobian(point), problem.weight == 0)
+    pattern = solution.pattern or Pattern(solution.jacobian(), problem.weight == 0)
     # Standard deviations ignore the bounds, since a bound makes nothing certain. The tests can't:
     # a binding bound moves the readings as one more equation would.
     free = uncertainty_of(solution, pattern, np.zeros(len(point), dtype=bool))
@@ -83,7 +83,7 @@ def reconcile(
         variables,
         tables.instruments(sheet, solution, tests, limit or np.inf),
         tables.closures(balances, solution),
-        _covariance(sheet, free, chosen, solution.flowless.tolist()) if chosen else None,
+        _covariance(sheet, free, chosen, tables.unknown_values(solution, free)) if chosen else None,
     )
 
 
@@ -111,9 +111,8 @@ def _require_errors(sheet: Flowsheet) -> None:
 
 
 def _covariance(
-    sheet: Flowsheet, found: Uncertainty, chosen: list[int], flowless: list[bool]
+    sheet: Flowsheet, found: Uncertainty, chosen: list[int], unknown: Mask
 ) -> Covariance:
     block = found.precision.covariance(chosen)
-    unknown = [found.classification.unobservable[v] or flowless[v] for v in chosen]
-    block[unknown, :] = block[:, unknown] = np.nan
+    block[unknown[chosen], :] = block[:, unknown[chosen]] = np.nan
     return Covariance(tuple(map(sheet.tag, chosen)), tuple(tuple(nulled(row)) for row in block))

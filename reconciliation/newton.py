@@ -6,10 +6,11 @@ import numpy as np
 
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats, Mask, Sparse
+from reconciliation.limits import FlowLimits
 from reconciliation.problem import Problem
 from reconciliation.quadratic import Quadratic, QuadraticSolver, Step
 
-_MOST_ITERATIONS = 300
+_MOST_ITERATIONS = 200
 _LEAST_DAMPING = 1e-6
 _ROUNDING = 1e-15
 
@@ -21,20 +22,37 @@ class Optimum:
     point: Floats
     converged: bool
     iterations: int
+    effort: int  # in factorisations
     binding: Mask  # the variables that a bound holds back
+    runaway: Mask  # flows that the fit would have grow without end
+    limited: bool  # whether any flow ran away or faded to nothing
 
 
-def minimise(problem: Problem, pattern: Pattern, start: Floats) -> Optimum:
+def minimise(
+    problem: Problem, pattern: Pattern, start: Floats, most_effort: float = np.inf
+) -> Optimum:
     """Descend from `start`. A linear problem has one optimum; another may have several."""
     search = _Search(problem, pattern, start)
     iterations, converged = 0, False
     with np.errstate(all="ignore"):  # a wild trial point is refused by its merit
-        while not converged and iterations < _MOST_ITERATIONS:
+        while (
+            not converged and iterations < _MOST_ITERATIONS and search.solver.effort < most_effort
+        ):
             iterations += 1
             if not search.advance():
                 break
             converged = search.settled
-    return Optimum(search.point, converged, iterations, search.binding)
+    limits = search.limits
+    limited = bool((limits.runaway | limits.shut).any())
+    return Optimum(
+        search.point,
+        converged,
+        iterations,
+        search.solver.effort,
+        search.binding,
+        limits.runaway,
+        limited,
+    )
 
 
 class _Search:
@@ -54,7 +72,7 @@ class _Search:
         self.jacobian = self.system.jacobian(self.point)
         self.least_damping = _LEAST_DAMPING
         self.damping = _LEAST_DAMPING if self.system.is_linear else 1.0
-        self.shrink = np.full(len(start), 0.2)
+        self.limits = FlowLimits(problem)
         self.penalty = np.zeros(self.system.rows)
         self.last_energy = np.inf
         self.stalls = 0
@@ -72,9 +90,12 @@ class _Search:
             return False
         limited, step = found
         whole = limited.target is model.target
-        held_early = (step.side < 0) & (limited.lower > model.lower)
-        self.shrink = np.where(held_early, self.shrink**2, 0.2)
+        early = step.side * np.where(
+            step.side < 0, limited.lower > model.lower, limited.upper < model.upper
+        )
+        restrained = self.limits.review(self.point, early, step.pressure)
         self.binding = step.pressure * np.minimum(model.scale, model.weight**-0.5) > 1e-7
+        self.binding &= early == 0
 
         moved = step.change**2
         energy = float(np.where(np.isinf(model.weight), 0.0, model.weight) @ moved)
@@ -82,15 +103,14 @@ class _Search:
         noise = 1e-9 + _ROUNDING * float(np.abs(step.multipliers) @ model.magnitude)
         noise += 100 * _ROUNDING**2 * float(self.weight @ self.point**2)
         stagnant = 0.8 * self.last_energy < energy < noise
-        self.settled = bool(closed and whole and not held_early.any()) and (
-            energy < 1e-18 or stagnant
-        )
+        self.settled = bool(closed and whole and not restrained) and (energy < 1e-18 or stagnant)
         self.last_energy = energy
 
         if self.system.is_linear or energy < noise * 1e-6:
             self.point, length = self._landed(step.change), 1.0
         else:
-            length = self._search_line(limited, step)
+            before, length = self.point, self._search_line(limited, step)
+            self.point = self.limits.fade(before, self.point)
         if self.damping <= self.least_damping and 1e-18 < self.weight @ moved * 100 < energy:
             self.least_damping = max(self.least_damping / 100, 1e-60)  # the damping is the brake
         self.damping *= 0.1 if length == 1 else 1.0 if length > 0.3 else 4.0
@@ -103,9 +123,10 @@ class _Search:
         size = problem.scale
         if not self.system.is_linear:
             size = np.maximum(np.abs(point), np.where(problem.carriers, 1e-3, 1.0) * size)
+        weight = np.where(problem.weight == 0, self.damping / size**2, problem.weight)
         return Quadratic(
             self.jacobian,
-            np.where(problem.weight == 0, self.damping / size**2, problem.weight),
+            np.where(self.limits.shut, np.inf, weight),
             self.weight * (problem.target - point),
             -self.system.residual(point),
             problem.lower - point,
@@ -120,16 +141,14 @@ class _Search:
         return reach
 
     def _solve(self, model: Quadratic) -> tuple[Quadratic, Step] | None:
-        """Solve the linearised problem, asking for less of it if it has no solution.
-
-        A flow may fall only by a factor in one step, though by more if it keeps falling. A jump
-        to zero would drop its assays from the balances, and could trap the search there.
-        """
+        """Solve the linearised problem, asking for less of it if it has no solution."""
         attempts = [model]
         if not self.system.is_linear:
-            gentle = self.problem.carriers & (self.problem.lower == 0) & (self.shrink > 1e-6)
-            floor = np.where(gentle, model.lower * (1 - self.shrink), model.lower)
-            attempts = [replace(model, lower=floor), model] if gentle.any() else attempts
+            if self.problem.carriers.any():
+                lower, upper = self.limits.bounds(self.point)
+                attempts.insert(
+                    0, replace(model, lower=lower - self.point, upper=upper - self.point)
+                )
             attempts += [replace(model, target=model.target * part) for part in (0.3, 0.03, 0.001)]
         for attempt in attempts:
             if (step := self.solver.solve(attempt)) is not None:
@@ -163,7 +182,7 @@ class _Search:
         before = self.system.residual(self.point)
         expected = before + length * model.target
         gain = length * (model.gradient @ step.change + self.penalty @ np.abs(model.target))
-        allowance = 4 * _ROUNDING * (self.penalty @ model.magnitude) - 1e-4 * max(gain, 0.0)
+        allowance = 4 * _ROUNDING * (self.penalty @ model.magnitude) - 1e-4 * max(float(gain), 0.0)
         change = length * step.change
         for _ in range(3):
             point = self._landed(change)

@@ -57,7 +57,6 @@ class Errors:
     def problem(self, sheet: Flowsheet, system: System, allow_negative: bool) -> Problem:
         added = len(self.link_constants)
         lower, upper = sheet.bounds(allow_negative)
-        carriers = sheet.layout[:, 0] if sheet.components else []
         return Problem(
             self.extend(system),
             self.target,
@@ -65,7 +64,7 @@ class Errors:
             np.r_[lower, np.full(added, -np.inf)],
             np.r_[upper, np.full(added, np.inf)],
             np.r_[typical_sizes(sheet), np.ones(added)],
-            mask_of(carriers, len(self.target)),
+            mask_of(sheet.layout[:, 0], len(self.target)) & bool(sheet.components),
         )
 
     def objective(self, point: Floats) -> float:

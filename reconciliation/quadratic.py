@@ -51,20 +51,23 @@ class QuadraticSolver:
 
     def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
+        self.effort = 0  # the work so far, in factorisations
         self._side = np.zeros(pattern.variables, dtype=np.int64)
         self._last: tuple[Sparse, Floats, Saddle, Mask] | None = None
 
     def solve(self, problem: Quadratic) -> Step | None:
         """Return the optimum, or None if the equations and bounds conflict."""
         step = self._guess(problem)
-        if step is None and (start := _interior_point(problem)) is not None:
-            step = self._descend(problem, *start)
+        if step is None:
+            self.effort += 10
+            start = _interior_point(problem)
+            step = start and self._descend(problem, *start)
         if step is not None:
             self._side = step.side
         return step
 
     def _guess(self, problem: Quadratic) -> Step | None:
-        side, tried = self._side, set()
+        side, tried = self._side, set[bytes]()
         while len(tried) < _MOST_GUESSES and side.tobytes() not in tried:
             tried.add(side.tobytes())
             step = self._hold(problem, side)
@@ -133,6 +136,7 @@ class QuadraticSolver:
                 saddle = Saddle(*arguments, dropped)
             if saddle.error > _USABLE_ERROR:
                 saddle = Saddle(*arguments, dropped, precise=True)
+        self.effort += 20 if saddle.precise else 1
         self._last = jacobian, weight, saddle, implied
         return saddle, implied
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from flowsheet.model import Flowsheet
-from flowsheet.records import Records
+from flowsheet.records import FORMAT, Records, plain
 from reconciliation.significance import GlobalTest
 
 if TYPE_CHECKING:
     import pandas as pd
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -94,21 +92,4 @@ class Reconciliation:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `flowbal reconcile --json` prints."""
-        covariance = self.covariance and {
-            "variables": list(self.covariance.variables),
-            "matrix": [list(row) for row in self.covariance.matrix],
-        }
-        return {
-            "format": FORMAT,
-            "method": self.method,
-            "converged": self.converged,
-            "objective": self.objective,
-            "degrees_of_redundancy": self.degrees_of_redundancy,
-            "global_test": asdict(self.global_test),
-            "test_limit": self.test_limit,
-            "warnings": list(self.warnings),
-            "variables": self.variables.to_dicts(),
-            "instruments": self.instruments.to_dicts(),
-            "balances": self.balances.to_dicts(),
-            "covariance": covariance,
-        }
+        return {"format": FORMAT, **plain(self, without="sheet")}

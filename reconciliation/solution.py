@@ -8,16 +8,16 @@ from analysis.classification import dependent_rows
 from analysis.forest import Forest, groups_of
 from analysis.linalg.pattern import Pattern
 from analysis.points import generic_point
-from flowsheet.arrays import Floats, Mask, mask_of
+from flowsheet.arrays import Floats, Mask, Sparse, mask_of
 from flowsheet.balances import Balances
 from flowsheet.model import SIZE_PREFIX, Readings
 from reconciliation.conflict import check_exact_readings, failure, unclosed_rows
 from reconciliation.newton import Optimum, minimise
 from reconciliation.problem import Errors, Problem, errors_of
-from reconciliation.start import starting_point
+from reconciliation.start import anchored, starting_point
 
 _MOST_STARTS = 12
-_RESTART_BUDGET = 4000  # variables times starts
+_RESTART_BUDGET = 200_000  # factorisations times variables: a few seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,22 @@ class Solution:
     pattern: Pattern | None  # the problem's, if it has been worked out
     point: Floats
     binding: Mask
-    iterations: int
+    runaway: Mask
+    limited: bool
     flowless: Mask  # unmeasured assays of streams at zero; their entry is flow × assay
+    idle_rows: Mask  # component balances of units with no flow
+    rivals: tuple[Floats, ...]  # where other starts ended with a fit as good
+
+    def jacobian(self) -> Sparse:
+        """Linearise the equations. An idle unit's assays say nothing of its flows."""
+        jacobian = self.problem.system.jacobian(self.point)
+        jacobian.data[self.idle_rows[jacobian.indices]] = 0.0
+        return jacobian
 
 
-def solve(balances: Balances, readings: Readings, allow_negative: bool) -> Solution:
+def solve(
+    balances: Balances, readings: Readings, allow_negative: bool, restart: bool = True
+) -> Solution:
     """Find the least-squares optimum for these readings, or raise `NoSolutionError`."""
     sheet = balances.sheet
     errors = errors_of(sheet, readings)
@@ -55,36 +66,73 @@ def solve(balances: Balances, readings: Readings, allow_negative: bool) -> Solut
     full = restated(partial)
     problem = replace(full, system=full.system.only(~_identities(balances, full.system.rows)))
     pattern = Pattern(problem.system.jacobian(problem.scale), problem.weight == 0)
-    found: list[Optimum] = []
-    best = None
-    for attempt in range(int(np.clip(_RESTART_BUDGET // sheet.size, 2, _MOST_STARTS))):
-        start = starting_point(sheet, errors, plain, live, attempt)
+    stops: list[Optimum] = []
+    optima: list[tuple[float, Optimum]] = []
+    is_survey = 2 * (problem.carriers & (problem.weight == 0)).sum() > problem.carriers.sum()
+    budget = _RESTART_BUDGET / (sheet.size + 200)
+    for attempt in range(_MOST_STARTS if restart and not problem.system.is_linear else 1):
+        start = starting_point(sheet, errors, plain, live, max(attempt - 1, 0))
         start[partial] *= start[flow_of]
-        found.append(optimum := minimise(problem, pattern, start))
-        if optimum.converged and not unclosed_rows(full, optimum.point).any():
-            objective = problem.objective(optimum.point)
-            if best is None or objective < problem.objective(best.point) * (1 - 1e-8) - 1e-10:
-                best = optimum
-        if problem.system.is_linear or (best and not _may_be_local(problem, best)):
+        if problem.carriers.any() and attempt != (1 if is_survey else 0):
+            start = anchored(problem, pattern, start)
+        stops.append(
+            stop := minimise(
+                problem, pattern, start, max(budget / 3, 2 * stops[0].effort) if optima else np.inf
+            )
+        )
+        if stop.converged and not unclosed_rows(full, stop.point).any():
+            # Emptying a unit voids its balances, which must not pass for fitting them.
+            voided = _idle_rows(balances, full, stop.point).sum()
+            optima.append((problem.objective(stop.point) + 2 * voided, stop))
+        spent = sum(stop.effort for stop in stops) + stops[0].effort
+        if (
+            spent > budget and (attempt > 1 or any(not s.limited for _, s in optima))
+        ) or _is_convincing(problem, optima):
             break
-    if best is None:
-        raise failure(balances, full, found[0])
+    if not optima:
+        raise failure(balances, full, stops[0])
+    lowest = min(score for score, _ in optima)
+    best, *others = [stop for score, stop in optima if _ties(score, lowest)]
 
     point, flowless = best.point.copy(), partial.copy()
     flowless[partial] = point[flow_of] == 0
     point[partial] /= np.where(flowless[partial], 1.0, point[flow_of])
     final = restated(flowless)
     same_pattern = final.system is problem.system
-    iterations = sum(optimum.iterations for optimum in found)
     return Solution(
-        errors, final, pattern if same_pattern else None, point, best.binding, iterations, flowless
+        errors,
+        final,
+        pattern if same_pattern else None,
+        point,
+        best.binding,
+        best.runaway,
+        best.limited,
+        flowless,
+        _idle_rows(balances, final, point),
+        rivals=tuple(stop.point for stop in others) if problem.system.formulas else (),
     )
 
 
-def _may_be_local(problem: Problem, optimum: Optimum) -> bool:
-    """Tell whether other starts are worth trying: the optimum was awkward, and they are cheap."""
-    awkward = bool(problem.system.formulas) or optimum.iterations > 12 or optimum.binding.any()
-    return bool(awkward) and 2 * len(optimum.point) <= _RESTART_BUDGET
+def _ties(score: float, lowest: float) -> bool:
+    return score <= lowest * (1 + 1e-8) + 1e-10
+
+
+def _is_convincing(problem: Problem, optima: list[tuple[float, Optimum]]) -> bool:
+    """Tell whether the first start gave a plain optimum, which other starts would only repeat."""
+    if len(optima) != 1 or problem.system.formulas:
+        return False
+    first = optima[0][1]
+    return first.iterations <= 10 and not (first.binding.any() or first.limited)
+
+
+def _idle_rows(balances: Balances, problem: Problem, point: Floats) -> Mask:
+    """Mark the component balances of the units through which nothing flows."""
+    sheet, nodes = balances.sheet, len(balances.row_of)
+    running = point[sheet.layout[:, 0]] != 0
+    idle = ~mask_of(np.r_[sheet.source[running], sheet.target[running]], nodes)
+    rows = balances.row_of[idle, 1:]
+    empty: Mask = problem.system.magnitude(point) == 0
+    return mask_of(rows[rows >= 0], problem.system.rows) & empty
 
 
 def _live_flows(balances: Balances, problem: Problem) -> Mask:

@@ -55,3 +55,17 @@ def _balanced(problem: Problem, guess: Floats, live: Mask) -> Floats:
         if found.converged:
             return found.point
     return guess
+
+
+def anchored(problem: Problem, pattern: Pattern, start: Floats) -> Floats:
+    """Fit the assays while the unmetered flows are loosely tied to where they start.
+
+    A free first step can go far astray while the balances are still open.
+    """
+    tied = problem.carriers & (problem.weight == 0) & (start != 0)
+    for looseness in (0.5, 2.0):
+        weight = problem.weight.copy()
+        weight[tied] = (looseness * np.maximum(np.abs(start), 1e-3 * problem.scale)[tied]) ** -2
+        loose = replace(problem, weight=weight, target=np.where(tied, start, problem.target))
+        start = minimise(loose, pattern, start, most_effort=10).point
+    return start

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Ints, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, sum_by
 from flowsheet.balances import Balances
 from flowsheet.model import Flowsheet, Readings
 from flowsheet.records import Records
@@ -37,6 +37,12 @@ def merged_readings(solution: Solution, sheet: Flowsheet) -> tuple[Floats, Float
     return value, np.where(np.isnan(value), np.nan, np.sqrt(variance))
 
 
+def unknown_values(solution: Solution, found: Uncertainty) -> Mask:
+    """Mark the plant's variables that get no estimate."""
+    unobservable = found.classification.unobservable
+    return unobservable | (solution.flowless | solution.runaway)[: len(unobservable)]
+
+
 def active_bounds(solution: Solution, found: Uncertainty) -> Ints:
     """Return -1 or +1 for each of the plant's variables that ended at its minimum or maximum."""
     problem, point = solution.problem, solution.point
@@ -52,7 +58,7 @@ def estimates(
 ) -> Records[Estimate]:
     size, classification = sheet.size, found.classification
     flowless = solution.flowless[:size]
-    unknown = classification.unobservable | flowless
+    unknown = unknown_values(solution, found)
     measured, measured_sd = merged_readings(solution, sheet)
     estimate = np.where(unknown, np.nan, solution.point[:size])
     test = np.full(size, np.nan)
@@ -62,6 +68,7 @@ def estimates(
     status[flowless] = "unobservable"
     reason = np.full(size, None)
     reason[unknown] = "not measured, and the readings and equations do not determine it"
+    reason[solution.runaway[:size]] = "the fit keeps improving as this recycle grows without end"
     flows = sheet.layout[:, :1]
     empty = sheet.layout[:, 1:][(estimate[flows] == 0) & unknown[sheet.layout[:, 1:]]]
     reason[empty] = "not measured, and its stream has no flow"

@@ -23,7 +23,7 @@ class Uncertainty:
 def classify_solution(solution: Solution, held: Mask | None = None) -> Classification:
     """Classify the plant's variables at an optimum. A `held` variable counts as known exactly."""
     readings, added = solution.errors.readings, len(solution.errors.link_constants)
-    jacobian = solution.problem.system.jacobian(solution.point)
+    jacobian = solution.jacobian()
     rows, size = jacobian.shape[0] - added, jacobian.shape[1] - added
     extra = 0 if held is None else held[:size]
     return classify(
@@ -44,7 +44,7 @@ def uncertainty_of(solution: Solution, pattern: Pattern, held: Mask) -> Uncertai
     linked = mask_of(readings.variable[errors.correlated], size)
     precision = Precision(
         pattern,
-        problem.system.jacobian(solution.point),
+        solution.jacobian(),
         weight,
         np.maximum(problem.scale, np.abs(solution.point)),
         mask_of(np.flatnonzero(found.dependent_rows), problem.system.rows),

@@ -57,34 +57,37 @@ def factorise(
     row_slots: Any,
     values: Any,
     pivots: Any,
-    noise: Any,
     work: Any,
-    epsilon: Any,
+    probe: Any,
+    loss: Any,
+    epsilon: float,
 ) -> None:
     """Overwrite a matrix's lower triangle and diagonal with L and D.
 
-    `noise` receives the size of everything that cancelled on the way to each pivot. A pivot that
-    drowns in it is replaced by it, and marked by a negative noise.
+    `loss` receives each pivot's rounding error, relative to the pivot and to the arithmetic's
+    precision. It is estimated by carrying random signs, given in `probe`, through the elimination.
+    A pivot that is lost altogether is replaced by a large one.
     """
     for j in range(len(pivots)):
         for p in range(start[j], start[j + 1]):
             work[rows[p]] = values[p]
         pivot = pivots[j]
-        size = abs(pivot)
+        size, inherited = abs(pivot), 0.0
         for entry in range(row_start[j], row_start[j + 1]):
             k, slot = row_columns[entry], row_slots[entry]
             multiplier = values[slot]
             scaled = multiplier * pivots[k]
             pivot -= multiplier * scaled
-            size += multiplier * multiplier * abs(noise[k])
+            size += abs(multiplier * scaled)
+            inherited -= float(multiplier) * probe[k]
             for p in range(slot + 1, start[k + 1]):
                 work[rows[p]] -= values[p] * scaled
-        if abs(pivot) <= epsilon * size:
-            if size == 0:
-                size += 1
-            pivot = size
-            size = -size
-        pivots[j], noise[j] = pivot, size
+        noise = float(size) + inherited * inherited
+        if abs(float(pivot)) > epsilon * noise:
+            loss[j] = noise / abs(float(pivot))
+        else:
+            loss[j], pivot = 1 / epsilon, size if size else size + 1
+        pivots[j], probe[j] = pivot, inherited + probe[j] * float(size) ** 0.5
         for p in range(start[j], start[j + 1]):
             values[p] = work[rows[p]] / pivot
 

@@ -44,7 +44,7 @@ class Saddle:
 
     `weight` is infinite for a fixed variable, and may be zero on the pattern's border. `dropped`
     equations are left out. `softness` adds that share of each diagonal entry of A V Aᵀ to it.
-    `scale` is each variable's rough size.
+    `scale` is each variable's rough size; it affects only the rounding.
     """
 
     def __init__(
@@ -80,21 +80,17 @@ class Saddle:
         return total
 
     def _finite_parts(self, scale: Floats) -> Floats:
-        """Return Γ: a reading's own variance, or for the border one like its neighbours'."""
+        """Return Γ: a reading's own variance, or on the border one not far from its neighbours'."""
         pattern, weight, squares = self.pattern, self._weight, self._matrix.data**2
-        variance = np.divide(1, weight, out=np.full(len(weight), np.inf), where=weight > 0)
-        border_variance = variance[pattern.border]
-        variance[pattern.border] = 0.0
-        variance[self.fixed] = 0.0
+        variance: Floats = np.divide(1, weight, out=np.full(len(weight), np.inf), where=weight > 0)
+        limit = np.minimum(variance / 2, (0.05 * scale) ** 2)
+        variance[pattern.border] = variance[self.fixed] = 0.0
         spread = sum_by(pattern.row, squares * variance[pattern.column], pattern.equations)
         entries = pattern.border_entries
         entries = entries[(squares[entries] > 0) & (spread[pattern.row[entries]] > 0)]
-        alike = np.full(len(weight), np.inf)
-        np.minimum.at(
-            alike, pattern.column[entries], spread[pattern.row[entries]] / squares[entries]
-        )
-        alike = np.where(np.isinf(alike), (0.02 * scale) ** 2, alike)
-        variance[pattern.border] = np.minimum(alike[pattern.border], border_variance / 2)
+        alike = spread[pattern.row[entries]] / squares[entries]
+        np.minimum.at(limit, pattern.column[entries], 1e3 * alike)
+        variance[pattern.border] = limit[pattern.border]
         variance[self.fixed] = 0.0
         return variance
 
@@ -115,13 +111,13 @@ class Saddle:
         weight = self._numbers(np.where(self.fixed, 1.0, self._weight)[border])
         self._pivots[bordered] = -weight / (1 - finite[border] * weight)
 
-        noise, work = self._numbers(np.zeros((2, pattern.size)))
+        work, loss = self._numbers(np.zeros(pattern.size)), np.zeros(pattern.size)
+        signs = np.random.default_rng(0).integers(2, size=pattern.size) * 2.0 - 1
         structure = pattern.start, pattern.rows, pattern.row_start, pattern.row_columns
-        arrays = pattern.row_slots, self._lower, self._pivots, noise, work
+        arrays = pattern.row_slots, self._lower, self._pivots, work, signs, loss
         self._epsilon = 10.0 ** (5 - _DIGITS) if self.precise else 1e-15
-        run(kernels.factorise, pattern.steps, *structure, *arrays, self._numbers(self._epsilon))
-        lost = np.where(noise < 0, np.inf, np.abs(noise / self._pivots).astype(np.float64))
-        self.error = float(lost.max(initial=1.0)) * self._epsilon / 10
+        run(kernels.factorise, pattern.steps, *structure, *arrays, self._epsilon)
+        self.error = float(loss.max(initial=1.0)) * self._epsilon / 10
         """A rough bound on the relative rounding error of the pivots."""
 
     def solve(self, gradient: Floats, target: Floats) -> tuple[Floats, Floats]:

@@ -41,11 +41,10 @@ def read_grid(path: Path, encoding: str | None = None, decimal: str | None = Non
     text, warnings = read_text(path, encoding)
     text = tidy(text)
     separator, top = _find_header(text, path)
+    lines = io.StringIO(_trim_quoted(text, separator))
     records: list[list[str]] = []
     try:
-        records.extend(
-            csv.reader(io.StringIO(_trim_quoted(text, separator)), **_dialect(separator))
-        )
+        records.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error as error:
         raise InputError(
             f"{path}, row {len(records) + 1}: {error}. Check this row for an unclosed quotation "
@@ -60,12 +59,6 @@ def read_grid(path: Path, encoding: str | None = None, decimal: str | None = Non
     columns = [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
     columns = columns or [[] for _ in header]
     return Grid(header, columns, log.origin, decimal, separator, warnings + log.warnings)
-
-
-def _dialect(separator: str) -> dict[str, csv.Dialect]:
-    dialect = csv.excel()
-    dialect.delimiter, dialect.skipinitialspace, dialect.strict = separator, True, True
-    return {"dialect": dialect}
 
 
 def _trim_quoted(text: str, separator: str) -> str:

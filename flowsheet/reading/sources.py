@@ -11,10 +11,9 @@ from flowsheet.errors import InputError
 from flowsheet.interchange import OUTSIDE, frame_to_grid, networkx_to_grid
 from flowsheet.model import Flowsheet
 from flowsheet.reading.document import Section
-from flowsheet.reading.grid import read_grid
-from flowsheet.reading.study import add_study, read_study
-from flowsheet.reading.table import build_flowsheet
 from flowsheet.reading.numbers import DECIMAL_MARKS
+from flowsheet.reading.study import add_study, read_study
+from flowsheet.reading.table import build_flowsheet, read_table
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -44,7 +43,7 @@ def read(
     ignore = [ignore] if isinstance(ignore, str) else list(ignore)
     if file.suffix.casefold() == ".toml":
         return read_study(file, rsd, ignore, encoding, decimal)
-    return build_flowsheet(read_grid(file, encoding, DECIMAL_MARKS.get(decimal)), rsd, ignore)
+    return read_table(file, rsd, ignore, encoding, decimal)
 
 
 def from_frame(

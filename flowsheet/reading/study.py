@@ -11,10 +11,10 @@ from flowsheet.correlation import correlated_groups
 from flowsheet.errors import Origin
 from flowsheet.model import SIZE_PREFIX, Flowsheet, Readings, Study
 from flowsheet.reading.document import Section, read_document
-from flowsheet.reading.grid import ENDS, read_grid
+from flowsheet.reading.grid import ENDS
 from flowsheet.reading.numbers import DECIMAL_MARKS
 from flowsheet.reading.quantities import standard_deviation
-from flowsheet.reading.table import build_flowsheet
+from flowsheet.reading.table import read_table
 from flowsheet.wording import listing, suggestion
 
 FORMAT = 1
@@ -44,13 +44,15 @@ def read_study(
         if not table.is_file():
             document["table"].fail(f"there is no file {table}. Give its path from this folder.")
         ignore = ignore + [item.text() for item in document["ignore"].items()]
-        sheet = build_flowsheet(read_grid(table, encoding, DECIMAL_MARKS.get(decimal)), rsd, ignore)
+        sheet = read_table(table, rsd, ignore, encoding, decimal)
     elif document["variables"].entries() or document["parameters"].entries():
         sheet = _without_streams(Origin(str(path)))
     else:
         document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
     rest = {key: value for key, value in document.value.items() if key not in _TABLE_KEYS}
-    sheet = replace(sheet, warnings=(*warnings, *sheet.warnings))
+    sheet = replace(
+        sheet, warnings=(*warnings, *sheet.warnings), files=(*sheet.files, path.resolve())
+    )
     return add_study(sheet, Section(rest, str(path)), rsd)
 
 

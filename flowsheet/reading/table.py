@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,19 @@ from flowsheet.arrays import Ints
 from flowsheet.errors import InputError, Log
 from flowsheet.model import FLOW, SIZE_PREFIX, Flowsheet, Readings
 from flowsheet.reading.columns import sort_columns
-from flowsheet.reading.grid import ENDS, Grid
-from flowsheet.reading.numbers import LARGEST, decimal_mark, parse_column
+from flowsheet.reading.grid import ENDS, Grid, read_grid
+from flowsheet.reading.numbers import DECIMAL_MARKS, LARGEST, decimal_mark, parse_column
 from flowsheet.reading.quantities import Quantity, read_quantity, stream_bounds
 from flowsheet.reading.streams import connect
 from flowsheet.wording import listing
+
+
+def read_table(
+    path: Path, rsd: float | None, ignore: list[str], encoding: str | None, decimal: str | None
+) -> Flowsheet:
+    """Read a stream table from a file."""
+    grid = read_grid(path, encoding, DECIMAL_MARKS.get(decimal))
+    return replace(build_flowsheet(grid, rsd, ignore), files=(path.resolve(),))
 
 
 def build_flowsheet(grid: Grid, rsd: float | None = None, ignore: Iterable[str] = ()) -> Flowsheet:

@@ -1,0 +1,81 @@
+"""What an audit returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from analysis.slips import Finding
+from flowsheet.model import Flowsheet
+from flowsheet.records import FORMAT, Records, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the instruments reveal of one variable."""
+
+    stream: str | None
+    quantity: str
+    tag: str
+    status: str
+    instruments: int
+    degree_of_redundancy: int | None  # the sensor failures that a flow survives
+    degree_is_exact: bool | None  # if False, the degree is a lower bound
+    explanation: str
+
+
+@dataclass(frozen=True)
+class Term:
+    """A reading's part in an equation. In a nonlinear one it has no fixed coefficient."""
+
+    stream: str | None
+    quantity: str
+    tag: str
+    coefficient: float | None
+
+
+@dataclass(frozen=True)
+class RedundancyEquation:
+    """A check that holds only readings: its terms sum to zero, or to a study's constant."""
+
+    units: tuple[str, ...]  # merged to get it
+    terms: tuple[Term, ...]
+    text: str
+
+
+@dataclass(frozen=True)
+class Deduction:
+    """How an unmeasured variable follows from the readings: it is the sum of the terms."""
+
+    tag: str
+    units: tuple[str, ...]
+    terms: tuple[Term, ...]
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """What a plant's instruments can and can't reveal. `audit["feed"]` is one variable."""
+
+    sheet: Flowsheet = field(repr=False)
+    degrees_of_redundancy: int
+    variables: Records[Verdict]
+    redundancy_equations: tuple[RedundancyEquation, ...] = field(repr=False)
+    deductions: tuple[Deduction, ...] = field(repr=False)
+    loops: tuple[tuple[str, ...], ...] = field(repr=False)  # of unobservable streams
+    findings: tuple[Finding, ...]
+    warnings: tuple[str, ...]
+
+    def __getitem__(self, tag: str) -> Verdict:
+        return self.variables[self.sheet.find(tag, "the audit")]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table of variables."""
+        return self.variables.to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that `flowbal audit --json` prints."""
+        return {"format": FORMAT, **plain(self, without="sheet")}

@@ -1,0 +1,140 @@
+"""A result as a CSV, JSON, Excel or HTML file."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from analysis.audit_result import Audit
+from flowbal.reports.content import Content, content_of
+from flowsheet.errors import InputError
+from flowsheet.model import Flowsheet
+from flowsheet.wording import listing
+from reconciliation.result import Reconciliation
+
+_EXCEL_ROWS = 1_048_576
+_STYLE = (
+    "body{font:15px/1.4 system-ui,sans-serif;margin:2em}h1{font-size:1.3em}h2{font-size:1.1em}"
+    "table{border-collapse:collapse}th,td{padding:2px 10px;border-bottom:1px solid #ccc;"
+    "text-align:left}.n{text-align:right}"
+)
+
+
+def write(result: Audit | Reconciliation, path: str | os.PathLike[str]) -> None:
+    """Write a result as `.csv` (the variables), `.json`, `.xlsx` or `.html`, by the extension.
+
+    An existing file is replaced only once the new one is complete.
+    """
+    content = content_of(result)
+    file = check_destination(path, result.sheet)
+    suffix = file.suffix.casefold()
+    data = to_json(result.to_dict()).encode() if suffix == ".json" else _WRITERS[suffix](content)
+    draft = file.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        try:
+            draft.write_bytes(data)
+            if file.exists():
+                shutil.copymode(file, draft)
+            draft.replace(file)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: can't be written ({error.strerror}). Close it if another program has it "
+            "open, or choose another place."
+        ) from None
+
+
+def check_destination(path: str | os.PathLike[str], sheet: Flowsheet) -> Path:
+    """Refuse a path that can't take a result, before any time is spent on one."""
+    kinds = [".json", *_WRITERS]
+    try:
+        file = Path(path).resolve()
+        is_input = file.exists() and any(f.exists() and file.samefile(f) for f in sheet.files)
+        in_a_folder = file.parent.is_dir() and not file.is_dir()
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path}: not a usable path ({error}). Choose another.") from None
+    if is_input:
+        raise InputError(f"{path}: this is the input, which would be lost. Choose another name.")
+    if file.suffix.casefold() not in kinds:
+        raise InputError(f"{path}: unknown kind of output. The kinds are {listing(sorted(kinds))}.")
+    if not in_a_folder:
+        raise InputError(f"{path}: not a file in an existing folder. Make the folder, or rename.")
+    return file
+
+
+def to_json(document: dict[str, Any]) -> str:
+    """Return strict JSON, with a line for each row of a table."""
+    encode = json.JSONEncoder(allow_nan=False).encode
+
+    def spread(value: Any) -> str:
+        if isinstance(value, list) and value:
+            return "[\n    " + ",\n    ".join(map(encode, value)) + "\n  ]"
+        return encode(value)
+
+    return "{\n" + ",\n".join(f"  {encode(k)}: {spread(v)}" for k, v in document.items()) + "\n}\n"
+
+
+def _csv(content: Content) -> bytes:
+    def cell(value: Any) -> Any:  # a spreadsheet would run such text as a formula
+        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+
+    rows, text = content.tables[0].rows, io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(map(cell, row.values()) for row in rows)
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _xlsx(content: Content) -> bytes:
+    import xlsxwriter
+
+    if max(len(table.rows) for table in content.tables) >= _EXCEL_ROWS:
+        raise InputError(f"A worksheet holds {_EXCEL_ROWS:,} rows at most. Write .csv or .json.")
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
+        bold = book.add_format({"bold": True})
+        for table in content.tables:
+            page = book.add_worksheet(table.title)
+            for column, name in enumerate(table.rows[0]):
+                page.write_string(0, column, name, bold)
+                for row, cells in enumerate(table.rows, 1):
+                    put = page.write_string if isinstance(cells[name], str) else page.write
+                    put(row, column, cells[name])
+            page.freeze_panes(1, 0)
+            page.autofit()
+        page = book.add_worksheet("Summary")
+        for row, line in enumerate([content.title, *content.verdict, *content.warnings]):
+            page.write_string(row, 0, line, None if row else bold)
+    return data.getvalue()
+
+
+def _html(content: Content) -> bytes:
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return f'<td class="n">{value:.6g}'
+        text = ("no", "yes")[value] if isinstance(value, bool) else "" if value is None else value
+        return f"<td>{html.escape(str(text))}"
+
+    title = html.escape(content.title)
+    lines = [f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>']
+    lines += [f"<style>{_STYLE}</style><h1>{title}</h1>"]
+    lines += [f"<p>{html.escape(line)}</p>" for line in content.verdict]
+    lines += [f"<p><b>Warning:</b> {html.escape(line)}</p>" for line in content.warnings]
+    for table in content.tables:
+        heads = "".join(f"<th>{html.escape(name)}" for name in table.rows[0])
+        lines.append(f"<h2>{table.title}</h2><table><thead><tr>{heads}<tbody>")
+        lines += ["<tr>" + "".join(map(cell, row.values())) for row in table.rows]
+        lines.append("</table>")
+    return "\n".join([*lines, "</html>\n"]).encode(errors="replace")
+
+
+_WRITERS: dict[str, Callable[[Content], bytes]] = {".csv": _csv, ".xlsx": _xlsx, ".html": _html}

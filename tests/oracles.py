@@ -1,0 +1,161 @@
+"""Slow, dense, independent answers. Nothing here calls flowbal."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+from scipy import linalg, optimize
+
+
+def incidence(frame):
+    streams = frame.drop_duplicates("stream")
+    units = sorted({*streams["from"], *streams["to"]} - {""})
+    return np.array([1 * (streams["to"] == u) - 1 * (streams["from"] == u) for u in units])
+
+
+def rank(matrix):
+    return np.linalg.matrix_rank(matrix, tol=1e-9) if matrix.size else 0
+
+
+def is_determined(jacobian, measured, variable):
+    others = ~measured
+    others[variable] = False
+    with_it = np.column_stack([jacobian[:, others], jacobian[:, variable]])
+    return bool(measured[variable]) or rank(with_it) > rank(jacobian[:, others])
+
+
+def statuses(jacobian, instruments):
+    """Classify by the definitions, with one rank test for each variable."""
+    found = []
+    for variable, count in enumerate(instruments):
+        rest = instruments > 0
+        rest[variable] = False
+        implied = count > 1 or is_determined(jacobian, rest, variable)
+        names = ("nonredundant", "redundant") if count else ("unobservable", "deducible")
+        found.append(names[int(implied)])
+    return found
+
+
+def failures_survived(jacobian, instruments, variable):
+    """Try every set of failures. None if the variable is never known, or always."""
+    measured, fewest = np.flatnonzero(instruments), np.inf
+    for size in range(len(measured) + 1):
+        for lost in itertools.combinations(measured, size) if size < fewest else ():
+            left = instruments > 0
+            left[list(lost)] = False
+            if not is_determined(jacobian, left, variable):
+                fewest = min(fewest, instruments[list(lost)].sum())
+    return fewest - 1 if 0 < fewest < np.inf else None
+
+
+def _solve_exactly(matrix, sides):
+    """Return one solution for each right-hand side, or None where there is none."""
+    rows, width, pivots = np.column_stack([matrix, sides]) + Fraction(0), matrix.shape[1], []
+    for column in range(width):
+        top = len(pivots)
+        if (below := np.flatnonzero(rows[top:, column] != 0)).size:
+            rows[[top, top + below[0]]] = rows[[top + below[0], top]]
+            rows[top] /= rows[top, column]
+            for row in np.flatnonzero(rows[:, column] != 0):
+                rows[row] -= rows[top] * rows[row, column] * int(row != top)
+            pivots.append(column)
+    solutions = np.zeros((width, sides.shape[1]), dtype=object)
+    solutions[pivots] = rows[: len(pivots), width:]
+    return [None if rows[len(pivots) :, width + k].any() else x for k, x in enumerate(solutions.T)]
+
+
+def rational_least_squares(frame):
+    """Solve a linear table without bounds, in fractions. None if its exact readings conflict.
+
+    Returns estimates, variances (None if unobservable), the objective and each row's test.
+    """
+    matrix = incidence(frame).astype(object)
+    size = matrix.shape[1]
+    rows = [
+        (
+            frame.stream.unique().tolist().index(row.stream),
+            Fraction(row.flow),
+            Fraction(row.flow_sd),
+        )
+        for row in frame.dropna(subset="flow").itertuples()
+    ]
+    weight, pull, targets = np.zeros(size, object), np.zeros(size, object), [0] * len(matrix)
+    for variable, value, sd in rows:
+        if sd:
+            weight[variable] += 1 / sd**2
+            pull[variable] += value / sd**2
+        else:
+            matrix = np.vstack([matrix, np.eye(size, dtype=object)[variable]])
+            targets.append(value)
+    corner = np.zeros((len(matrix), len(matrix)), object)
+    system = np.block([[np.diag(weight), matrix.T], [matrix, corner]])
+    sides = np.column_stack([[*pull, *targets], np.eye(len(system), size, dtype=object)])
+    point, *columns = _solve_exactly(system, sides)
+    if point is None:
+        return None
+    variance = [None if column is None else column[v] for v, column in enumerate(columns)]
+    tests = [
+        (v, abs(point[v] - value) / float(sd**2 - variance[v]) ** 0.5)
+        for v, value, sd in rows
+        if sd**2 > variance[v]
+    ]
+    objective = sum(((point[v] - value) / sd) ** 2 for v, value, sd in rows if sd)
+    return point[:size], variance, float(objective), tests
+
+
+def bounded_objective(frame, lower, upper):
+    """Return the least objective of a linear table within bounds, and its leftover imbalance."""
+    read, matrix = frame.dropna(subset="flow"), incidence(frame)
+    picks = (read.stream.to_numpy()[:, None] == frame.stream.unique().astype(object)) * 1.0
+    weight = 1 / np.maximum(read.flow_sd.to_numpy(), 1e-6)
+    design = np.vstack([picks * weight[:, None], 1e6 * matrix])
+    target = np.r_[read.flow * weight, np.zeros(len(matrix))]
+    found = optimize.lsq_linear(design, target, (lower, upper), "bvls", tol=1e-15, max_iter=1000)
+    soft = np.r_[read.flow_sd > 0, np.zeros(len(matrix), bool)]
+    return found.fun[soft] @ found.fun[soft], np.abs(found.fun[~soft]).max() / 1e6
+
+
+class Bilinear:
+    """A simulated plant's balances, with the variables stream by stream."""
+
+    def __init__(self, frame):
+        self.names = [name for name in frame if f"true_{name}" in frame]
+        self.matrix = incidence(frame)
+        self.truth, self.value, self.sd = (
+            frame[[pattern.format(name) for name in self.names]].to_numpy().ravel()
+            for pattern in ("true_{}", "{}", "{}_sd")
+        )
+        self.measured = ~np.isnan(self.value)
+        self.weight = np.where(self.measured, self.sd**-2.0, 0.0)
+
+    def residual(self, point):
+        grid = point.reshape(-1, len(self.names))
+        return (self.matrix @ np.column_stack([grid[:, 0], grid[:, :1] * grid[:, 1:]])).ravel()
+
+    def jacobian(self, point):
+        steps = np.eye(len(point)) * 1e-30j
+        return np.array([self.residual(point + step).imag / 1e-30 for step in steps]).T
+
+    def optimum(self):
+        """Run SLSQP from the truth, in variables scaled by it."""
+        value, truth = np.nan_to_num(self.value), self.truth
+        found = optimize.minimize(
+            lambda z: self.weight @ (z * truth - value) ** 2 / 1e3,
+            np.ones(len(truth)),
+            jac=lambda z: 2e-3 * self.weight * (z * truth - value) * truth,
+            method="SLSQP",
+            bounds=optimize.Bounds(0, np.inf),
+            constraints={
+                "type": "eq",
+                "fun": lambda z: self.residual(z * truth) / 100,
+                "jac": lambda z: self.jacobian(z * truth) * truth / 100,
+            },
+            options={"ftol": 1e-15, "maxiter": 2000},
+        )
+        return found.x * truth, found.fun * 1e3
+
+    def covariance(self, point):
+        """Return the covariance on the null space of the balances."""
+        basis = linalg.null_space(self.jacobian(point) * self.truth) * self.truth[:, None]
+        factor = basis @ np.linalg.pinv(np.sqrt(self.weight)[:, None] * basis, rcond=1e-10)
+        return factor @ factor.T

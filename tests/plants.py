@@ -1,0 +1,61 @@
+"""Plants for the tests: typed out, or random and seeded."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import flowbal as fb
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def table(text, **options):
+    """Make a flowsheet from the rows of a CSV file, separated by white space."""
+    frame = pd.read_csv(io.StringIO("\n".join(text.split())), dtype=str, keep_default_na=False)
+    return fb.from_frame(frame, **options)
+
+
+def random_network(random, most_units=6, most_streams=11):
+    """Return any multigraph at all: loops, parallel streams, dead ends and islands included."""
+    units = random.integers(1, most_units + 1)
+    names = [*(f"U{unit}" for unit in range(units)), ""]
+    ends = random.integers(units + 1, size=(random.integers(1, most_streams + 1), 2))
+    ends[(ends == units).all(axis=1), 0] = 0
+    return pd.DataFrame(
+        {
+            "stream": [f"s{number}" for number in range(len(ends))],
+            "from": [names[end] for end in ends[:, 0]],
+            "to": [names[end] for end in ends[:, 1]],
+        }
+    )
+
+
+def random_readings(random, exact=0.1, orders=1):
+    """Return a network with readings that don't balance, whose errors span so many orders."""
+    frame = random_network(random)
+    frame = pd.concat([frame, frame[random.random(len(frame)) < 0.15]], ignore_index=True)
+    read = random.random(len(frame)) < random.uniform(0.4, 1)
+    read[0] = True
+    sd = 10 ** random.uniform(-orders / 2, orders / 2, len(frame))
+    frame["flow"] = np.where(read, random.uniform(0, 20, len(frame)).round(2), np.nan)
+    frame["flow_sd"] = np.where(random.random(len(frame)) < exact, 0.0, sd)
+    return frame
+
+
+def survey(frame):
+    """Give a simulated plant with no meters its one known flow."""
+    frame.loc[0, ["flow", "flow_sd"]] = frame.true_flow[0], 0.01 * frame.true_flow[0]
+    return frame
+
+
+def redrawn(frame, random):
+    """Return a simulated plant with fresh noise on its readings."""
+    names = [name for name in frame if f"true_{name}" in frame]
+    noise = {name: frame[f"{name}_sd"] * random.standard_normal(len(frame)) for name in names}
+    return frame.assign(**{name: frame[f"true_{name}"] + noise[name] for name in names})
+
+
+def numbers(result, column):
+    return result.to_frame()[column].to_numpy(float)
