@@ -12,7 +12,7 @@ from flowsheet.arrays import Floats, Ints, Mask
 
 Neighbours = dict[int, list[tuple[int, int, int]]]  # stream, far group, instruments
 
-_MOST_TRIALS = 40_000
+_MOST_TRIALS = 10_000
 
 
 def survived_on_graph(aggregation: Aggregation) -> Floats:

@@ -58,14 +58,14 @@ def reconcile(
 
     balances = balances_of(sheet)
     solution = solve(balances, sheet.readings, allow_negative)
-    problem, point, readings = solution.problem, solution.point, solution.errors.readings
+    problem, point = solution.problem, solution.point
     pattern = solution.pattern or Pattern(solution.jacobian(), problem.weight == 0)
     # Standard deviations ignore the bounds, since a bound makes nothing certain. The tests can't:
     # a binding bound moves the readings as one more equation would.
     free = uncertainty_of(solution, pattern, np.zeros(len(point), dtype=bool))
     bound = uncertainty_of(solution, pattern, solution.binding) if solution.binding.any() else free
 
-    tests = np.abs(point[readings.variable] - readings.value) / bound.adjustment_sd
+    tests = bound.tests
     count = int(np.isfinite(tests).sum())
     limit = normal_limit(count, confidence) if count else None
     objective = solution.errors.objective(point)

@@ -70,8 +70,9 @@ class _Search:
             np.isinf(problem.weight), problem.target, np.clip(start, problem.lower, problem.upper)
         )
         self.jacobian = self.system.jacobian(self.point)
-        self.least_damping = _LEAST_DAMPING
-        self.damping = _LEAST_DAMPING if self.system.is_linear else 1.0
+        loosest = (self.weight * problem.scale**2)[self.weight > 0].min(initial=1.0)
+        self.least_damping = _LEAST_DAMPING * min(1.0, 1e4 * float(loosest))
+        self.damping = self.least_damping if self.system.is_linear else 1.0
         self.limits = FlowLimits(problem)
         self.penalty = np.zeros(self.system.rows)
         self.last_energy = np.inf
@@ -103,7 +104,13 @@ class _Search:
         noise = 1e-9 + _ROUNDING * float(np.abs(step.multipliers) @ model.magnitude)
         noise += 100 * _ROUNDING**2 * float(self.weight @ self.point**2)
         stagnant = 0.8 * self.last_energy < energy < noise
-        self.settled = bool(closed and whole and not restrained) and (energy < 1e-18 or stagnant)
+        # A very loose reading can be weaker than the damping, which must then give way.
+        braked = 100 * float(self.weight @ moved) < energy and bool(
+            (moved > 1e-22 * model.scale**2)[self.weight > 0].any()
+        )
+        at_rest = (energy < 1e-18 or stagnant) and not (braked and self.system.is_linear)
+        eased = self.damping * _LEAST_DAMPING <= self.least_damping
+        self.settled = bool(closed) and whole and at_rest and eased and not restrained
         self.last_energy = energy
 
         if self.system.is_linear or energy < noise * 1e-6:
@@ -111,8 +118,9 @@ class _Search:
         else:
             before, length = self.point, self._search_line(limited, step)
             self.point = self.limits.fade(before, self.point)
-        if self.damping <= self.least_damping and 1e-18 < self.weight @ moved * 100 < energy:
-            self.least_damping = max(self.least_damping / 100, 1e-60)  # the damping is the brake
+        if braked and self.damping <= self.least_damping:
+            self.least_damping = max(self.least_damping / 100, 1e-60)
+            self.damping = self.least_damping
         self.damping *= 0.1 if length == 1 else 1.0 if length > 0.3 else 4.0
         self.damping = min(max(self.damping, self.least_damping), 1e4)
         self.stalls = 0 if whole and length > 1e-4 else self.stalls + 1
@@ -137,7 +145,7 @@ class _Search:
 
     def _reach(self, model: Quadratic) -> Floats:
         """Return a size for each equation that stays positive when all its terms vanish."""
-        reach: Floats = model.magnitude + 1e-3 * (abs(self.jacobian) @ model.scale) + 1e-300
+        reach: Floats = model.magnitude + 1e-2 * (abs(self.jacobian) @ model.scale) + 1e-300
         return reach
 
     def _solve(self, model: Quadratic) -> tuple[Quadratic, Step] | None:
@@ -159,10 +167,11 @@ class _Search:
         """Return the point after a change, exactly on a bound or on zero if within rounding."""
         problem = self.problem
         point = self.point + change
-        slack = 1e-13 * np.minimum(problem.scale, problem.weight**-0.5) + 4e-16 * np.abs(change)
+        slack = 1e-13 * np.minimum(problem.scale, problem.weight**-0.5) 
+        slack += _ROUNDING * np.maximum(np.abs(change), np.abs(problem.target))
         for level in (np.zeros(len(point)), problem.lower, problem.upper):
             point = np.where(np.abs(point - level) <= slack, level, point)
-        return np.clip(point, problem.lower, problem.upper)
+        return np.where(np.isinf(problem.weight), self.point, point.clip(problem.lower, problem.upper))
 
     def _search_line(self, model: Quadratic, step: Step) -> float:
         """Move to a point with a lower merit, and return the share of the step that was taken."""

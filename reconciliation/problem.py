@@ -44,6 +44,8 @@ class Errors:
     used: Mask  # which of the plant's readings take part
     readings: Readings  # those readings
     correlated: Mask  # by reading
+    offset: Floats  # by independent reading: the weighted mean less the reading
+    excess: Floats  # and its variance less the mean's
     target: Floats  # by variable, the added ones last
     weight: Floats
     links: Terms  # one row for each correlated reading
@@ -74,6 +76,24 @@ class Errors:
         return float(np.sum(((point[own.variable] - own.value) / own.sd) ** 2) + added @ added)
 
 
+def _merge(readings: Readings, size: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return each variable's weighted mean and weight, and each reading's offset and excess.
+
+    All are worked out from the most precise reading, so nothing cancels if it outweighs the rest.
+    """
+    variable, own = readings.variable, readings.sd**-2
+    order = np.argsort(own, kind="stable")
+    best = np.zeros(size, dtype=np.int64)
+    best[variable[order]] = order
+    leads = best[variable] == np.arange(len(own))
+    weight = sum_by(variable, own, size)
+    apart = readings.value - readings.value[best[variable]]
+    offset = sum_by(variable, own * apart, size)[variable] / weight[variable] - apart
+    rest = np.where(leads, sum_by(variable, own * ~leads, size)[variable], weight[variable] - own)
+    mean = sum_by(variable, (readings.value + offset) * leads, size)
+    return mean, weight, offset, rest / weight[variable] / own
+
+
 def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
     """Recast `readings`: the plant's own, with the same numbering, where NaN means unused."""
     used = ~np.isnan(readings.value)
@@ -90,9 +110,11 @@ def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
     links = Terms.join(parts)
     correlated = mask_of(linked, len(readings))
 
-    own = readings.where(uncertain & ~correlated)
-    weight = sum_by(own.variable, own.sd**-2, sheet.size)
-    target = sum_by(own.variable, own.value * (own.sd**-2 / weight[own.variable]), sheet.size)
+    independent = uncertain & ~correlated
+    offset, excess = np.full((2, len(readings)), np.nan)
+    target, weight, offset[independent], excess[independent] = _merge(
+        readings.where(independent), sheet.size
+    )
     exact = readings.where(used & (readings.sd == 0))
     target[exact.variable], weight[exact.variable] = exact.value, np.inf
     for reading in np.flatnonzero(target[exact.variable] != exact.value).tolist():
@@ -106,6 +128,8 @@ def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
         used,
         readings.where(used),
         correlated[used],
+        offset[used],
+        excess[used],
         np.r_[target, np.zeros(len(linked))],
         np.r_[weight, np.ones(len(linked))],
         links.where(links.coefficient != 0),

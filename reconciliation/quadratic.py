@@ -116,7 +116,7 @@ class QuadraticSolver:
         pressure = side * (problem.gradient - weight * change - jacobian.T @ multipliers)
         unmet = saddle.dropped & ~implied
         if unmet.any():
-            size = problem.magnitude + abs(jacobian) @ np.abs(change)
+            size = problem.magnitude + abs(jacobian) @ (np.abs(change) + 0.01 * problem.scale)
             unmet &= np.abs(jacobian @ change - problem.target) > 1e-11 * size
         return Step(change, multipliers, side, pressure, unmet, implied, saddle)
 

@@ -17,7 +17,7 @@ class Uncertainty:
 
     classification: Classification
     precision: Precision
-    adjustment_sd: Floats  # by reading; NaN where there is nothing to test
+    tests: Floats  # by reading, its adjustment in standard deviations; NaN if it has none
 
 
 def classify_solution(solution: Solution, held: Mask | None = None) -> Classification:
@@ -54,9 +54,22 @@ def uncertainty_of(solution: Solution, pattern: Pattern, held: Mask) -> Uncertai
     # var(adjustment) = var(reading) - var(estimate), in a form that doesn't cancel.
     variable, own = readings.variable, readings.sd**2
     merged = np.divide(1, weight, out=np.zeros(size), where=weight > 0)[variable]
-    alone = (found.instruments[variable] == 1) & np.isfinite(weight[variable])
-    spread = np.where(alone, 0.0, own - merged) + merged * precision.redundancy[variable]
+    movable = np.isfinite(weight[variable])
+    spread = np.where(movable, errors.excess + merged * precision.redundancy[variable], own)
     direct = own - precision.variance[variable]
     spread = np.where(errors.correlated, np.where(direct > 1e-12 * own, direct, 0.0), spread)
     testable = found.redundant[variable] & (own > 0) & (spread > 0)
-    return Uncertainty(found, precision, np.sqrt(np.where(testable, spread, np.nan)))
+    tests = np.abs(_adjustments(solution, precision)) / np.sqrt(np.where(testable, spread, np.nan))
+    return Uncertainty(found, precision, tests)
+
+
+def _adjustments(solution: Solution, precision: Precision) -> Floats:
+    """Return estimate less reading, right even where it is below the estimate's last digit."""
+    problem, point, readings = solution.problem, solution.point, solution.errors.readings
+    base = np.where((problem.weight > 0) & ~precision.saddle.fixed, problem.target, point)
+    imbalance = problem.system.residual(point) + solution.jacobian() @ (base - point)
+    step = precision.saddle.solve(np.zeros(len(point)), -imbalance)[0]
+    direct = point[readings.variable] - readings.value
+    fine = solution.errors.offset + step[readings.variable]
+    fine[precision.saddle.fixed[readings.variable]] = np.nan
+    return np.where(np.abs(fine - direct) <= 1e-6 * readings.sd, fine, direct)

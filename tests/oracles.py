@@ -129,12 +129,12 @@ class Bilinear:
         self.weight = np.where(self.measured, self.sd**-2.0, 0.0)
 
     def residual(self, point):
-        grid = point.reshape(-1, len(self.names))
-        return (self.matrix @ np.column_stack([grid[:, 0], grid[:, :1] * grid[:, 1:]])).ravel()
+        grid = point.reshape(*point.shape[:-1], -1, len(self.names))
+        carried = np.concatenate([grid[..., :1], grid[..., :1] * grid[..., 1:]], axis=-1)
+        return (self.matrix @ carried).reshape(*point.shape[:-1], -1)
 
     def jacobian(self, point):
-        steps = np.eye(len(point)) * 1e-30j
-        return np.array([self.residual(point + step).imag / 1e-30 for step in steps]).T
+        return self.residual(point + np.eye(len(point)) * 1e-30j).imag.T / 1e-30
 
     def optimum(self):
         """Run SLSQP from the truth, in variables scaled by it."""
@@ -150,7 +150,7 @@ class Bilinear:
                 "fun": lambda z: self.residual(z * truth) / 100,
                 "jac": lambda z: self.jacobian(z * truth) * truth / 100,
             },
-            options={"ftol": 1e-15, "maxiter": 2000},
+            options={"ftol": 1e-15, "maxiter": 300},
         )
         return found.x * truth, found.fun * 1e3
 

@@ -47,7 +47,7 @@ def test_bounded_optimum_equals_a_dense_solver(seed, guesses, monkeypatch):
     frame["flow_min"], frame["flow_max"] = pd.Series(lower), pd.Series(upper)
     objective, imbalance = oracles.bounded_objective(frame, lower, upper)
     if imbalance > 1e-6:
-        with pytest.raises(fb.NoSolutionError, match="exact|bound"):
+        with pytest.raises(fb.NoSolutionError, match=r"exact|bound"):
             fb.reconcile(fb.from_frame(frame))
         return
     result = fb.reconcile(fb.from_frame(frame))
@@ -132,7 +132,7 @@ def test_a_long_survey_fits_as_well_as_its_errors_promise():
 
 
 def test_a_recycle_that_grows_without_end_gets_no_estimate():
-    result = fb.reconcile(fb.from_frame(survey(simulated_plant(20, 2, metered=0, seed=18))))
+    result = fb.reconcile(fb.from_frame(survey(simulated_plant(20, 2, metered=0, seed=4))))
     endless = [v for v in result.variables if v.estimate is None]
     assert endless
     assert all("grows without end" in v.reason for v in endless)

@@ -115,9 +115,9 @@ class Saddle:
         signs = np.random.default_rng(0).integers(2, size=pattern.size) * 2.0 - 1
         structure = pattern.start, pattern.rows, pattern.row_start, pattern.row_columns
         arrays = pattern.row_slots, self._lower, self._pivots, work, signs, loss
-        self._epsilon = 10.0 ** (5 - _DIGITS) if self.precise else 1e-15
-        run(kernels.factorise, pattern.steps, *structure, *arrays, self._epsilon)
-        self.error = float(loss.max(initial=1.0)) * self._epsilon / 10
+        epsilon = 10.0 ** (5 - _DIGITS) if self.precise else 1e-15
+        run(kernels.factorise, pattern.steps, *structure, *arrays, epsilon)
+        self.error = float(loss.max(initial=1.0)) * epsilon / 10
         """A rough bound on the relative rounding error of the pivots."""
 
     def solve(self, gradient: Floats, target: Floats) -> tuple[Floats, Floats]:
@@ -175,11 +175,19 @@ class Saddle:
             estimate = finite * (1 - redundancy)
             bordered = diagonal[pattern.position[pattern.equations :]]
             estimate[pattern.border] = -bordered - finite[pattern.border]
+        # The terms that cancelled in each diagonal entry of the inverse were about this large.
+        roots = np.sqrt(np.abs(diagonal.astype(np.float64)))
+        below = np.abs(self._lower.astype(np.float64)) * roots[pattern.rows]
+        owner = np.repeat(np.arange(pattern.size), np.diff(pattern.start))
+        roots = (roots + sum_by(owner, below, pattern.size))[pattern.position]
         finite = finite.astype(np.float64)
-        noise = self._epsilon * finite * sum_by(column, np.abs(pairs.astype(np.float64)), size)
+        reach = sum_by(pattern.column, np.abs(self._matrix.data) * roots[pattern.row], size)
+        redundancy_noise = finite * reach**2
+        estimate_noise = finite * (1 + redundancy_noise)
+        estimate_noise[pattern.border] = roots[pattern.equations :] ** 2
         return Variances(
             np.where(self.fixed, 0.0, estimate.astype(np.float64)),
             redundancy.astype(np.float64),
-            finite * (self._epsilon + noise),
-            noise,
+            np.where(self.fixed, 0.0, self.error * estimate_noise),
+            self.error * redundancy_noise,
         )
