@@ -1,6 +1,7 @@
 """Plausible values for every variable, and generic points that close the balances."""
 
 import zlib
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from flowsheet.balances import Balances
 from flowsheet.model import SIZE_PREFIX, Flowsheet
 from flowsheet.system import System
 
+if TYPE_CHECKING:
+    from flowsheet.formula import Formula
 
-def typical_sizes(sheet: Flowsheet) -> Floats:
-    """Return a positive size for each variable: its reading's, or its neighbours' mean."""
+
+def typical_values(sheet: Flowsheet) -> Floats:
+    """Return a value, never zero, for each variable: its reading, or its neighbours' mean."""
     readings = sheet.readings
     size: Floats = np.full(sheet.size, np.nan)
     np.fmax.at(size, readings.variable, np.abs(readings.value))
@@ -31,9 +35,45 @@ def typical_sizes(sheet: Flowsheet) -> Floats:
             fill = np.isnan(logs) & (near > 0)
             logs[fill] = (total[sheet.source] + total[sheet.target])[fill] / near[fill]
         size[variables] = np.exp(np.nan_to_num(logs, nan=known.mean() if len(known) else default))
+    negative = readings.variable[readings.value < 0]
+    size[negative] = -size[negative]
     for variable, start in sheet.study.starts.items():
-        size[variable] = abs(start) or size[variable]
-    return np.nan_to_num(size, nan=1.0)
+        size[variable] = start or size[variable]
+    return _solve_for_the_rest(sheet, size)
+
+
+def _solve_for_the_rest(sheet: Flowsheet, values: Floats) -> Floats:
+    """Give each unmeasured study variable the value that one of its equations suggests."""
+    unset = set(np.flatnonzero(np.isnan(values)).tolist())
+    values = np.nan_to_num(values, nan=1.0)
+    waiting = {formula: unset & set(formula.variables.tolist()) for formula in sheet.study.formulas}
+    while waiting:
+        formula = min(waiting, key=lambda formula: len(waiting[formula]))
+        for variable in sorted(waiting.pop(formula), reverse=True):
+            if root := _rough_root(formula, values.copy(), variable):
+                values[variable] = root
+                for others in waiting.values():
+                    others.discard(variable)
+                break
+    return values
+
+
+def _rough_root(formula: "Formula", values: Floats, variable: int) -> float | None:
+    """Scan for a change of sign, at sizes ever further from 1, and narrow it down."""
+
+    def sign(value: float) -> float:
+        values[variable] = value
+        return float(np.sign(formula.terms(values).sum()))
+
+    for exponent in sorted(range(-40, 40), key=abs):
+        for low in (4.0**exponent, -(4.0**exponent)):
+            high, at_low = 4 * low, sign(low)
+            if at_low * sign(high) <= 0 and at_low != sign(high):
+                for _ in range(12):
+                    middle = (low + high) / 2
+                    low, high = (middle, high) if sign(middle) == at_low else (low, middle)
+                return low
+    return None
 
 
 def scatter(sheet: Flowsheet, seed: int) -> Floats:
@@ -59,11 +99,12 @@ def generic_point(balances: Balances) -> Floats | None:
     not close the balances would let assays reveal flows even where no flow is measured.
     """
     sheet, system = balances.sheet, balances.system
-    size = typical_sizes(sheet)
-    for attempt in range(6):
+    typical = typical_values(sheet)
+    for attempt, stray in enumerate((0.5, 0.5, 0.05, 0.05, 2.0, 2.0)):
         spread = scatter(sheet, attempt)
-        point = inside(size * np.exp(0.5 * (1 + attempt) * spread), *sheet.bounds(False), spread)
-        scale = np.maximum(np.abs(point), 1e-3 * size)
+        point = typical * np.exp(stray * spread)
+        point = inside(point, *sheet.bounds(attempt > 2), spread)
+        scale = np.maximum(np.abs(point), 1e-3 * np.abs(typical))
         if attempt % 2 == 0:  # closing the flows first is quicker, but may leave a formula's domain
             flows_closed = _close(system.only(~system.nonlinear_rows), point, scale)
             point = point if flows_closed is None else flows_closed

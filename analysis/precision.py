@@ -9,15 +9,16 @@ from analysis.linalg.saddle import Saddle, Variances
 from flowsheet.arrays import Floats, Mask, Sparse
 
 _ACCURACY = 1e-6  # the relative error of a variance beyond which decimals take over
-_MOST_SOLVES = 100
+_MOST_SOLVES = 500  # about what a factorisation in decimals costs
 
 
 class Precision:
     """The covariance of the least-squares estimate under linear or linearised equations.
 
     `weight` is one over each variable's variance: 0 if unmeasured, infinite if fixed. The spare
-    columns of a classification must be fixed, and its dependent rows `dropped`. `checked` marks
-    the readings whose redundancy is not zero. The cost is that of three factorisations.
+    columns of a classification must be fixed, and its dependent rows `dropped`. `wanted` marks
+    the variances that must be accurate, and `checked` the readings whose redundancy is not zero.
+    The cost is that of three factorisations.
     """
 
     def __init__(
@@ -27,13 +28,14 @@ class Precision:
         weight: Floats,
         scale: Floats,
         dropped: Mask,
+        wanted: Mask,
         checked: Mask,
     ) -> None:
         self._weight = np.where(np.isinf(weight), 0.0, weight)
         checked = checked & (self._weight > 0)
         self.saddle = Saddle(pattern, jacobian, weight, scale, dropped)
         found = self.saddle.variances() if self.saddle.error < _ACCURACY / 100 else None
-        if found is None or len(doubtful := _doubtful(found, checked)) > _MOST_SOLVES:
+        if found is None or len(doubtful := _doubtful(found, wanted, checked)) > _MOST_SOLVES:
             self.saddle = Saddle(pattern, jacobian, weight, scale, dropped, precise=True)
             found, doubtful = self.saddle.variances(), []
 
@@ -68,7 +70,7 @@ class Precision:
         return block.astype(np.float64)
 
 
-def _doubtful(found: Variances, checked: Mask) -> list[int]:
-    spoilt = found.estimate_noise > _ACCURACY * found.estimate
+def _doubtful(found: Variances, wanted: Mask, checked: Mask) -> list[int]:
+    spoilt = wanted & (found.estimate_noise > _ACCURACY * found.estimate)
     spoilt |= checked & (found.redundancy_noise > _ACCURACY * found.redundancy)
     return list(np.flatnonzero(spoilt).tolist())

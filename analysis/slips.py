@@ -14,6 +14,7 @@ from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
 
 _NUMBERING = re.compile(r"\d+|\b(?:[^\W\d_]|[ivx]+)\b")
+_SHORT_CODE = re.compile(r"[a-z]{1,4}[1-9][0-9]*")
 _LOOKALIKES = str.maketrans("oli", "011")
 
 
@@ -123,8 +124,9 @@ def _self_loops(sheet: Flowsheet) -> Iterator[Finding]:
 def _similar_names(units: Sequence[str], dead_end: Mask) -> Iterator[Finding]:
     """Find names that differ in case, spacing or one typed letter, but not in their numbering."""
     alike: dict[object, list[int]] = defaultdict(list)
+    loosely = bool(dead_end.any())
     for number, name in enumerate(units):
-        for key in _spellings(name, bool(dead_end.any())):
+        for key in _spellings(name, loosely):
             alike[key].append(number)
     seen = set()
     for key, numbers in alike.items():
@@ -149,6 +151,8 @@ def _spellings(name: str, loosely: bool) -> set[object]:
     The loose keys catch more, and count only for a unit that is a dead end as well.
     """
     folded = name.casefold()
+    if not loosely and _SHORT_CODE.fullmatch(folded):
+        return {folded}
     bare = re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", folded) or folded
     keys: set[object] = {re.sub(r"(?<!\d)0+(?=\d)", "", bare) if "0" in bare else bare}
     if len(bare) > 3 or loosely:

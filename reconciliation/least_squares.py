@@ -8,8 +8,9 @@ import numpy as np
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Mask, nulled
 from flowsheet.balances import balances_of
-from flowsheet.errors import InputError, Log
+from flowsheet.errors import InputError, Log, NoSolutionError
 from flowsheet.model import Flowsheet, require_flowsheet
+from flowsheet.wording import listing
 from reconciliation import tables
 from reconciliation.cautions import cautions
 from reconciliation.result import Covariance, Reconciliation
@@ -64,6 +65,13 @@ def reconcile(
     # a binding bound moves the readings as one more equation would.
     free = uncertainty_of(solution, pattern, np.zeros(len(point), dtype=bool))
     bound = uncertainty_of(solution, pattern, solution.binding) if solution.binding.any() else free
+
+    if len(bound.unsettled) and not (solution.limited or solution.idle_rows.any()):
+        raise NoSolutionError(
+            "The solver did not converge: it stalled short of the optimum for "
+            f"{listing([sheet.tag(variable) for variable in bound.unsettled.tolist()])}. "
+            "Give the unmeasured variables in their equations a start, or a rough reading."
+        )
 
     tests = bound.tests
     count = int(np.isfinite(tests).sum())

@@ -167,11 +167,13 @@ class _Search:
         """Return the point after a change, exactly on a bound or on zero if within rounding."""
         problem = self.problem
         point = self.point + change
-        slack = 1e-13 * np.minimum(problem.scale, problem.weight**-0.5) 
+        slack = 1e-13 * np.minimum(problem.scale, problem.weight**-0.5)
         slack += _ROUNDING * np.maximum(np.abs(change), np.abs(problem.target))
         for level in (np.zeros(len(point)), problem.lower, problem.upper):
             point = np.where(np.abs(point - level) <= slack, level, point)
-        return np.where(np.isinf(problem.weight), self.point, point.clip(problem.lower, problem.upper))
+        return np.where(
+            np.isinf(problem.weight), self.point, point.clip(problem.lower, problem.upper)
+        )
 
     def _search_line(self, model: Quadratic, step: Step) -> float:
         """Move to a point with a lower merit, and return the share of the step that was taken."""

@@ -1,10 +1,11 @@
 """Readings and equations as one least-squares problem with independent errors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from analysis.points import typical_sizes
+from analysis.points import typical_values
 from flowsheet.arrays import Floats, Mask, mask_of, sum_by
 from flowsheet.correlation import correlated_groups
 from flowsheet.errors import NoSolutionError
@@ -21,8 +22,12 @@ class Problem:
     weight: Floats  # 0 for an unmeasured variable, infinite for an exact one
     lower: Floats
     upper: Floats
-    scale: Floats  # a rough size of each variable
+    typical: Floats  # a rough value of each variable, never zero
     carriers: Mask  # flows that multiply assays: at zero, their balances lose those assays
+
+    @cached_property
+    def scale(self) -> Floats:
+        return np.abs(self.typical)
 
     @property
     def soft_weight(self) -> Floats:
@@ -65,7 +70,7 @@ class Errors:
             self.weight,
             np.r_[lower, np.full(added, -np.inf)],
             np.r_[upper, np.full(added, np.inf)],
-            np.r_[typical_sizes(sheet), np.ones(added)],
+            np.r_[typical_values(sheet), np.ones(added)],
             mask_of(sheet.layout[:, 0], len(self.target)) & bool(sheet.components),
         )
 

@@ -59,13 +59,13 @@ def solve(
         if not assays.any():
             return plain
         system = errors.extend(balances.with_partial_flows(assays))
-        scale = plain.scale.copy()
-        scale[assays] *= plain.scale[flow_of[assays[partial]]]
-        return replace(plain, system=system, scale=scale)
+        typical = plain.typical.copy()
+        typical[assays] *= plain.scale[flow_of[assays[partial]]]
+        return replace(plain, system=system, typical=typical)
 
     full = restated(partial)
     problem = replace(full, system=full.system.only(~_identities(balances, full.system.rows)))
-    pattern = Pattern(problem.system.jacobian(problem.scale), problem.weight == 0)
+    pattern = Pattern(problem.system.jacobian(problem.typical), problem.weight == 0)
     stops: list[Optimum] = []
     optima: list[tuple[float, Optimum]] = []
     is_survey = 2 * (problem.carriers & (problem.weight == 0)).sum() > problem.carriers.sum()

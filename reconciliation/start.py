@@ -23,12 +23,13 @@ def starting_point(
     spread = np.zeros(len(problem.scale))
     if curved:
         spread[: sheet.size] = scatter(sheet, attempt)
-    guess = problem.scale * np.exp(spread * (0.1 if attempt == 0 else 1 + attempt / 3))
+    guess = problem.typical * np.exp(spread * (0.1 if attempt == 0 else 1 + attempt / 3))
+    study = np.arange(sheet.layout.size, sheet.size)
     if attempt:
-        study = np.arange(sheet.layout.size, sheet.size)
         flipped = (problem.lower[study] < 0) & (scatter(sheet, 100 + attempt)[study] < 0)
         guess[study[flipped]] *= -1
     else:
+        guess[study] = problem.typical[study]
         guess[list(sheet.study.starts)] = list(sheet.study.starts.values())
     guess = inside(guess, problem.lower, problem.upper, spread)
 

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.classification import Classification, classify
 from analysis.linalg.pattern import Pattern
 from analysis.precision import Precision
-from flowsheet.arrays import Floats, Mask, mask_of
+from flowsheet.arrays import Floats, Ints, Mask, mask_of
 from reconciliation.solution import Solution
 
 
@@ -18,6 +18,7 @@ class Uncertainty:
     classification: Classification
     precision: Precision
     tests: Floats  # by reading, its adjustment in standard deviations; NaN if it has none
+    unsettled: Ints  # the variables that the linearised problem would move: none, at an optimum
 
 
 def classify_solution(solution: Solution, held: Mask | None = None) -> Classification:
@@ -34,7 +35,10 @@ def classify_solution(solution: Solution, held: Mask | None = None) -> Classific
 
 
 def uncertainty_of(solution: Solution, pattern: Pattern, held: Mask) -> Uncertainty:
-    """Work out every variance, treating the `held` variables as known exactly."""
+    """Work out every variance, treating the `held` variables as known exactly.
+
+    If any are held, only the tests are of use.
+    """
     errors, problem = solution.errors, solution.problem
     readings, size = errors.readings, len(solution.point)
     found = classify_solution(solution, held)
@@ -48,6 +52,7 @@ def uncertainty_of(solution: Solution, pattern: Pattern, held: Mask) -> Uncertai
         weight,
         np.maximum(problem.scale, np.abs(solution.point)),
         mask_of(np.flatnonzero(found.dependent_rows), problem.system.rows),
+        linked if held.any() else mask_of(np.flatnonzero(~found.unobservable), size),
         linked | mask_of(np.flatnonzero(found.checked), size),
     )
 
@@ -56,20 +61,25 @@ def uncertainty_of(solution: Solution, pattern: Pattern, held: Mask) -> Uncertai
     merged = np.divide(1, weight, out=np.zeros(size), where=weight > 0)[variable]
     movable = np.isfinite(weight[variable])
     spread = np.where(movable, errors.excess + merged * precision.redundancy[variable], own)
-    direct = own - precision.variance[variable]
-    spread = np.where(errors.correlated, np.where(direct > 1e-12 * own, direct, 0.0), spread)
+    plain = own - precision.variance[variable]
+    spread = np.where(errors.correlated, np.where(plain > 1e-12 * own, plain, 0.0), spread)
     testable = found.redundant[variable] & (own > 0) & (spread > 0)
-    tests = np.abs(_adjustments(solution, precision)) / np.sqrt(np.where(testable, spread, np.nan))
-    return Uncertainty(found, precision, tests)
+    direct, fine = solution.point[variable] - readings.value, _adjustments(solution, precision)
+    gap = np.nan_to_num(np.abs(fine - direct))
+    adjustment = np.where(np.isfinite(fine) & (gap <= 1e-6 * readings.sd), fine, direct)
+    tests = np.abs(adjustment) / np.sqrt(np.where(testable, spread, np.nan))
+    unsettled = gap > 0.01 * readings.sd + 1e-12 * np.abs(readings.value)
+    return Uncertainty(found, precision, tests, variable[unsettled])
 
 
 def _adjustments(solution: Solution, precision: Precision) -> Floats:
-    """Return estimate less reading, right even where it is below the estimate's last digit."""
+    """Solve the linearised problem afresh for each independent reading's adjustment, else NaN.
+
+    This is right even where an adjustment is below the last digit of its estimate.
+    """
     problem, point, readings = solution.problem, solution.point, solution.errors.readings
     base = np.where((problem.weight > 0) & ~precision.saddle.fixed, problem.target, point)
     imbalance = problem.system.residual(point) + solution.jacobian() @ (base - point)
     step = precision.saddle.solve(np.zeros(len(point)), -imbalance)[0]
-    direct = point[readings.variable] - readings.value
-    fine = solution.errors.offset + step[readings.variable]
-    fine[precision.saddle.fixed[readings.variable]] = np.nan
-    return np.where(np.abs(fine - direct) <= 1e-6 * readings.sd, fine, direct)
+    adjustments = solution.errors.offset + step[readings.variable]
+    return np.where(precision.saddle.fixed[readings.variable], np.nan, adjustments)

@@ -105,9 +105,9 @@ def _owner(name: str, known: Sequence[str]) -> str | None:
 def _usable_names(grid: Grid, ignore: Iterable[str], log: Log) -> dict[int, str]:
     """Return the name of each column that may take part in an estimate."""
     names = {position: _canonical(header) for position, header in enumerate(grid.header)}
-    skipped = set()
+    known, skipped = list(names.values()), set()
     for name in ignore:
-        if (owner := _owner(name, list(names.values()))) is None:
+        if (owner := _owner(name, known)) is None:
             log.problem(
                 f"there is no column {name!r} to ignore.{suggestion(name, grid.header)} "
                 f"The columns are {listing(grid.header, 20)}."
@@ -123,7 +123,7 @@ def _usable_names(grid: Grid, ignore: Iterable[str], log: Log) -> dict[int, str]
             not name
             or name in skipped
             or _is_truth(name)
-            or (role and _owner(role[1], list(names.values())) in skipped - {None})
+            or (role and _owner(role[1], known) in skipped - {None})
         ):
             names[position] = ""
     return {position: name for position, name in names.items() if name}

@@ -11,8 +11,9 @@ from flowsheet.errors import InputError
 from flowsheet.interchange import OUTSIDE, frame_to_grid, networkx_to_grid
 from flowsheet.model import Flowsheet
 from flowsheet.reading.document import Section
+from flowsheet.reading.grid import Grid
 from flowsheet.reading.numbers import DECIMAL_MARKS
-from flowsheet.reading.study import add_study, read_study
+from flowsheet.reading.study import add_study, declares_variables, read_study, without_streams
 from flowsheet.reading.table import build_flowsheet, read_table
 
 if TYPE_CHECKING:
@@ -61,8 +62,8 @@ def from_frame(
     >>> from_frame(pd.DataFrame({"stream": ["a", "b"], "from": ["", "U"], "to": ["U", ""]}))
     <Flowsheet the DataFrame: 2 streams, 1 unit>
     """
-    sheet = build_flowsheet(frame_to_grid(frame), rsd, ignore)
-    return _with_study(sheet, frame.attrs.get("study") if study is None else study, rsd)
+    grid = frame_to_grid(frame)
+    return _from_grid(grid, rsd, ignore, frame.attrs.get("study") if study is None else study)
 
 
 def from_networkx(
@@ -81,9 +82,15 @@ def from_networkx(
     >>> from_networkx(nx.DiGraph([("world", "mill"), ("mill", "world")]), outside="world").streams
     ('world->mill', 'mill->world')
     """
-    sheet = build_flowsheet(networkx_to_grid(graph, outside), rsd, ignore)
-    return _with_study(sheet, graph.graph.get("study") if study is None else study, rsd)
+    grid = networkx_to_grid(graph, outside)
+    return _from_grid(grid, rsd, ignore, graph.graph.get("study") if study is None else study)
 
 
-def _with_study(sheet: Flowsheet, study: Mapping[str, Any] | None, rsd: float | None) -> Flowsheet:
-    return add_study(sheet, Section(study, "the study"), rsd) if study else sheet
+def _from_grid(
+    grid: Grid, rsd: float | None, ignore: Iterable[str], study: Mapping[str, Any] | None
+) -> Flowsheet:
+    document = Section(study, "the study")
+    if not grid.origin.rows and declares_variables(document):
+        return add_study(without_streams(grid.origin), document, rsd)
+    sheet = build_flowsheet(grid, rsd, ignore)
+    return add_study(sheet, document, rsd) if study else sheet

@@ -45,8 +45,8 @@ def read_study(
             document["table"].fail(f"there is no file {table}. Give its path from this folder.")
         ignore = ignore + [item.text() for item in document["ignore"].items()]
         sheet = read_table(table, rsd, ignore, encoding, decimal)
-    elif document["variables"].entries() or document["parameters"].entries():
-        sheet = _without_streams(Origin(str(path)))
+    elif declares_variables(document):
+        sheet = without_streams(Origin(str(path)))
     else:
         document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
     rest = {key: value for key, value in document.value.items() if key not in _TABLE_KEYS}
@@ -89,7 +89,12 @@ def _check_format(document: Section) -> None:
         )
 
 
-def _without_streams(origin: Origin) -> Flowsheet:
+def declares_variables(document: Section) -> bool:
+    return bool(document["variables"].entries() or document["parameters"].entries())
+
+
+def without_streams(origin: Origin) -> Flowsheet:
+    """Return the empty plant, for a study that has only its own variables."""
     numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
     readings = Readings(numbers, values, values, numbers)
     table: dict[str, list[str]] = {name: [] for name in ENDS}
