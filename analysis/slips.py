@@ -1,6 +1,7 @@
 """Likely mistakes in a flowsheet: dead ends, islands, self-loops and misspelt units."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -150,6 +151,7 @@ def _spellings(name: str, loosely: bool) -> set[object]:
 
     The loose keys catch more, and count only for a unit that is a dead end as well.
     """
+    name = unicodedata.normalize("NFKC", name)
     folded = name.casefold()
     if not loosely and _SHORT_CODE.fullmatch(folded):
         return {folded}

@@ -39,6 +39,10 @@ class Balances:
             for u, q in zip(units.tolist(), quantities.tolist(), strict=True)
         ] + list(self.others)
 
+    def units_of(self, rows: Mask) -> Mask:
+        """Mark the units that own any of these rows. The last entry is the outside's."""
+        return np.asarray(np.append(rows, False)[self.row_of].any(axis=1))
+
     def flow_ends(self) -> tuple[Ints, Ints]:
         """Return each stream's ends, where a unit with no total balance counts as the outside."""
         outside = len(self.sheet.units)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.slips import find_slips
+from analysis.slips import Finding
 from flowsheet.arrays import Mask, mask_of
 from flowsheet.balances import Balances
 from flowsheet.wording import counted, listing
@@ -17,19 +17,22 @@ _MOST_SLIPS = 20
 
 
 def cautions(
-    balances: Balances, solution: Solution, found: Uncertainty, overall: GlobalTest
+    balances: Balances,
+    solution: Solution,
+    found: Uncertainty,
+    overall: GlobalTest,
+    slips: list[Finding],
 ) -> Iterator[str]:
     """Yield the warnings about the input, and then those about the optimum."""
     sheet = balances.sheet
     yield from sheet.warnings
-    slips = find_slips(balances)
     yield from (slip.message for slip in slips[:_MOST_SLIPS])
     if len(slips) > _MOST_SLIPS:
-        yield f"The audit lists {counted(len(slips) - _MOST_SLIPS, 'more possible slip')}."
+        yield f"The findings list {counted(len(slips) - _MOST_SLIPS, 'more possible slip')}."
     if overall.passed is None:
         yield "There is no redundancy: the readings can't be checked, and none was adjusted."
 
-    idle = np.append(solution.idle_rows, False)[balances.row_of].any(axis=1)
+    idle = balances.units_of(solution.idle_rows)
     if idle.any():
         yield (
             f"Nothing flows through {listing([sheet.units[u] for u in np.flatnonzero(idle)])} in "
@@ -65,8 +68,8 @@ def _about_variables(
         )
     yield (
         solution.runaway[:size],
-        "No estimate for {}: the fit keeps improving as this recycle grows without end, because "
-        "the assays around it are too alike. Add a flow reading there, or a maximum.",
+        "No estimate for {}: the fit keeps improving as these flows grow without end, because "
+        "the assays around them are too alike. Add a flow reading there, or a maximum.",
     )
     yield (
         flowless & (point != 0),

@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 
 from analysis.linalg.pattern import Pattern
+from analysis.slips import find_slips
 from flowsheet.arrays import Mask, nulled
 from flowsheet.balances import balances_of
 from flowsheet.errors import InputError, Log, NoSolutionError
@@ -64,7 +65,7 @@ def reconcile(
     # Standard deviations ignore the bounds, since a bound makes nothing certain. The tests can't:
     # a binding bound moves the readings as one more equation would.
     free = uncertainty_of(solution, pattern, np.zeros(len(point), dtype=bool))
-    bound = uncertainty_of(solution, pattern, solution.binding) if solution.binding.any() else free
+    bound = uncertainty_of(solution, pattern, solution.held) if solution.held.any() else free
 
     if len(bound.unsettled) and not (solution.limited or solution.idle_rows.any()):
         raise NoSolutionError(
@@ -79,6 +80,7 @@ def reconcile(
     objective = solution.errors.objective(point)
     variables = tables.estimates(sheet, solution, free, tests, limit or np.inf)
     overall = global_test(objective, bound.classification.degrees_of_redundancy, confidence)
+    slips = find_slips(balances)
     return Reconciliation(
         sheet,
         method,
@@ -87,7 +89,8 @@ def reconcile(
         free.classification.degrees_of_redundancy,
         overall,
         limit,
-        tuple(cautions(balances, solution, free, overall)),
+        tuple(cautions(balances, solution, free, overall, slips)),
+        tuple(slips),
         variables,
         tables.instruments(sheet, solution, tests, limit or np.inf),
         tables.closures(balances, solution),

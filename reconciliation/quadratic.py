@@ -46,7 +46,7 @@ class QuadraticSolver:
 
     Guessing the active bounds from the previous guess's violations usually settles in a few
     factorisations. If it cycles, an interior-point solver finds a feasible point near the
-    optimum, and the primal active-set method, which can't cycle, makes it exact.
+    optimum, and the primal active-set method, which only descends, makes it exact.
     """
 
     def __init__(self, pattern: Pattern) -> None:
@@ -81,7 +81,9 @@ class QuadraticSolver:
         return None
 
     def _descend(self, problem: Quadratic, change: Floats, side: Ints) -> Step | None:
-        for _ in range(200 + 2 * np.count_nonzero(side)):
+        tried, most = set[int](), 200 + 2 * np.count_nonzero(side)
+        while len(tried) < most and (key := hash(side.tobytes())) not in tried:
+            tried.add(key)
             step = self._hold(problem, side)
             side, crossed = side.copy(), _crossed(problem, step.change)
             if step.unmet.any():

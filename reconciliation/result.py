@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from analysis.slips import Finding
 from flowsheet.model import Flowsheet
 from flowsheet.records import FORMAT, Records, plain
 from reconciliation.significance import GlobalTest
@@ -78,6 +79,7 @@ class Reconciliation:
     global_test: GlobalTest
     test_limit: float | None  # a reading whose test exceeds it is a suspect
     warnings: tuple[str, ...]
+    findings: tuple[Finding, ...] = field(repr=False)
     variables: Records[Estimate]
     instruments: Records[Reading]
     balances: Records[Closure]

@@ -68,7 +68,7 @@ def estimates(
     status[flowless] = "unobservable"
     reason = np.full(size, None)
     reason[unknown] = "not measured, and the readings and equations do not determine it"
-    reason[solution.runaway[:size]] = "the fit keeps improving as this recycle grows without end"
+    reason[solution.runaway[:size]] = "the fit keeps improving as this flow grows without end"
     flows = sheet.layout[:, :1]
     empty = sheet.layout[:, 1:][(estimate[flows] == 0) & unknown[sheet.layout[:, 1:]]]
     reason[empty] = "not measured, and its stream has no flow"

@@ -29,6 +29,8 @@ VARIANTS = {
     "titles and gaps": "Survey 3, day shift\n\n" + CLEAN.replace("\nconc", "\n,,,\n\nconc"),
     "spaces and quotes": CLEAN.replace(",", " , ").replace("feed", '"feed"'),
     "headers": CLEAN.replace("stream,from,to,flow,flow_sd", "Stream,FROM,To,Flow (t/h),flow SD"),
+    "full-width digits": CLEAN.replace("1150", "\uff11\uff11\uff15\uff10"),
+    "dates": CLEAN.replace("\n", ",03.11.2025\n").replace("03.11.2025", "sampled", 1),
     "blanks": CLEAN.replace(",,,24.8", ",n/a,-,24.8"),
     "percent signs": CLEAN.replace("Cu_rsd", "Cu_sd")
     .replace(",5\n", ",5%\n")
@@ -119,6 +121,12 @@ def test_names_stay_text_and_errors_add_in_quadrature(read):
     sheet = read("stream,from,to,flow,flow_sd,flow_rsd\n01,,NA,100,3,4\n1,NA,1e3,,,\n")
     assert (sheet.streams, sheet.units) == (("01", "1"), ("NA", "1e3"))
     assert list(sheet.readings.sd) == [5]
+
+
+def test_numbers_in_a_text_column_are_pointed_out(read):
+    sheet = read("stream,from,to,flow,Au\na,,U,1,1.2 g/t\nb,U,,1,1.3 g/t\n")
+    assert sheet.components == ()
+    assert "row 2, column 'Au' (and 1 more): '1.2 g/t' holds a number" in sheet.warnings[0]
 
 
 def test_cobalt_is_not_carbon_monoxide(read):

@@ -93,6 +93,13 @@ def test_a_shut_line_has_no_assay():
     assert result.degrees_of_redundancy == 2
 
 
+def test_a_reading_on_an_idle_unit_is_still_tested():
+    result = fb.reconcile(table(ASSAYS + "a,,U,5,1,1,0 b,U,,,,2,0"))
+    assert (result["a"].estimate, result["a"].test) == (0, pytest.approx(5))
+    assert result.global_test.passed is False
+    assert "Nothing flows through U" in result.warnings[0]
+
+
 def test_metal_without_flow_is_reported_and_not_given_an_assay():
     result = fb.reconcile(table(ASSAYS + "a,,U,10,.1,5,.1 b,U,,10.2,.1,1,.1 c,U,,,,,"))
     assert (result["c"].estimate, result["c.Cu"].estimate) == (0, None)

@@ -35,6 +35,9 @@ def content_of(result: Audit | Reconciliation) -> Content:
         raise InputError(
             f"Expected the result of audit or reconcile, not a {type(result).__name__}."
         )
+    if result.findings:
+        slips = counted(len(result.findings), "possible slip")
+        verdict.insert(0, f"Check the flowsheet first: it has {slips}, listed below.")
     tables = [Table("Variables", result.variables.to_dicts()), *tables]
     counts = Counter(row["status"] for row in tables[0].rows)
     statuses = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts[status])
@@ -50,8 +53,6 @@ def _audit_verdict(audit: Audit) -> list[str]:
     lines = [f"Degrees of redundancy: {audit.degrees_of_redundancy:,}."]
     if not audit.degrees_of_redundancy:
         lines[0] += " No reading can be checked."
-    if audit.findings:
-        lines.append(f"Found {counted(len(audit.findings), 'possible slip')} in the flowsheet.")
     return lines
 
 

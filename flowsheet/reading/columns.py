@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from flowsheet.errors import Log
 from flowsheet.model import FLOW, SIZE_PREFIX
 from flowsheet.reading.grid import ENDS, Grid, tidy
-from flowsheet.reading.numbers import is_blank, looks_numeric
+from flowsheet.reading.numbers import has_unit, is_blank, looks_numeric
 from flowsheet.wording import listing, quoted, suggestion
 
 _RESERVED = (*ENDS, FLOW, "measured", "cost")
@@ -143,13 +143,13 @@ def _is_assay(grid: Grid, position: int, name: str, bases: Sequence[str], log: L
     if name.startswith(SIZE_PREFIX):
         return True
     cells = grid.columns[position]
-    numeric = [row for row, cell in enumerate(cells) if looks_numeric(cell)]
+    numeric = [row for row, cell in enumerate(cells) if looks_numeric(cell) or has_unit(cell)]
     if not numeric:
         return False
-    if 2 * len(numeric) < sum(not is_blank(cell) for cell in cells):
+    if 2 * sum(map(looks_numeric, cells)) < sum(not is_blank(cell) for cell in cells):
         log.warn(
-            f"{quoted(cells[numeric[0]])} is a number, but most of the column is text, so it is "
-            f"not balanced. If it is an assay, add the column {name}_rsd.",
+            f"{quoted(cells[numeric[0]])} holds a number, but most of the column is text, so it "
+            f"is not balanced. If it is an assay, write plain numbers and add {name}_rsd.",
             numeric,
             name,
         )

@@ -92,7 +92,7 @@ def read_document(path: Path) -> tuple[Section, list[str]]:
     """Parse a TOML file. Also returns the warnings from decoding it."""
     text, warnings = read_text(path)
     try:
-        return Section(tomllib.loads(text), str(path)), warnings
+        return Section(tomllib.loads(tidy(text)), str(path)), warnings
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Text needs straight quotation marks, numbers a "

@@ -42,9 +42,10 @@ def read_grid(path: Path, encoding: str | None = None, decimal: str | None = Non
     text = tidy(text)
     separator, top = _find_header(text, path)
     lines = io.StringIO(_trim_quoted(text, separator))
-    records: list[list[str]] = []
+    records: list[tuple[str, ...]] = []  # tuples, which the garbage collector soon ignores
     try:
-        records.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+        records.extend(map(tuple, reader))
     except csv.Error as error:
         raise InputError(
             f"{path}, row {len(records) + 1}: {error}. Check this row for an unclosed quotation "
@@ -95,7 +96,7 @@ def _find_header(text: str, path: Path) -> tuple[str, int]:
     )
 
 
-def _square(rows: list[list[str]], header: list[str], log: Log) -> None:
+def _square(rows: list[tuple[str, ...]], header: list[str], log: Log) -> None:
     """Give every row as many cells as the header, where that loses nothing."""
     width = len(header)
     named = max(i for i, name in enumerate(header) if name) + 1
@@ -111,7 +112,7 @@ def _square(rows: list[list[str]], header: list[str], log: Log) -> None:
             )
         elif len(row) < named:
             short.append(position)
-        row[:] = (row + [""] * width)[:width]
+        rows[position] = (row + ("",) * width)[:width]
     log.check()
     if short:
         log.warn("fewer cells than the header. The last columns were taken as empty.", short)

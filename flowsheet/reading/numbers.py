@@ -16,16 +16,17 @@ RANGE = f"Numbers must be 0, or between {SMALLEST:g} and {LARGEST:g} in size."
 DECIMAL_MARKS: dict[str | None, str] = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 _BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none"])
+_NARROW = {0xFEE0 + ord(plain): plain for plain in "0123456789.,+-"} | {ord("−"): "-"}
+_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?|\d{4}\.\d\d?\.\d\d?")
+_WITH_UNIT = re.compile(r"[<>]?\s*(\d*[.,]\d+\s*|\d+\s+)[^\W\d][\w/]{0,5}")
 _PLAIN = re.compile(r"[0-9eE+\-.]*")
-_NUMBERLIKE = re.compile(
-    r"[<>~≈≤≥=±'$€£(]?\s*[-+−]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s*[%)-]?"
-)
+_NUMBERLIKE = re.compile(r"[<>~≈≤≥=±'$€£(]?\s*[-+]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s*[%)-]?")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
     grouped = "|".join(rf"[1-9][0-9]{{0,2}}(?:[{sep}][0-9]{{3}})+" for sep in (other, " ", "'’"))
     return re.compile(
-        rf"[-+−]?(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+−]?[0-9]+)?"
+        rf"[-+]?(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
     )
 
 
@@ -39,7 +40,13 @@ def is_blank(cell: str) -> bool:
 
 def looks_numeric(cell: str) -> bool:
     """Tell whether a cell is a number, or was meant as one, like '<0.01'."""
-    return _NUMBERLIKE.fullmatch(cell) is not None
+    cell = cell.translate(_NARROW)
+    return bool(_NUMBERLIKE.fullmatch(cell)) and not _DATE.fullmatch(cell)
+
+
+def has_unit(cell: str) -> bool:
+    """Tell whether a cell is a number with its unit, like '1.2 g/t'."""
+    return _WITH_UNIT.fullmatch(cell) is not None
 
 
 def _meanings(cell: str) -> dict[str, float]:
@@ -48,8 +55,9 @@ def _meanings(cell: str) -> dict[str, float]:
     >>> _meanings("1,5"), _meanings("1,500")
     ({',': 1.5}, {'.': 1500.0, ',': 1.5})
     """
+    cell = cell.translate(_NARROW)
     return {
-        mark: float(re.sub(rf"[^-+0-9eE{mark}]", "", cell.replace("−", "-")).replace(mark, "."))
+        mark: float(re.sub(rf"[^-+0-9eE{mark}]", "", cell).replace(mark, "."))
         for mark, pattern in _PATTERNS.items()
         if pattern.fullmatch(cell)
     }
