@@ -46,6 +46,9 @@ def survived_on_graph(aggregation: Aggregation) -> Floats:
                         [other for other, _, _ in end if other not in done] if len(end) == 2 else []
                     )
     for bridge, cut in aggregation.cuts.items():
+        if len(cut) == 1:  # in series with that one reading
+            fewest[bridge] = fewest[next(iter(cut))]
+            continue
         home = tails[bridge]
         starts: dict[int, float] = {}
         for stream in cut:

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.linalg.pattern import Pattern
 from analysis.linalg.saddle import Saddle
-from flowsheet.arrays import Floats, sum_by
+from flowsheet.arrays import Floats, Mask, mask_of, sum_by
 from flowsheet.balances import Balances
 from flowsheet.model import SIZE_PREFIX, Flowsheet
 from flowsheet.system import System
@@ -99,21 +99,26 @@ def generic_point(balances: Balances) -> Floats | None:
     not close the balances would let assays reveal flows even where no flow is measured.
     """
     sheet, system = balances.sheet, balances.system
-    typical = typical_values(sheet)
+    typical, nothing = typical_values(sheet), np.zeros(sheet.size, dtype=bool)
+    balances_only = ~mask_of([row for row, _ in system.formulas], system.rows)
+    flows = mask_of(sheet.layout[:, 0], sheet.size)
+    stages = (~system.nonlinear_rows, nothing), (balances_only, flows)
     for attempt, stray in enumerate((0.5, 0.5, 0.05, 0.05, 2.0, 2.0)):
         spread = scatter(sheet, attempt)
         point = typical * np.exp(stray * spread)
         point = inside(point, *sheet.bounds(attempt > 2), spread)
         scale = np.maximum(np.abs(point), 1e-3 * np.abs(typical))
-        if attempt % 2 == 0:  # closing the flows first is quicker, but may leave a formula's domain
-            flows_closed = _close(system.only(~system.nonlinear_rows), point, scale)
-            point = point if flows_closed is None else flows_closed
-        if (closed := _close(system, point, scale)) is not None:
+        # With the flows closed first and then kept, the assays can't be met by shutting a stream.
+        # But those stages may leave a formula's domain, so every other attempt skips them.
+        for rows, kept in stages if attempt % 2 == 0 else ():
+            closer = _close(system.only(rows), point, scale, kept)
+            point = point if closer is None else closer
+        if (closed := _close(system, point, scale, nothing)) is not None:
             return closed
     return None
 
 
-def _close(system: System, point: Floats, scale: Floats) -> Floats | None:
+def _close(system: System, point: Floats, scale: Floats, kept: Mask) -> Floats | None:
     """Move a point onto the equations by damped Newton steps of least length."""
     pattern = Pattern(system.jacobian(point), np.zeros(system.size, dtype=bool))
     none_dropped = np.zeros(system.rows, dtype=bool)
@@ -127,7 +132,8 @@ def _close(system: System, point: Floats, scale: Floats) -> Floats | None:
         if gap < 1e-15:
             return np.where(np.abs(point) < 1e-11 * scale, 0.0, point)
         softness = np.clip(gap / 100, 1e-12, 1e-4)
-        saddle = Saddle(pattern, jacobian, scale**-2, scale, none_dropped, softness=softness)
+        weight = np.where(kept, np.inf, scale**-2)
+        saddle = Saddle(pattern, jacobian, weight, scale, none_dropped, softness=softness)
         step = saddle.solve_once(np.zeros(system.size), -residual)[0]
         for length in 0.5 ** np.arange(30):
             after = system.residual(point + length * step) / reach

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 
 import flowbal as fb
 from analysis.classification import classify
@@ -94,6 +94,21 @@ def test_assays_are_classified_as_dense_rank_tests_do(seed):
         audit = fb.audit(fb.from_frame(given))
         assert [v.status for v in audit.variables] == expected
         assert audit.degrees_of_redundancy == len(audit.redundancy_equations) == degrees
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_generic_point_serves_any_multigraph(seed):
+    random = np.random.default_rng(seed)
+    frame = random_network(random, most_units=5, most_streams=8)
+    loops = linalg.null_space(oracles.incidence(frame))
+    flow, metal = (loops @ random.normal(size=(loops.shape[1], 2))).round(13).T
+    assay = np.divide(metal, flow, out=np.ones(len(flow)), where=flow != 0)
+    read = np.where(random.random((2, len(frame))) < [[0.4], [0.8]], 1.0, np.nan)
+    frame = frame.assign(true_flow=flow, true_A=assay, flow=read[0], A=read[1], flow_sd=1, A_sd=1)
+    plant = oracles.Bilinear(frame)
+    audit = fb.audit(fb.from_frame(without_readings(frame, plant.names)))
+    expected = oracles.statuses(plant.jacobian(plant.truth), plant.measured * 1)
+    assert [v.status for v in audit.variables] == expected
 
 
 @pytest.mark.parametrize("seed", range(12))
