@@ -1,16 +1,10 @@
 """What an audit returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
 from analysis.slips import Finding
 from flowsheet.model import Flowsheet
-from flowsheet.records import FORMAT, Records, plain
-
-if TYPE_CHECKING:
-    import pandas as pd
+from flowsheet.records import Records, Result
 
 
 @dataclass(frozen=True)
@@ -57,7 +51,7 @@ class Deduction:
 
 
 @dataclass(frozen=True, eq=False)
-class Audit:
+class Audit(Result[Verdict]):
     """What a plant's instruments can and can't reveal. `audit["feed"]` is one variable."""
 
     sheet: Flowsheet = field(repr=False)
@@ -68,14 +62,3 @@ class Audit:
     loops: tuple[tuple[str, ...], ...] = field(repr=False)  # of unobservable streams
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
-
-    def __getitem__(self, tag: str) -> Verdict:
-        return self.variables[self.sheet.find(tag, "the audit")]
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the table of variables."""
-        return self.variables.to_frame()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the object that `flowbal audit --json` prints."""
-        return {"format": FORMAT, **plain(self, without="sheet")}

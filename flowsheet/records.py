@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from flowsheet.arrays import nulled
 if TYPE_CHECKING:
     import pandas as pd
     from _typeshed import DataclassInstance
+
+    from flowsheet.model import Flowsheet
 
 FORMAT = 1
 """The version of the JSON form of results."""
@@ -61,18 +63,37 @@ class Records(Sequence[Row]):
         return pd.DataFrame(self._columns, copy=True)
 
 
+class Result(Generic[Row]):
+    """What every result offers. `result["feed.Cu"]` is one of its variables."""
+
+    sheet: Flowsheet
+    variables: Records[Row]
+    __iter__ = None  # or Python would iterate by calling __getitem__ with 0, 1, ...
+
+    def __getitem__(self, tag: str) -> Row:
+        return self.variables[self.sheet.find(str(tag), "the result")]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table of variables."""
+        return self.variables.to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that `--json` prints."""
+        return {"format": FORMAT, **plain(self)}
+
+
 def _as_list(column: Any) -> list[Any]:
     if not isinstance(column, np.ndarray):
         return list(column)
     return nulled(column) if column.dtype == np.float64 else list(column.tolist())
 
 
-def plain(value: Any, without: str = "") -> Any:
-    """Return a result as the dicts and lists of its JSON form, leaving out one field."""
+def plain(value: Any) -> Any:
+    """Return a result as the dicts and lists of its JSON form, without its flowsheet."""
     if value is None or isinstance(value, str | float | int):
         return value
     if isinstance(value, Records):
         return value.to_dicts()
     if is_dataclass(value):
-        return {name: plain(item) for name, item in vars(value).items() if name != without}
+        return {name: plain(item) for name, item in vars(value).items() if name != "sheet"}
     return [plain(item) for item in value]

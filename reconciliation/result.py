@@ -1,17 +1,11 @@
 """What a reconciliation returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
 from analysis.slips import Finding
 from flowsheet.model import Flowsheet
-from flowsheet.records import FORMAT, Records, plain
+from flowsheet.records import Records, Result
 from reconciliation.significance import GlobalTest
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -68,7 +62,7 @@ class Covariance:
 
 
 @dataclass(frozen=True, eq=False)
-class Reconciliation:
+class Reconciliation(Result[Estimate]):
     """Estimates, their uncertainty and the tests. `result["feed.Cu"]` is one variable."""
 
     sheet: Flowsheet = field(repr=False)
@@ -84,14 +78,3 @@ class Reconciliation:
     instruments: Records[Reading]
     balances: Records[Closure]
     covariance: Covariance | None
-
-    def __getitem__(self, tag: str) -> Estimate:
-        return self.variables[self.sheet.find(tag, "the result")]
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the table of variables."""
-        return self.variables.to_frame()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the object that `flowbal reconcile --json` prints."""
-        return {"format": FORMAT, **plain(self, without="sheet")}
