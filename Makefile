@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check bench
+.PHONY: demo test lint wheel-check bench bench-faults
 
 demo: .venv/.run
 	$(BIN)/flowbal reconcile examples/circuit16.csv
@@ -21,6 +21,9 @@ wheel-check:
 
 bench: .venv/.run
 	$(BIN)/python -m benchmarks.scaling
+
+bench-faults: .venv/.run
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -12,6 +12,7 @@ from analysis.elimination import Elimination
 from analysis.explanation import Explainer
 from analysis.failures import FailureSearch, survived_on_graph
 from analysis.forest import Forest
+from analysis.isolability import alike_faults
 from analysis.slips import find_slips
 from flowsheet.arrays import Floats, Mask, Sparse, mask_of
 from flowsheet.balances import Balances
@@ -22,7 +23,9 @@ _MOST_TERMS = 3_000_000  # in all explanations together
 _MOST_SEARCHED = 400  # variables, for exact degrees under general equations
 
 
-def audit_at(balances: Balances, jacobian: Sparse, warnings: Sequence[str] = ()) -> Audit:
+def audit_at(
+    balances: Balances, jacobian: Sparse, detectable_bias: Floats, warnings: Sequence[str]
+) -> Audit:
     """Audit a plant whose equations have been linearised at a point that meets them."""
     sheet = balances.sheet
     auditor = _Auditor(balances, jacobian)
@@ -39,6 +42,10 @@ def audit_at(balances: Balances, jacobian: Sparse, warnings: Sequence[str] = ())
             "which the degrees of redundancy leave out."
         )
     degrees = [int(d) if 0 <= d < np.inf else None for d in degree.tolist()]
+    groups = alike_faults(
+        sheet.readings.variable, auditor.found, auditor.elimination or auditor.graph
+    )
+    unchecked = ~auditor.found.redundant[sheet.readings.variable]
     variables = Records(
         Verdict,
         **sheet.identity(),
@@ -48,6 +55,7 @@ def audit_at(balances: Balances, jacobian: Sparse, warnings: Sequence[str] = ())
         degree_is_exact=[
             None if d is None else bool(e) for d, e in zip(degrees, exact, strict=True)
         ],
+        detectable_bias=detectable_bias,
         explanation=auditor.explanations(deductions, loops),
     )
     return Audit(
@@ -57,6 +65,8 @@ def audit_at(balances: Balances, jacobian: Sparse, warnings: Sequence[str] = ())
         tuple(equations),
         tuple(deductions.values()),
         tuple(dict.fromkeys(loops.values())),
+        tuple(tuple(map(sheet.instrument, group)) for group in groups),
+        tuple(map(sheet.instrument, np.flatnonzero(unchecked).tolist())),
         tuple(find_slips(balances)),
         tuple(warnings),
     )

@@ -18,6 +18,7 @@ class Verdict:
     instruments: int
     degree_of_redundancy: int | None  # the sensor failures that a flow survives
     degree_is_exact: bool | None  # if False, the degree is a lower bound
+    detectable_bias: float | None  # the smallest that the tests would reveal
     explanation: str
 
 
@@ -60,5 +61,7 @@ class Audit(Result[Verdict]):
     redundancy_equations: tuple[RedundancyEquation, ...] = field(repr=False)
     deductions: tuple[Deduction, ...] = field(repr=False)
     loops: tuple[tuple[str, ...], ...] = field(repr=False)  # of unobservable streams
+    indistinguishable: tuple[tuple[str, ...], ...]  # instruments whose faults look the same
+    undetectable: tuple[str, ...]  # instruments whose faults leave no trace
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]

@@ -101,13 +101,18 @@ class Elimination:
 
     def checked(self) -> Mask:
         """Tell which known columns are in an equation that has no unknown left."""
+        checked: Mask = self.random_check() != 0
+        return checked
+
+    def random_check(self) -> Floats:
+        """Return the coefficients of a random combination of those equations, in any units."""
         weights = np.zeros(len(self._rows), dtype=np.complex128)
         combination = self._original_rows(self._random_on(self.spare_rows))
         weights[list(combination)] = list(combination.values())
         total = self._matrix.T @ weights
         size = abs(self._matrix).T @ np.abs(weights)
-        checked: Mask = np.abs(total.real) > _TOLERANCE * size + _NOISE * np.abs(total.imag)
-        return checked & ~self._unknown
+        nonzero = np.abs(total.real) > _TOLERANCE * size + _NOISE * np.abs(total.imag)
+        return np.where(nonzero & ~self._unknown, total.real, 0.0)
 
     def check(self, spare_row: int) -> tuple[list[int], dict[int, float]]:
         """Return the rows that combine into a spare row's equation, and its coefficients."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from analysis.audit_result import Deduction, RedundancyEquation, Term
 from flowsheet.balances import Balances, Label
-from flowsheet.wording import listing
+from flowsheet.wording import listing, merged_balance
 
 _MOST_NAMED = 12
 
@@ -59,17 +59,9 @@ class Explainer:
         balances = [label for row, label in zip(rows, labels, strict=True) if row < count]
         names = [label.name for label in labels[len(balances) :]]
         if balances:
-            kinds = [
-                *dict.fromkeys(
-                    "total" if b.quantity == "flow" else str(b.quantity) for b in balances
-                )
-            ]
+            kinds = [*dict.fromkeys(str(label.quantity) for label in balances)]
             merged = [*dict.fromkeys(str(label.unit) for label in balances)]
-            more = f" + {len(merged) - _MOST_NAMED} more" * (len(merged) > _MOST_NAMED)
-            plural = "s" * (len(kinds) > 1)
-            names.insert(
-                0, f"{listing(kinds)} balance{plural} of {' + '.join(merged[:_MOST_NAMED])}{more}"
-            )
+            names.insert(0, merged_balance(kinds, merged))
         linear = not system.nonlinear_rows[list(rows)].any()
         terms = tuple(
             Term(*sheet.key(variable), sheet.tag(variable), _rounded(slope) if linear else None)

@@ -18,14 +18,16 @@ if TYPE_CHECKING:
     from analysis.audit_result import Audit
     from flowbal.auditing import audit
     from flowbal.reports.files import write
+    from flowbal.reports.plots import plot_corrections
     from flowbal.reports.text import summary
     from flowbal.starters import example
     from flowsheet.errors import FlowbalError, InputError, NoSolutionError
     from flowsheet.interchange import OUTSIDE
     from flowsheet.model import Flowsheet
     from flowsheet.reading.sources import from_frame, from_networkx, read
-    from reconciliation.least_squares import reconcile
+    from reconciliation.reconcile import reconcile
     from reconciliation.result import Reconciliation
+    from reconciliation.variances import VarianceEstimates, estimate_variances
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,10 +38,13 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "Reconciliation",
+    "VarianceEstimates",
     "audit",
+    "estimate_variances",
     "example",
     "from_frame",
     "from_networkx",
+    "plot_corrections",
     "read",
     "reconcile",
     "summary",
@@ -50,14 +55,16 @@ _HOMES = {
     "analysis.audit_result": ("Audit",),
     "flowbal.auditing": ("audit",),
     "flowbal.reports.files": ("write",),
+    "flowbal.reports.plots": ("plot_corrections",),
     "flowbal.reports.text": ("summary",),
     "flowbal.starters": ("example",),
     "flowsheet.errors": ("FlowbalError", "InputError", "NoSolutionError"),
     "flowsheet.interchange": ("OUTSIDE",),
     "flowsheet.model": ("Flowsheet",),
     "flowsheet.reading.sources": ("from_frame", "from_networkx", "read"),
-    "reconciliation.least_squares": ("reconcile",),
+    "reconciliation.reconcile": ("reconcile",),
     "reconciliation.result": ("Reconciliation",),
+    "reconciliation.variances": ("VarianceEstimates", "estimate_variances"),
 }
 
 

@@ -1,7 +1,5 @@
 """The audit's entry point, which picks the state of the plant to classify at."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from analysis.audit import audit_at
@@ -10,19 +8,21 @@ from analysis.points import generic_point
 from flowsheet.arrays import Sparse
 from flowsheet.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError
-from flowsheet.model import Flowsheet, require_flowsheet
+from flowsheet.model import FLOW, Flowsheet, require_flowsheet
 from flowsheet.wording import listing
-from reconciliation.solution import solve
+from reconciliation.faults.detectability import detectable_biases, nominal_solution
+from reconciliation.settings import check_range
 
-_NOMINAL_ERROR = 0.05  # for readings that state none; it only picks the point
 
-
-def audit(sheet: Flowsheet) -> Audit:
+def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> Audit:
     """Say which variables are redundant, nonredundant, deducible or unobservable, and why.
 
     It needs no readings and no errors, only where the instruments are. Nonlinear equations are
     classified at the reconciled readings, or without readings at a generic point that closes the
     balances. Time is near-linear in the size of the plant plus that of the explanations.
+
+    Where the errors are stated, it also gives the smallest bias that each instrument would reveal
+    with this `power`, in tests at this `confidence`.
 
     >>> import pandas as pd, flowbal as fb
     >>> table = {"stream": ["a", "b"], "from": ["", "U"], "to": ["U", ""], "flow": [10, None]}
@@ -30,20 +30,31 @@ def audit(sheet: Flowsheet) -> Audit:
     'b = a, from the total balance of U'
     """
     require_flowsheet(sheet)
-    balances, readings = balances_of(sheet), sheet.readings
-    system, warnings = balances.system, []
+    check_range("confidence", confidence, 0.5, 1, 0.95)
+    check_range("power", power, 0.5, 1, 0.9)
+    balances, readings, warnings = balances_of(sheet), sheet.readings, []
     unstated = readings.variable[np.isnan(readings.sd) & ~np.isnan(readings.value)]
-    if names := [
-        *dict.fromkeys(sheet.key(v)[1] for v in unstated.tolist() if sheet.key(v)[1] != "flow")
-    ]:
+    quantities = dict.fromkeys(sheet.key(variable)[1] for variable in unstated.tolist())
+    if names := [name for name in quantities if name != FLOW]:
         warnings.append(f"Taken as assays, though they state no error: {listing(names)}.")
-    if system.is_linear:
-        return audit_at(balances, system.jacobian(np.zeros(sheet.size)), warnings)
 
-    if len(readings) and not np.isnan(readings.value).any():
-        if (jacobian := _at_readings(balances)) is not None:
-            return audit_at(balances, jacobian, warnings)
-        warnings.append("The readings have no regular best fit, so a generic state was audited.")
+    system, solution = balances.system, nominal_solution(balances)
+    if system.is_linear:
+        jacobian = system.jacobian(np.zeros(sheet.size))
+    elif solution:
+        jacobian = solution.jacobian()[: system.rows, : sheet.size]
+    else:
+        jacobian = _at_generic_point(balances)
+        if len(readings) and not np.isnan(readings.value).any():
+            warnings.append(
+                "The readings have no regular best fit, so a generic state was audited."
+            )
+    return audit_at(
+        balances, jacobian, detectable_biases(sheet, solution, confidence, power), warnings
+    )
+
+
+def _at_generic_point(balances: Balances) -> Sparse:
     if (point := generic_point(balances)) is None:
         names = [label.name for label in balances.others]
         raise NoSolutionError(
@@ -51,19 +62,4 @@ def audit(sheet: Flowsheet) -> Audit:
             "Check that the equations agree, and give their variables a start.",
             names,
         )
-    return audit_at(balances, system.jacobian(point), warnings)
-
-
-def _at_readings(balances: Balances) -> Sparse | None:
-    """Linearise at the best fit. Flows may be negative: noise must not shut a stream."""
-    readings = balances.sheet.readings
-    sd = np.where(np.isnan(readings.sd), _NOMINAL_ERROR * np.abs(readings.value), readings.sd)
-    try:
-        solution = solve(balances, replace(readings, sd=sd), allow_negative=True, restart=False)
-    except NoSolutionError:
-        return None
-    return (
-        None
-        if solution.limited
-        else solution.jacobian()[: balances.system.rows, : balances.sheet.size]
-    )
+    return balances.system.jacobian(point)

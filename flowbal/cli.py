@@ -51,7 +51,7 @@ def _show(text: str) -> None:
 
 
 def _read(options: argparse.Namespace) -> "fb.Flowsheet":
-    from flowbal.reports.files import check_destination
+    from flowbal.reports.files import PICTURES, check_destination
 
     sheet = fb.read(
         options.file,
@@ -61,11 +61,15 @@ def _read(options: argparse.Namespace) -> "fb.Flowsheet":
         decimal=options.decimal,
     )
     for path in options.out:
-        check_destination(path, sheet)
+        is_picture = check_destination(path, sheet).suffix.casefold() in PICTURES
+        if is_picture and getattr(options, "method", "least-squares") == "least-squares":
+            raise fb.InputError(f"{path}: only reconcile --method robust or eliminate has a plot.")
     return sheet
 
 
-def _report(result: "fb.Audit | fb.Reconciliation", options: argparse.Namespace) -> None:
+def _report(
+    result: "fb.Audit | fb.Reconciliation | fb.VarianceEstimates", options: argparse.Namespace
+) -> None:
     from flowbal.reports.files import to_json
 
     for path in options.out:
@@ -77,7 +81,7 @@ def _report(result: "fb.Audit | fb.Reconciliation", options: argparse.Namespace)
 
 
 def _audit(options: argparse.Namespace) -> int:
-    result = fb.audit(_read(options))
+    result = fb.audit(_read(options), confidence=options.confidence, power=options.power)
     _report(result, options)
     return FAILED_TEST if options.strict and result.findings else DONE
 
@@ -95,9 +99,26 @@ def _reconcile(options: argparse.Namespace) -> int:
         allow_negative=options.allow_negative,
         confidence=options.confidence,
         covariance=tags,
+        local_test=options.local_test,
+        loss=options.loss,
+        w=options.w,
+        width=options.width,
     )
     _report(result, options)
-    return FAILED_TEST if options.strict and result.global_test.passed is False else DONE
+    failed = result.initial_test.passed is False or any(v.suspect for v in result.variables)
+    return FAILED_TEST if options.strict and failed else DONE
+
+
+def _variances(options: argparse.Namespace) -> int:
+    result = fb.estimate_variances(
+        _read(options),
+        options.readings,
+        allow_negative=options.allow_negative,
+        encoding=options.encoding,
+        decimal=options.decimal,
+    )
+    _report(result, options)
+    return DONE
 
 
 def _example(options: argparse.Namespace) -> int:
@@ -125,14 +146,25 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     audit = command("audit", _audit, "say what the instruments can and can't reveal")
-    _add_files(audit, strict="exit with status 1 if a slip is found")
-
+    audit.add_argument("--strict", action="store_true", help="exit with 1 if a slip is found")
+    audit.add_argument("--power", type=float, default=0.9, help="for the detectable biases (0.9)")
     reconcile = command("reconcile", _reconcile, "estimate the true flows and assays")
-    _add_files(reconcile, strict="exit with status 1 if the global test fails")
+    variances = command("variances", _variances, "estimate the errors from several data sets")
+    variances.add_argument("--readings", required=True, metavar="TABLE", help="one row a data set")
+    for sub in (audit, reconcile, variances):
+        _add_files(sub)
+    for sub in (audit, reconcile):
+        sub.add_argument("--confidence", type=float, default=0.95, help="of the tests (0.95)")
+    for sub in (reconcile, variances):
+        sub.add_argument("--allow-negative", action="store_true", help="lift the minimum of 0")
+
     add = reconcile.add_argument
-    add("--method", default="least-squares", help="least-squares (the default)")
-    add("--allow-negative", action="store_true", help="lift the default minimum of 0")
-    add("--confidence", type=float, default=0.95, metavar="LEVEL", help="of the tests (0.95)")
+    add("--strict", action="store_true", help="exit with 1 on a failed global test or a suspect")
+    add("--method", default="least-squares", help="least-squares (default), eliminate or robust")
+    add("--local-test", default="standard", metavar="KIND", help="standard (default) or vdi")
+    add("--loss", help="robust: contaminated (default), huber or tukey")
+    add("--w", type=float, help="robust: the share of sound readings (0.9)")
+    add("--width", type=float, help="robust: the gross errors' sd in sds (10), or the threshold")
     add(
         "--covariance",
         action="append",
@@ -146,7 +178,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_files(parser: argparse.ArgumentParser, strict: str) -> None:
+def _add_files(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a stream table (.csv) or a study file (.toml)")
     add("--rsd", type=float, metavar="PERCENT", help="the error of readings that state none")
@@ -161,6 +193,5 @@ def _add_files(parser: argparse.ArgumentParser, strict: str) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="write .csv, .xlsx, .json or .html",
+        help="write .csv, .xlsx, .json, .html or a plot",
     )
-    add("--strict", action="store_true", help=strict)

@@ -166,6 +166,12 @@ class Flowsheet:
             quantity if stream is None else stream if quantity == FLOW else f"{stream}.{quantity}"
         )
 
+    def instrument(self, reading: int) -> str:
+        """Name a reading: by its tag, with #NUMBER where the variable has several."""
+        variable = int(self.readings.variable[reading])
+        first, end = np.searchsorted(self.readings.variable, [variable, variable + 1])
+        return self.tag(variable) + f"#{reading - first + 1}" * int(end - first > 1)
+
     def identity(self) -> dict[str, list[Any]]:
         """Return the columns that say which variable each row of a result is."""
         suffixes = ["", *(f".{name}" for name in self.components)]

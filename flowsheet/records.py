@@ -53,7 +53,10 @@ class Records(Sequence[Row]):
         return f"<{len(self):,} {self._kind.__name__} rows>"
 
     def to_dicts(self) -> list[dict[str, Any]]:
-        rows = zip(*self._lists.values(), strict=True)
+        lists = self._lists.values()
+        rows = zip(
+            *(map(list, c) if c and isinstance(c[0], tuple) else c for c in lists), strict=True
+        )
         return [dict(zip(self._columns, row, strict=True)) for row in rows]
 
     def to_frame(self) -> pd.DataFrame:

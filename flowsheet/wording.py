@@ -29,3 +29,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def quoted(text: str, most: int = 40) -> str:
     """Quote a user's text, cutting it if it is long."""
     return repr(text if len(text) <= most else text[:most] + "...")
+
+
+def merged_balance(quantities: Sequence[str], units: Sequence[str], most: int = 12) -> str:
+    """Name the sum of several units' balances.
+
+    >>> merged_balance(["flow", "Cu"], ["A", "B"])
+    'total and Cu balances of A + B'
+    """
+    kinds = listing(["total" if quantity == "flow" else quantity for quantity in quantities])
+    more = f" + {len(units) - most} more" * (len(units) > most)
+    return f"{kinds} balance{'s' * (len(quantities) > 1)} of {' + '.join(units[:most])}{more}"

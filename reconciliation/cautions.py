@@ -8,7 +8,8 @@ from analysis.slips import Finding
 from flowsheet.arrays import Mask, mask_of
 from flowsheet.balances import Balances
 from flowsheet.wording import counted, listing
-from reconciliation.significance import GlobalTest
+from reconciliation.faults.records import SingleFault
+from reconciliation.methods import Outcome
 from reconciliation.solution import Solution
 from reconciliation.tables import active_bounds, unknown_values
 from reconciliation.uncertainty import Uncertainty
@@ -16,21 +17,19 @@ from reconciliation.uncertainty import Uncertainty
 _MOST_SLIPS = 20
 
 
-def cautions(
-    balances: Balances,
-    solution: Solution,
-    found: Uncertainty,
-    overall: GlobalTest,
-    slips: list[Finding],
-) -> Iterator[str]:
+def cautions(balances: Balances, outcome: Outcome, slips: list[Finding]) -> Iterator[str]:
     """Yield the warnings about the input, and then those about the optimum."""
-    sheet = balances.sheet
+    sheet, solution, found = balances.sheet, outcome.fit.solution, outcome.fit.free
     yield from sheet.warnings
     yield from (slip.message for slip in slips[:_MOST_SLIPS])
     if len(slips) > _MOST_SLIPS:
         yield f"The findings list {counted(len(slips) - _MOST_SLIPS, 'more possible slip')}."
-    if overall.passed is None:
-        yield "There is no redundancy: the readings can't be checked, and none was adjusted."
+    if not outcome.fit.bound.classification.degrees_of_redundancy:
+        yield (
+            "No redundancy is left without the suspects, so the other readings can't be checked."
+            if outcome.suspects.any()
+            else "There is no redundancy: the readings can't be checked, and none was adjusted."
+        )
 
     idle = balances.units_of(solution.idle_rows)
     if idle.any():
@@ -44,15 +43,31 @@ def cautions(
             yield text.format(listing([sheet.tag(v) for v in np.flatnonzero(variables).tolist()]))
 
 
+def about_leaks(faults: tuple[SingleFault, ...], outcome: Outcome) -> Iterator[str]:
+    """Warn where a leak explains the data at least as well as any one biased reading."""
+    leaks = [
+        f for f in faults if f.kind == "leak" and f.significant and f.relative_likelihood > 0.99
+    ]
+    if leaks and (outcome.suspects.any() or leaks[0] is faults[0]):
+        best = leaks[0]
+        yield (
+            f"{'A leak' if best.size > 0 else 'An unlisted inflow'} of {abs(best.size):.4g} "
+            f"(sd {best.size_sd:.2g}) at {' or '.join(str(leak.unit) for leak in leaks)} "
+            f"explains the data {'better than' if best is faults[0] else 'as well as'} any one "
+            "biased reading. To allow for it, add an unmeasured stream there."
+        )
+
+
 def _about_variables(
     balances: Balances, solution: Solution, found: Uncertainty
 ) -> Iterator[tuple[Mask, str]]:
     sheet, size = balances.sheet, balances.sheet.size
     point, flowless = solution.point[:size], solution.flowless[:size]
     known, sd = ~unknown_values(solution, found), np.sqrt(found.precision.variance[:size])
-    planned = mask_of(sheet.readings.variable[np.isnan(sheet.readings.value)], size)
+    unread = np.isnan(sheet.readings.value)
+    planned, read = (mask_of(sheet.readings.variable[rows], size) for rows in (unread, ~unread))
     yield (
-        planned & (found.classification.instruments == 0),
+        planned & ~read,
         "Marked as measured but with no reading, so taken as unmeasured: {}.",
     )
     yield (
@@ -67,7 +82,7 @@ def _about_variables(
             "each one that binds as an equation.",
         )
     yield (
-        solution.runaway[:size],
+        solution.optimum.runaway[:size],
         "No estimate for {}: the fit keeps improving as these flows grow without end, because "
         "the assays around them are too alike. Add a flow reading there, or a maximum.",
     )

@@ -1,5 +1,6 @@
 """A plant's problem, restated in the variables and equations that suit the solver."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ class Formulation:
 
     def __init__(self, balances: Balances, readings: Readings, allow_negative: bool) -> None:
         sheet, self.balances = balances.sheet, balances
+        self._allow_negative = allow_negative
         self.errors = errors_of(sheet, readings)
         self._plain = self.errors.problem(sheet, balances.system, allow_negative)
         check_exact_readings(sheet, self.errors, self._plain)
@@ -28,6 +30,18 @@ class Formulation:
         self.whole = self.restated(self._partial)
         kept = ~_identities(balances, self.whole.system.rows)
         self.problem = replace(self.whole, system=self.whole.system.only(kept))
+
+    def reweighted(self, readings: Readings) -> "Formulation":
+        """Return the formulation for the same readings with other errors, sharing what it can."""
+        if self.errors.groups:
+            return Formulation(self.balances, readings, self._allow_negative)
+        other = copy.copy(self)
+        other.errors = errors = errors_of(self.balances.sheet, readings)
+        other._plain, other.whole, other.problem = (
+            replace(problem, weight=errors.weight, target=errors.target)
+            for problem in (self._plain, self.whole, self.problem)
+        )
+        return other
 
     def _flows_of(self, assays: Mask, values: Floats) -> Floats:
         numbers = np.flatnonzero(assays)

@@ -29,10 +29,14 @@ class Optimum:
 
 
 def minimise(
-    problem: Problem, pattern: Pattern, start: Floats, most_effort: float = np.inf
+    problem: Problem,
+    pattern: Pattern,
+    start: Floats,
+    most_effort: float = np.inf,
+    damping: float = 1.0,
 ) -> Optimum:
     """Descend from `start`. A linear problem has one optimum; another may have several."""
-    search = _Search(problem, pattern, start)
+    search = _Search(problem, pattern, start, damping)
     iterations, converged = 0, False
     with np.errstate(all="ignore"):  # a wild trial point is refused by its merit
         while (
@@ -62,7 +66,7 @@ class _Search:
     step unique, keeps early steps short, and vanishes with the step, so the optimum is unmoved.
     """
 
-    def __init__(self, problem: Problem, pattern: Pattern, start: Floats) -> None:
+    def __init__(self, problem: Problem, pattern: Pattern, start: Floats, damping: float) -> None:
         self.problem, self.system = problem, problem.system
         self.solver = QuadraticSolver(pattern)
         self.weight = problem.soft_weight
@@ -72,7 +76,7 @@ class _Search:
         self.jacobian = self.system.jacobian(self.point)
         loosest = (self.weight * problem.scale**2)[self.weight > 0].min(initial=1.0)
         self.least_damping = _LEAST_DAMPING * min(1.0, 1e4 * float(loosest))
-        self.damping = self.least_damping if self.system.is_linear else 1.0
+        self.damping = self.least_damping if self.system.is_linear else damping
         self.limits = FlowLimits(problem)
         self.penalty = np.zeros(self.system.rows)
         self.last_energy = np.inf

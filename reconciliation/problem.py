@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from analysis.points import typical_values
-from flowsheet.arrays import Floats, Mask, mask_of, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
 from flowsheet.correlation import correlated_groups
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet, Readings
@@ -55,6 +56,12 @@ class Errors:
     weight: Floats
     links: Terms  # one row for each correlated reading
     link_constants: Floats
+    groups: tuple[tuple[Ints, Floats], ...]  # correlated readings, and their correlation matrix
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """Each reading's number among the plant's."""
+        return np.flatnonzero(self.used)
 
     def extend(self, system: System) -> System:
         """Add the correlated readings' variables and equations to a plant's."""
@@ -73,6 +80,17 @@ class Errors:
             np.r_[typical_values(sheet), np.ones(added)],
             mask_of(sheet.layout[:, 0], len(self.target)) & bool(sheet.components),
         )
+
+    def correlation(self, power: int = 1) -> Sparse:
+        """Return the readings' correlation matrix, or with power -1 its inverse."""
+        alone = np.flatnonzero(~self.correlated)
+        rows, columns, values = [alone], [alone], [np.ones(len(alone))]
+        for members, matrix in self.groups:
+            rows.append(np.repeat(members, len(members)))
+            columns.append(np.tile(members, len(members)))
+            values.append(np.linalg.matrix_power(matrix, power).ravel())
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        return sparse.csr_array(entries, shape=(len(self.readings),) * 2)
 
     def objective(self, point: Floats) -> float:
         """Return the chi-square sum over all instruments."""
@@ -99,14 +117,28 @@ def _merge(readings: Readings, size: int) -> tuple[Floats, Floats, Floats, Float
     return mean, weight, offset, rest / weight[variable] / own
 
 
+def _correlations(
+    sheet: Flowsheet, readings: Readings, uncertain: Mask
+) -> dict[tuple[int, int], float]:
+    """Return the coefficients in force. What widens a reading's error is its own alone."""
+    share = np.ones(len(readings))
+    np.divide(sheet.readings.sd, readings.sd, out=share, where=readings.sd > sheet.readings.sd)
+    return {
+        pair: coefficient * float(share[list(pair)].prod())
+        for pair, coefficient in sheet.study.correlations.items()
+        if coefficient and uncertain[list(pair)].all()
+    }
+
+
 def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
     """Recast `readings`: the plant's own, with the same numbering, where NaN means unused."""
     used = ~np.isnan(readings.value)
     uncertain = used & (readings.sd > 0)
-    pairs = {p: c for p, c in sheet.study.correlations.items() if c and uncertain[list(p)].all()}
+    pairs = _correlations(sheet, readings, uncertain)
     linked: list[int] = []
     parts = []
-    for members, correlation in correlated_groups(pairs):
+    groups = correlated_groups(pairs)
+    for members, correlation in groups:
         rows = len(linked) + np.arange(len(members))
         spread = readings.sd[members, None] * np.linalg.cholesky(correlation)
         parts.append(Terms.of(rows[:, None], -spread, sheet.size + rows))
@@ -139,4 +171,5 @@ def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
         np.r_[weight, np.ones(len(linked))],
         links.where(links.coefficient != 0),
         -readings.value[linked],
+        tuple(((np.cumsum(used) - 1)[members], matrix) for members, matrix in groups),
     )

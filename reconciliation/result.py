@@ -5,6 +5,13 @@ from dataclasses import dataclass, field
 from analysis.slips import Finding
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, Result
+from reconciliation.faults.records import (
+    Eliminated,
+    Explanation,
+    NextMeasurement,
+    NodalTest,
+    SingleFault,
+)
 from reconciliation.significance import GlobalTest
 
 
@@ -23,6 +30,7 @@ class Estimate:
     adjustment: float | None  # estimate less measured
     test: float | None  # the size of the adjustment, in its own standard deviations
     suspect: bool
+    weight: float | None  # the share of its stated weight that the reading kept
     at_bound: str | None  # "min" or "max"
     reason: str | None  # why there is no estimate
 
@@ -39,6 +47,17 @@ class Reading:
     measured_sd: float
     adjustment: float
     test: float | None
+    suspect: bool
+    weight: float
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A reading's adjustment, in its own standard deviations, by least squares and in the end."""
+
+    tag: str
+    least_squares: float
+    final: float
     suspect: bool
 
 
@@ -71,6 +90,7 @@ class Reconciliation(Result[Estimate]):
     objective: float
     degrees_of_redundancy: int
     global_test: GlobalTest
+    initial_test: GlobalTest  # of least squares on every reading
     test_limit: float | None  # a reading whose test exceeds it is a suspect
     warnings: tuple[str, ...]
     findings: tuple[Finding, ...] = field(repr=False)
@@ -78,3 +98,11 @@ class Reconciliation(Result[Estimate]):
     instruments: Records[Reading]
     balances: Records[Closure]
     covariance: Covariance | None
+    nodal_limit: float | None
+    nodal_tests: Records[NodalTest]
+    single_faults: tuple[SingleFault, ...] = field(repr=False)
+    explanations: tuple[Explanation, ...] = field(repr=False)
+    eliminated: tuple[Eliminated, ...]
+    next_measurement: NextMeasurement | None
+    correction_threshold: float | None  # in standard deviations of the reading
+    corrections: Records[Correction]

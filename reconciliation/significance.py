@@ -12,6 +12,7 @@ class GlobalTest:
     `limit`, `p_value` and `passed` are None when there is nothing to check.
     """
 
+    statistic: float
     degrees_of_freedom: int
     confidence: float
     limit: float | None
@@ -28,10 +29,10 @@ def global_test(objective: float, degrees_of_freedom: int, confidence: float) ->
     from scipy.special import chdtrc, chdtri
 
     if degrees_of_freedom == 0:
-        return GlobalTest(0, confidence, None, None, None)
+        return GlobalTest(objective, 0, confidence, None, None, None)
     limit = float(chdtri(degrees_of_freedom, 1 - confidence))
     p_value = float(chdtrc(degrees_of_freedom, objective))
-    return GlobalTest(degrees_of_freedom, confidence, limit, p_value, objective <= limit)
+    return GlobalTest(objective, degrees_of_freedom, confidence, limit, p_value, objective <= limit)
 
 
 def normal_limit(tests: int, confidence: float) -> float:
@@ -41,3 +42,8 @@ def normal_limit(tests: int, confidence: float) -> float:
     (1.96, 3.47)
     """
     return -NormalDist().inv_cdf(-math.expm1(math.log(confidence) / tests) / 2)
+
+
+def detectable_shift(tests: int, confidence: float, power: float) -> float:
+    """Return how far a bias must move its own test for that to pass the limit this often."""
+    return normal_limit(tests, confidence) + NormalDist().inv_cdf(power)

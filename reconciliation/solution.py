@@ -1,6 +1,8 @@
 """The best optimum of a plant's problem: found from several starts, and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats, Mask, Sparse
@@ -24,14 +26,12 @@ class Solution:
     errors: Errors
     problem: Problem
     pattern: Pattern | None  # the problem's, if it has been worked out
+    optimum: Optimum  # in the solver's own variables
     point: Floats
-    binding: Mask  # held back by a bound
-    held: Mask  # those, and the flows of idle units: the tests take them all as fixed
-    runaway: Mask  # flows that the fit would have grow without end
-    limited: bool  # whether any flow ran away or faded to nothing
+    held: Mask  # binding bounds and the flows of idle units: the tests take these as fixed
     flowless: Mask  # unmeasured assays of streams at zero; their entry is flow × assay
     idle_rows: Mask  # component balances of units with no flow
-    rivals: tuple[Floats, ...]  # where other starts ended with a fit as good
+    rivals: tuple[Floats, ...] = ()  # where other starts ended with a fit as good
 
     def jacobian(self) -> Sparse:
         """Linearise the equations. An idle unit's assays say nothing of its flows."""
@@ -40,33 +40,64 @@ class Solution:
         return jacobian
 
 
-def solve(
-    balances: Balances, readings: Readings, allow_negative: bool, restart: bool = True
-) -> Solution:
-    """Find the least-squares optimum for these readings, or raise `NoSolutionError`.
+class Solver:
+    """Finds the least-squares optimum of some readings, and again under other errors."""
 
-    With `restart`, a nonlinear problem is tried from several starts unless the first convinces.
-    """
-    formulation = Formulation(balances, readings, allow_negative)
-    problem = formulation.problem
-    pattern = Pattern(problem.system.jacobian(problem.typical), problem.weight == 0)
-    starts = _MOST_STARTS if restart and not problem.system.is_linear else 1
-    best, *others = _best_optima(formulation, pattern, starts)
-    point, flowless = formulation.as_assays(best.point)
-    final = formulation.restated(flowless)
-    return Solution(
-        formulation.errors,
-        final,
-        pattern if final.system is problem.system else None,
-        point,
-        best.binding,
-        best.binding | formulation.idle_flows(best.point),
-        best.runaway,
-        best.limited,
-        flowless,
-        formulation.idle_rows(best.point),
-        rivals=tuple(stop.point for stop in others) if problem.system.formulas else (),
-    )
+    def __init__(self, balances: Balances, readings: Readings, allow_negative: bool) -> None:
+        self.balances, self.readings = balances, readings
+        self._formulation = Formulation(balances, readings, allow_negative)
+        problem = self._formulation.problem
+        self._pattern = Pattern(problem.system.jacobian(problem.typical), problem.weight == 0)
+
+    def solve(self, restart: bool = True) -> Solution:
+        """Return the optimum, or raise `NoSolutionError`.
+
+        With `restart`, a nonlinear problem is tried from several starts unless the first convinces.
+        """
+        return self._afresh(self._formulation, restart)
+
+    def refit(self, near: Solution, weights: Floats, roughly: bool = False) -> Solution:
+        """Solve from a nearby solution, with each reading's variance divided by its weight.
+
+        `roughly` takes one step only, for a caller that will reweight again.
+        """
+        sd = self.readings.sd.copy()
+        sd[self._formulation.errors.used] /= np.sqrt(weights)
+        formulation = self._formulation.reweighted(replace(self.readings, sd=sd))
+        effort = 1 if roughly else _MOST_EFFORT / 5
+        stop = minimise(formulation.problem, self._pattern, near.optimum.point, effort, 1e-3)
+        if roughly or _is_solved(formulation, stop):
+            return self._solution(formulation, stop)
+        return self._afresh(formulation, restart=True)
+
+    def as_stated(self, solution: Solution) -> Solution:
+        """Return a refit's point under the stated errors, to linearise there."""
+        return self._solution(self._formulation, solution.optimum)
+
+    def _afresh(self, formulation: Formulation, restart: bool) -> Solution:
+        system = formulation.problem.system
+        starts = _MOST_STARTS if restart and not system.is_linear else 1
+        best, *others = _best_optima(formulation, self._pattern, starts)
+        rivals = tuple(stop.point for stop in others) if system.formulas else ()
+        return replace(self._solution(formulation, best), rivals=rivals)
+
+    def _solution(self, formulation: Formulation, best: Optimum) -> Solution:
+        point, flowless = formulation.as_assays(best.point)
+        final = formulation.restated(flowless)
+        return Solution(
+            formulation.errors,
+            final,
+            self._pattern if final.system is formulation.problem.system else None,
+            best,
+            point,
+            best.binding | formulation.idle_flows(best.point),
+            flowless,
+            formulation.idle_rows(best.point),
+        )
+
+
+def _is_solved(formulation: Formulation, stop: Optimum) -> bool:
+    return stop.converged and not unclosed_rows(formulation.whole, stop.point).any()
 
 
 def _best_optima(formulation: Formulation, pattern: Pattern, starts: int) -> list[Optimum]:
@@ -84,7 +115,7 @@ def _best_optima(formulation: Formulation, pattern: Pattern, starts: int) -> lis
             start = anchored(problem, pattern, start)
         effort = max(budget / 3, 2 * stops[0].effort) if optima else _MOST_EFFORT
         stops.append(stop := minimise(problem, pattern, start, effort))
-        if stop.converged and not unclosed_rows(formulation.whole, stop.point).any():
+        if _is_solved(formulation, stop):
             # Emptying a unit voids its balances, which must not pass for fitting them.
             voided = formulation.idle_rows(stop.point).sum()
             optima.append((problem.objective(stop.point) + 2 * voided, stop))

@@ -1,46 +1,46 @@
 """A result's tables: by variable, by instrument and by equation."""
 
 import numpy as np
+from scipy import sparse
 
-from flowsheet.arrays import Floats, Ints, Mask, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by
 from flowsheet.balances import Balances
 from flowsheet.model import Flowsheet, Readings
 from flowsheet.records import Records
-from reconciliation.result import Closure, Estimate, Reading
+from reconciliation.fit import Fit
+from reconciliation.methods import Outcome
+from reconciliation.problem import Errors
+from reconciliation.result import Closure, Correction, Estimate, Reading
 from reconciliation.solution import Solution
 from reconciliation.uncertainty import Uncertainty
 
 
-def merged_readings(solution: Solution, sheet: Flowsheet) -> tuple[Floats, Floats]:
-    """Return each variable's weighted mean reading and its sd. An exact reading outweighs all."""
-    readings = solution.errors.readings
-    value, sd = np.full((2, sheet.size), np.nan)
-    np.fmin.at(sd, readings.variable, readings.sd)
-    weight = np.divide(
-        sd[readings.variable], readings.sd, out=np.ones(len(readings)), where=readings.sd > 0
+def mean_readings(errors: Errors, size: int) -> tuple[Floats, Floats, Floats]:
+    """Return each variable's weighted mean reading and its sd, and each reading's share in it.
+
+    An exact reading outweighs all others.
+    """
+    readings, variable = errors.readings, errors.readings.variable
+    least = np.full(size, np.nan)
+    np.fmin.at(least, variable, readings.sd)
+    ratio = np.divide(least[variable], readings.sd, np.ones(len(readings)), where=readings.sd > 0)
+    share = ratio**2 / sum_by(variable, ratio**2, size)[variable]
+    parts = sparse.csr_array(
+        (share * readings.sd, (variable, np.arange(len(share)))), (size, len(share))
     )
-    weight **= 2
-    share = weight / sum_by(readings.variable, weight, sheet.size)[readings.variable]
-    value[readings.variable] = sum_by(readings.variable, share * readings.value, sheet.size)[
-        readings.variable
-    ]
-    parts = share * readings.sd
-    variance = sum_by(readings.variable, parts**2, sheet.size)
-    position = np.cumsum(solution.errors.used) - 1
-    for pair, coefficient in sheet.study.correlations.items():
-        one, other = position[list(pair)]
-        if (
-            solution.errors.used[list(pair)].all()
-            and readings.variable[one] == readings.variable[other]
-        ):
-            variance[readings.variable[one]] += 2 * coefficient * parts[one] * parts[other]
-    return value, np.where(np.isnan(value), np.nan, np.sqrt(variance))
+    variance = (parts @ errors.correlation()).multiply(parts).sum(axis=1)
+    unread = 0 * least  # NaN where there is no reading
+    return (
+        sum_by(variable, share * readings.value, size) + unread,
+        np.sqrt(variance) + unread,
+        share,
+    )
 
 
 def unknown_values(solution: Solution, found: Uncertainty) -> Mask:
     """Mark the plant's variables that get no estimate."""
     unobservable = found.classification.unobservable
-    return unobservable | (solution.flowless | solution.runaway)[: len(unobservable)]
+    return unobservable | (solution.flowless | solution.optimum.runaway)[: len(unobservable)]
 
 
 def active_bounds(solution: Solution, found: Uncertainty) -> Ints:
@@ -50,25 +50,34 @@ def active_bounds(solution: Solution, found: Uncertainty) -> Ints:
     side = np.select([point == problem.lower, point == problem.upper], [-1, 1], 0)
     as_read = (problem.weight > 0) & (point == problem.target)
     by_chance = as_read[:size] | found.classification.unobservable
-    return np.where(by_chance & ~solution.binding[:size] | solution.flowless[:size], 0, side[:size])
+    return np.where(
+        by_chance & ~solution.optimum.binding[:size] | solution.flowless[:size], 0, side[:size]
+    )
 
 
 def estimates(
-    sheet: Flowsheet, solution: Solution, found: Uncertainty, tests: Floats, limit: float
+    sheet: Flowsheet, outcome: Outcome, measured: Floats, measured_sd: Floats
 ) -> Records[Estimate]:
-    size, classification = sheet.size, found.classification
+    solution, found = outcome.fit.solution, outcome.fit.free
+    size, classification, variable = (
+        sheet.size,
+        found.classification,
+        outcome.stated.readings.variable,
+    )
     flowless = solution.flowless[:size]
     unknown = unknown_values(solution, found)
-    measured, measured_sd = merged_readings(solution, sheet)
     estimate = np.where(unknown, np.nan, solution.point[:size])
-    test = np.full(size, np.nan)
-    np.fmax.at(test, solution.errors.readings.variable, tests)
+    test, weight = np.full((2, size), np.nan)
+    np.fmax.at(test, variable, outcome.tests)
+    np.fmin.at(weight, variable, outcome.weights)
 
     status = np.array(classification.statuses(), dtype=object)
     status[flowless] = "unobservable"
     reason = np.full(size, None)
     reason[unknown] = "not measured, and the readings and equations do not determine it"
-    reason[solution.runaway[:size]] = "the fit keeps improving as this flow grows without end"
+    reason[solution.optimum.runaway[:size]] = (
+        "the fit keeps improving as this flow grows without end"
+    )
     flows = sheet.layout[:, :1]
     empty = sheet.layout[:, 1:][(estimate[flows] == 0) & unknown[sheet.layout[:, 1:]]]
     reason[empty] = "not measured, and its stream has no flow"
@@ -79,24 +88,25 @@ def estimates(
         measured=measured,
         measured_sd=measured_sd,
         estimate=estimate,
-        estimate_sd=np.where(unknown, np.nan, np.sqrt(found.precision.variance[:size])),
+        estimate_sd=np.where(
+            unknown, np.nan, np.sqrt(found.precision.variance[:size] + outcome.doubt)
+        ),
         adjustment=estimate - measured,
         test=test,
-        suspect=test > limit,
+        suspect=mask_of(variable[outcome.suspects], size),
+        weight=weight,
         at_bound=np.array([None, "max", "min"])[active_bounds(solution, found)],
         reason=reason,
     )
 
 
-def instruments(
-    sheet: Flowsheet, solution: Solution, tests: Floats, limit: float
-) -> Records[Reading]:
+def instruments(sheet: Flowsheet, outcome: Outcome) -> Records[Reading]:
     """List the readings of the variables that have several."""
-    every = solution.errors.readings
+    every, solution = outcome.stated.readings, outcome.fit.solution
     shared = every.count(sheet.size)[every.variable] > 1
     readings: Readings = every.where(shared)
     keys = [sheet.key(variable) for variable in readings.variable.tolist()]
-    number = np.flatnonzero(solution.errors.used)[shared]
+    number = outcome.stated.numbers[shared]
     return Records(
         Reading,
         stream=[stream for stream, _ in keys],
@@ -106,18 +116,33 @@ def instruments(
         measured=readings.value,
         measured_sd=readings.sd,
         adjustment=solution.point[readings.variable] - readings.value,
-        test=tests[shared],
-        suspect=tests[shared] > limit,
+        test=outcome.tests[shared],
+        suspect=outcome.suspects[shared],
+        weight=outcome.weights[shared],
     )
 
 
-def closures(balances: Balances, solution: Solution) -> Records[Closure]:
+def corrections(sheet: Flowsheet, first: Fit, outcome: Outcome) -> Records[Correction]:
+    """Compare a method's adjustments with those of least squares. Empty if they are the same."""
+    readings = outcome.stated.readings
+    shown = (readings.sd > 0) & (outcome.method != "least-squares")
+    final = outcome.fit.solution.point[readings.variable] - readings.value
+    return Records(
+        Correction,
+        tag=[sheet.instrument(number) for number in outcome.stated.numbers[shown].tolist()],
+        least_squares=first.adjustment[shown] / readings.sd[shown],
+        final=final[shown] / readings.sd[shown],
+        suspect=outcome.suspects[shown],
+    )
+
+
+def closures(balances: Balances, solution: Solution, measured: Floats) -> Records[Closure]:
     labels = balances.labels()
     return Records(
         Closure,
         equation=[label.name for label in labels],
         unit=[label.unit for label in labels],
         quantity=[label.quantity for label in labels],
-        before=balances.system.residual(merged_readings(solution, balances.sheet)[0]),
+        before=balances.system.residual(measured),
         after=solution.problem.system.residual(solution.point)[: len(labels)],
     )

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.classification import Classification, classify
 from analysis.linalg.pattern import Pattern
 from analysis.precision import Precision
-from flowsheet.arrays import Floats, Ints, Mask, mask_of
+from flowsheet.arrays import Floats, Mask, mask_of
 from reconciliation.solution import Solution
 
 
@@ -17,8 +17,9 @@ class Uncertainty:
 
     classification: Classification
     precision: Precision
-    tests: Floats  # by reading, its adjustment in standard deviations; NaN if it has none
-    unsettled: Ints  # the variables that the linearised problem would move: none, at an optimum
+    multipliers: Floats  # by equation
+    adjustment: Floats  # by reading, from a fresh solve of the linearised problem
+    adjustment_variance: Floats  # NaN where there is nothing to test
 
 
 def classify_solution(solution: Solution, held: Mask | None = None) -> Classification:
@@ -34,21 +35,22 @@ def classify_solution(solution: Solution, held: Mask | None = None) -> Classific
     )
 
 
-def uncertainty_of(solution: Solution, pattern: Pattern, held: Mask) -> Uncertainty:
+def uncertainty_of(solution: Solution, held: Mask | None = None) -> Uncertainty:
     """Work out every variance, treating the `held` variables as known exactly.
 
     If any are held, only the tests are of use.
     """
     errors, problem = solution.errors, solution.problem
     readings, size = errors.readings, len(solution.point)
-    found = classify_solution(solution, held)
+    held = np.zeros(size, dtype=bool) if held is None else held
+    found, jacobian = classify_solution(solution, held), solution.jacobian()
     weight = np.where(
         held | mask_of(np.flatnonzero(found.spare_columns), size), np.inf, problem.weight
     )
     linked = mask_of(readings.variable[errors.correlated], size)
     precision = Precision(
-        pattern,
-        solution.jacobian(),
+        solution.pattern or Pattern(jacobian, problem.weight == 0),
+        jacobian,
         weight,
         np.maximum(problem.scale, np.abs(solution.point)),
         mask_of(np.flatnonzero(found.dependent_rows), problem.system.rows),
@@ -64,22 +66,13 @@ def uncertainty_of(solution: Solution, pattern: Pattern, held: Mask) -> Uncertai
     plain = own - precision.variance[variable]
     spread = np.where(errors.correlated, np.where(plain > 1e-12 * own, plain, 0.0), spread)
     testable = found.redundant[variable] & (own > 0) & (spread > 0)
-    direct, fine = solution.point[variable] - readings.value, _adjustments(solution, precision)
-    gap = np.nan_to_num(np.abs(fine - direct))
-    adjustment = np.where(np.isfinite(fine) & (gap <= 1e-6 * readings.sd), fine, direct)
-    tests = np.abs(adjustment) / np.sqrt(np.where(testable, spread, np.nan))
-    unsettled = gap > 0.01 * readings.sd + 1e-12 * np.abs(readings.value)
-    return Uncertainty(found, precision, tests, variable[unsettled])
 
-
-def _adjustments(solution: Solution, precision: Precision) -> Floats:
-    """Solve the linearised problem afresh for each independent reading's adjustment, else NaN.
-
-    This is right even where an adjustment is below the last digit of its estimate.
-    """
-    problem, point, readings = solution.problem, solution.point, solution.errors.readings
-    base = np.where((problem.weight > 0) & ~precision.saddle.fixed, problem.target, point)
-    imbalance = problem.system.residual(point) + solution.jacobian() @ (base - point)
-    step = precision.saddle.solve(np.zeros(len(point)), -imbalance)[0]
-    adjustments = solution.errors.offset + step[readings.variable]
-    return np.where(precision.saddle.fixed[readings.variable], np.nan, adjustments)
+    # Solving from the readings gets an adjustment right even below the last digit of its estimate.
+    point = solution.point
+    base = np.where((problem.weight > 0) & np.isfinite(weight), problem.target, point)
+    imbalance = problem.system.residual(point) + jacobian @ (base - point)
+    step, multipliers = precision.saddle.solve(np.zeros(size), -imbalance)
+    offset = np.where(movable & ~errors.correlated, errors.offset, base[variable] - readings.value)
+    return Uncertainty(
+        found, precision, multipliers, offset + step[variable], np.where(testable, spread, np.nan)
+    )

@@ -76,6 +76,7 @@ def test_a_failed_test_is_an_error_only_under_strict(run):
         [CIRCUIT, "--covariance", "99"],
         [CIRCUIT, "--encoding", "hex"],
         [CIRCUIT, "--out", "result.pdf"],
+        [CIRCUIT, "--out", "result.doc"],
         [CIRCUIT, "--out", "nowhere/result.csv"],
     ],
 )

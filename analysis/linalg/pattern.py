@@ -27,12 +27,7 @@ class Pattern:
         self.size = self.equations + len(self.border)
 
         # Each pair of entries in one column of A adds to one entry of A Γ Aᵀ.
-        entries = np.arange(len(self.row))
-        partners = pointers[self.column + 1] - entries
-        self.left = np.repeat(entries, partners)
-        self.right = np.arange(len(self.left)) - np.repeat(
-            np.cumsum(partners) - partners - entries, partners
-        )
+        self.left, self.right = pairs_within(pointers)
         self.border_entries = np.flatnonzero(border[self.column])
         border_number = (np.cumsum(border) - 1)[self.column[self.border_entries]]
 
@@ -46,10 +41,16 @@ class Pattern:
         other = self.position[np.r_[self.row[self.right], self.equations + border_number]]
         low, high = np.minimum(one, other), np.maximum(one, other)
         self._fill(sparse.csc_array((np.ones(len(low)), (low, high)), (self.size, self.size)))
+        self.slots = self.slots_of(one, other)
+
+    def slots_of(self, one: Ints, other: Ints) -> Ints:
+        """Return the slot of the entry between each two positions, or -1 if L has none."""
+        low, high = np.minimum(one, other), np.maximum(one, other)
         keys = np.repeat(np.arange(self.size), np.diff(self.start)) * self.size + self.rows
-        self.slots = len(self.rows) + low
-        below = low != high
-        self.slots[below] = np.searchsorted(keys, (low * self.size + high)[below])
+        wanted = low * self.size + high
+        slots = np.searchsorted(keys, wanted)
+        slots[np.append(keys, -1)[slots] != wanted] = -1
+        return np.where(low == high, len(self.rows) + low, slots)
 
     def _fill(self, upper: Sparse) -> None:
         size = self.size
@@ -63,6 +64,20 @@ class Pattern:
         lists = self.rows, self.row_start, self.row_columns, self.row_slots
         free = self.start.copy()
         run(kernels.list_fill, 2 * len(self.rows), *matrix, parent, np.full(size, -1), free, *lists)
+
+
+def pairs_within(pointers: Ints) -> tuple[Ints, Ints]:
+    """Return every pair of entries, first <= second, that share a column of a CSC matrix.
+
+    >>> [part.tolist() for part in pairs_within(np.array([0, 2, 3]))]
+    [[0, 0, 1, 2], [0, 1, 1, 2]]
+    """
+    entries = np.arange(pointers[-1])
+    partners = np.repeat(pointers[1:], np.diff(pointers)) - entries
+    first = np.repeat(entries, partners)
+    return first, np.arange(len(first)) - np.repeat(
+        np.cumsum(partners) - partners - entries, partners
+    )
 
 
 def _minimum_degree(rows: Ints, columns: Ints, size: int) -> Ints:

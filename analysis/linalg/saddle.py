@@ -22,7 +22,7 @@ import numpy as np
 
 from analysis.linalg import kernels
 from analysis.linalg.loops import run
-from analysis.linalg.pattern import Pattern
+from analysis.linalg.pattern import Pattern, pairs_within
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, sum_by
 
 _DIGITS = 90
@@ -180,6 +180,7 @@ class Saddle:
         below = np.abs(self._lower.astype(np.float64)) * roots[pattern.rows]
         owner = np.repeat(np.arange(pattern.size), np.diff(pattern.start))
         roots = (roots + sum_by(owner, below, pattern.size))[pattern.position]
+        self._inverse, self._roots = inverse, roots
         finite = finite.astype(np.float64)
         reach = sum_by(pattern.column, np.abs(self._matrix.data) * roots[pattern.row], size)
         redundancy_noise = finite * reach**2
@@ -191,3 +192,20 @@ class Saddle:
             np.where(self.fixed, 0.0, self.error * estimate_noise),
             self.error * redundancy_noise,
         )
+
+    def multiplier_variances(self, columns: Sparse) -> Floats:
+        """Return the variance of each CSC column's product with the multipliers.
+
+        It is 0 where it drowns in rounding, or where the column's rows share no variable. Call
+        `variances` first.
+        """
+        pattern, width = self.pattern, columns.shape[1]
+        rows, values = columns.indices, columns.data * ~self.dropped[columns.indices]
+        owner = np.repeat(np.arange(width), np.diff(columns.indptr))
+        left, right = pairs_within(columns.indptr)
+        slots = pattern.slots_of(pattern.position[rows[left]], pattern.position[rows[right]])
+        pairs = values[left] * values[right] * (1 + (left != right))
+        total = sum_by(owner[left], pairs * self._inverse[slots].astype(np.float64), width)
+        noise = sum_by(owner, np.abs(values) * self._roots[rows], width) ** 2
+        whole = sum_by(owner[left], (slots < 0) * np.abs(pairs), width) == 0
+        return np.where(whole & (total > max(1e-12, 100 * self.error) * noise), total, 0.0)

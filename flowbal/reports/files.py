@@ -13,13 +13,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from analysis.audit_result import Audit
-from flowbal.reports.content import Content, content_of
+from flowbal.reports.content import Content, Reported, content_of
+from flowbal.reports.plots import picture
 from flowsheet.errors import InputError
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
 from reconciliation.result import Reconciliation
 
+PICTURES = (".png", ".svg", ".pdf")
 _EXCEL_ROWS = 1_048_576
 _STYLE = (
     "body{font:15px/1.4 system-ui,sans-serif;margin:2em}h1{font-size:1.3em}h2{font-size:1.1em}"
@@ -28,15 +29,22 @@ _STYLE = (
 )
 
 
-def write(result: Audit | Reconciliation, path: str | os.PathLike[str]) -> None:
+def write(result: Reported, path: str | os.PathLike[str]) -> None:
     """Write a result as `.csv` (the variables), `.json`, `.xlsx` or `.html`, by the extension.
 
+    `.png`, `.svg` and `.pdf` take the plot of the corrections.
     An existing file is replaced only once the new one is complete.
     """
     content = content_of(result)
-    file = check_destination(path, result.sheet)
-    suffix = file.suffix.casefold()
-    data = to_json(result.to_dict()).encode() if suffix == ".json" else _WRITERS[suffix](content)
+    suffix = (file := check_destination(path, result.sheet)).suffix.casefold()
+    if suffix in PICTURES:
+        if not isinstance(result, Reconciliation):
+            raise InputError(f"{path}: only a reconciliation has a plot. Write a table instead.")
+        data = picture(result, suffix[1:])
+    else:
+        data = (
+            to_json(result.to_dict()).encode() if suffix == ".json" else _WRITERS[suffix](content)
+        )
     draft = file.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         try:
@@ -55,7 +63,7 @@ def write(result: Audit | Reconciliation, path: str | os.PathLike[str]) -> None:
 
 def check_destination(path: str | os.PathLike[str], sheet: Flowsheet) -> Path:
     """Refuse a path that can't take a result, before any time is spent on one."""
-    kinds = [".json", *_WRITERS]
+    kinds = [".json", *_WRITERS, *PICTURES]
     try:
         file = Path(path).resolve()
         is_input = file.exists() and any(f.exists() and file.samefile(f) for f in sheet.files)

@@ -8,19 +8,18 @@ from typing import Any
 
 from analysis.audit_result import Audit
 from flowbal.printable import printable
-from flowbal.reports.content import Table, content_of
-from reconciliation.result import Reconciliation
+from flowbal.reports.content import Reported, Table, content_of
 
 Row = dict[str, Any]
 
 
-def summary(result: Audit | Reconciliation, rows: int | None = 100) -> str:
+def summary(result: Reported, rows: int | None = 100) -> str:
     """Return the text that the command prints, with at most `rows` rows of each table."""
     content = content_of(result)
     lines = [content.title, "", *content.verdict]
     if content.warnings:
         lines += ["", *(f"Warning: {warning}" for warning in content.warnings)]
-    for table in content.tables:
+    for table in (table for table in content.tables if table.on_screen):
         lines += ["", table.title, *_layout(_for_reading(table), rows)]
         if rows is not None and len(table.rows) > rows:
             lines.append(
@@ -31,6 +30,8 @@ def summary(result: Audit | Reconciliation, rows: int | None = 100) -> str:
             "",
             "'survives' is how many sensors can fail, at worst, with the flow still known.",
         ]
+    if isinstance(result, Audit) and any(v.detectable_bias for v in result.variables):
+        lines.append("'reveals' is the smallest bias that the tests would detect.")
     return "\n".join(map(printable, lines))
 
 
@@ -67,7 +68,8 @@ def _estimate(row: Row) -> Row:
 def _verdict(row: Row) -> Row:
     degree = row["degree_of_redundancy"]
     survives = "-" if degree is None else f"{'' if row['degree_is_exact'] else '>= '}{degree}"
-    return {"survives>": survives, "explanation": row["explanation"]}
+    bias = "" if row["detectable_bias"] is None else f"{row['detectable_bias']:.3g}"
+    return {"survives>": survives, "reveals>": bias, "explanation": row["explanation"]}
 
 
 def _variable(row: Row) -> Row:
@@ -95,19 +97,26 @@ def _balance(row: Row) -> Row:
     }
 
 
+def _error(row: Row) -> Row:
+    figures = {"stated sd>": "stated_sd", "sd>": "sd", "its error>": "sd_error", "rsd (%)>": "rsd"}
+    cells = {head: "" if row[key] is None else f"{row[key]:.3g}" for head, key in figures.items()}
+    return {"instrument": row["tag"], "status": row["status"], **cells}
+
+
 def _as_is(row: Row) -> Row:
-    return {
-        name if isinstance(cell, str) else f"{name}>": cell
-        if isinstance(cell, str)
-        else _figure(cell)
-        for name, cell in row.items()
-    }
+    def text(cell: Any) -> str:
+        return _figure(cell) if cell is None or abs(cell) >= 1e4 else f"{cell:.4g}"
+
+    return dict(
+        (n, cell) if isinstance(cell, str) else (f"{n}>", text(cell)) for n, cell in row.items()
+    )
 
 
 _VIEWS: dict[str, Callable[[Row], Row]] = {
     "Variables": _variable,
     "Repeated instruments": _instrument,
     "Balances": _balance,
+    "Instruments": _error,
 }
 
 

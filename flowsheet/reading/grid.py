@@ -1,11 +1,12 @@
 """Delimited text as a header and columns of cells."""
 
+import contextlib
 import csv
 import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from flowsheet.reading.text import read_text
 from flowsheet.wording import listing, quoted
 
 ENDS = ("stream", "from", "to")
+Score = Callable[[list[str]], int]
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_ROWS = 50
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
@@ -36,11 +38,16 @@ def tidy(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)
 
 
-def read_grid(path: Path, encoding: str | None = None, decimal: str | None = None) -> Grid:
-    """Read a CSV file. Rows are numbered as a spreadsheet numbers them."""
+def read_grid(
+    path: Path, encoding: str | None, decimal: str | None, score: Score | None = None
+) -> Grid:
+    """Read a CSV file. Rows are numbered as a spreadsheet numbers them.
+
+    The header is the row with stream, from and to, or else the first that `score` accepts.
+    """
     text, warnings = read_text(path, encoding)
     text = tidy(text)
-    separator, top = _find_header(text, path)
+    separator, top = _find_header(text, path, score)
     lines = io.StringIO(_trim_quoted(text, separator))
     records: list[tuple[str, ...]] = []  # tuples, which the garbage collector soon ignores
     try:
@@ -70,27 +77,37 @@ def _trim_quoted(text: str, separator: str) -> str:
     return re.sub(rf'((?:^|{edge}) *"(?:[^"\n]|"")*") +(?={edge}|$)', r"\1", text, flags=re.M)
 
 
-def _find_header(text: str, path: Path) -> tuple[str, int]:
-    """Return the separator, and the position of the row that names the columns."""
+def _first_rows(text: str) -> Iterator[tuple[str, int, list[str]]]:
+    """Yield the first rows as each separator would split them, with their positions."""
     start = "".join(itertools.islice(io.StringIO(text), _MOST_TITLE_ROWS))
-    best: tuple[int, int, list[str]] = (-1, 0, [])
     for separator in _SEPARATORS:
         reader = csv.reader(io.StringIO(start), delimiter=separator, skipinitialspace=True)
-        try:
-            for position, cells in enumerate(reader):
-                found = len(set(ENDS) & {cell.strip().casefold() for cell in cells})
-                if found == len(ENDS):
-                    return separator, position
-                if found > best[0] and any(cells):
-                    best = found, position, cells
-        except csv.Error:
-            continue
+        with contextlib.suppress(csv.Error):
+            yield from ((separator, n, cells) for n, cells in enumerate(reader) if any(cells))
+
+
+def _find_header(text: str, path: Path, score: Score | None) -> tuple[str, int]:
+    """Return the separator, and the position of the row that names the columns."""
+    rows = list(_first_rows(text))
+    if score:
+        if accepted := [(n, -score(cells), mark) for mark, n, cells in rows if score(cells)]:
+            return min(accepted)[2], min(accepted)[0]
+        raise InputError(
+            f"{path}: found no header row that names a variable. It needs a label column, then "
+            "a column for each STREAM or STREAM.COMPONENT."
+        )
+
+    def present(row: tuple[str, int, list[str]]) -> set[str]:
+        return set(ENDS) & {cell.strip().casefold() for cell in row[2]}
+
+    best = max(rows, key=lambda row: len(present(row)), default=(",", 0, []))
+    if len(present(best)) == len(ENDS):
+        return best[:2]
     if not text.strip():
         raise InputError(f"{path}: the file is empty. Its first row should be: stream,from,to,flow")
-    present = {cell.strip().casefold() for cell in best[2]}
     raise InputError(
         f"{path}, row {best[1] + 1}: found no column "
-        f"{listing([repr(name) for name in ENDS if name not in present])}. This row holds "
+        f"{listing([repr(name) for name in ENDS if name not in present(best)])}. This row holds "
         f"{listing([quoted(cell) for cell in best[2]])}. "
         "A stream table needs a header row with the columns stream, from and to."
     )

@@ -1,0 +1,70 @@
+"""The parts of a result that are about faults."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A reading taken as biased. The bias is the reading less the true value."""
+
+    stream: str | None
+    quantity: str
+    tag: str  # with #NUMBER where the variable has several instruments
+    bias: float
+    bias_sd: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A set of faults that would account for the data. An empty one says that there is none."""
+
+    suspects: tuple[Suspect, ...]
+    objective: float  # the chi-square that is left
+    relative_likelihood: float  # against the best, with a price on each suspect
+
+
+@dataclass(frozen=True)
+class NextMeasurement:
+    """The reading that would best tell the best explanation from its rivals."""
+
+    stream: str | None
+    quantity: str
+    tag: str
+    assumed_sd: float
+    predictions: tuple[float, ...]  # its value under each explanation
+
+
+@dataclass(frozen=True)
+class Eliminated(Suspect):
+    """A reading that serial elimination set aside, and what that cost."""
+
+    test: float  # when it was set aside
+    degrees_left: int
+    unchecked: tuple[str, ...]  # the readings that nothing checks any more
+
+
+@dataclass(frozen=True)
+class NodalTest:
+    """The imbalance of the raw readings around a unit, or around units merged to get one."""
+
+    units: tuple[str, ...]
+    quantity: str | None
+    equation: str
+    imbalance: float
+    imbalance_sd: float
+    test: float
+    suspect: bool
+
+
+@dataclass(frozen=True)
+class SingleFault:
+    """One bias or one leak, against no fault at all: the generalised likelihood ratio."""
+
+    kind: str  # "bias" or "leak"
+    tag: str | None
+    unit: str | None
+    size: float  # the bias, or the flow that is lost
+    size_sd: float
+    statistic: float  # the chi-square that it removes
+    significant: bool
+    relative_likelihood: float

@@ -1,0 +1,63 @@
+"""The likelihood-ratio test of each single fault: a biased reading, or a leak at a unit."""
+
+import numpy as np
+from scipy import sparse
+
+from analysis.forest import groups_of
+from flowsheet.arrays import Floats, Sparse, sum_by
+from flowsheet.balances import Balances
+from reconciliation.faults.records import SingleFault
+from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.fit import Fit
+from reconciliation.significance import normal_limit
+
+_MOST_LISTED = 10
+
+
+def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[SingleFault, ...]:
+    """Return the single faults that would explain the data best, best first."""
+    sheet, errors = balances.sheet, fit.solution.errors
+    model, leaks = Sensitivity(fit.solution, fit.free), _leaks(balances, fit)
+    evidence = np.r_[model.residual, leaks.T @ fit.free.multipliers]
+    information = np.r_[model.redundancy, fit.free.precision.saddle.multiplier_variances(leaks)]
+    unit = np.r_[errors.readings.sd, np.ones(len(sheet.units))]
+    testable = np.flatnonzero(information > 0)
+    statistics = evidence[testable] ** 2 / information[testable]
+    order = np.argsort(-statistics.round(7), kind="stable")[:_MOST_LISTED]
+    limit = normal_limit(max(len(testable), 1), confidence) ** 2
+    faults = []
+    for fault, statistic in zip(testable[order].tolist(), statistics[order].tolist(), strict=True):
+        is_bias = fault < len(errors.readings)
+        faults.append(
+            SingleFault(
+                "bias" if is_bias else "leak",
+                sheet.instrument(int(errors.numbers[fault])) if is_bias else None,
+                None if is_bias else sheet.units[fault - len(errors.readings)],
+                float(unit[fault] * evidence[fault] / information[fault]),
+                float(unit[fault] / np.sqrt(information[fault])),
+                statistic,
+                statistic > limit,
+                float(np.exp((statistic - statistics.max()) / 2)),
+            )
+        )
+    return tuple(faults)
+
+
+def _leaks(balances: Balances, fit: Fit) -> Sparse:
+    """Return how a leak of unit size opens each balance. It has its unit's mean composition."""
+    sheet, solution, nodes = balances.sheet, fit.solution, len(balances.row_of)
+    values: Floats = solution.point[sheet.layout]
+    flow = np.abs(values[:, 0])
+    throughput = sum_by(sheet.source, flow, nodes)
+    signature = np.ones(balances.row_of.shape)
+    for quantity in range(1, len(sheet.quantities)):
+        carried = sum_by(sheet.source, flow * values[:, quantity], nodes)
+        signature[:, quantity] = carried / np.where(throughput > 0, throughput, np.inf)
+    # Where no uncertain stream leads to the outside, the balances leave no room for a leak.
+    source, target = balances.flow_ends()
+    movable = np.isfinite(solution.problem.weight[sheet.layout[:, 0]])
+    part = groups_of(source[movable], target[movable], nodes)
+    possible = (part == part[-1]) & (balances.row_of[:, 0] >= 0)
+    units, quantities = np.nonzero((balances.row_of >= 0) & possible[:, None])
+    entries = signature[units, quantities], (balances.row_of[units, quantities], units)
+    return sparse.csc_array(entries, shape=(solution.problem.system.rows, nodes - 1))

@@ -1,0 +1,54 @@
+"""A least-squares optimum together with its statistics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsheet.arrays import Floats
+from flowsheet.errors import NoSolutionError
+from flowsheet.model import Flowsheet
+from flowsheet.wording import listing
+from reconciliation.significance import GlobalTest, global_test
+from reconciliation.solution import Solution
+from reconciliation.uncertainty import Uncertainty, uncertainty_of
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Standard deviations ignore the bounds, since a bound makes nothing certain. The tests can't:
+    a binding bound moves the readings as one more equation would."""
+
+    solution: Solution
+    free: Uncertainty
+    bound: Uncertainty
+    adjustment: Floats  # by reading
+
+    @property
+    def objective(self) -> float:
+        return self.solution.errors.objective(self.solution.point)
+
+    def global_test(self, confidence: float) -> GlobalTest:
+        degrees = self.bound.classification.degrees_of_redundancy
+        return global_test(self.objective, degrees, confidence)
+
+    def tests(self, floor: float) -> Floats:
+        """Return each adjustment in its own sd, taken as at least √floor of the reading's."""
+        least = floor * self.solution.errors.readings.sd**2
+        return np.abs(self.adjustment) / np.sqrt(np.maximum(self.bound.adjustment_variance, least))
+
+
+def fit_of(sheet: Flowsheet, solution: Solution) -> Fit:
+    """Work out an optimum's statistics, and on the way check that it is one."""
+    free = uncertainty_of(solution)
+    bound = uncertainty_of(solution, solution.held) if solution.held.any() else free
+    readings = solution.errors.readings
+    direct = solution.point[readings.variable] - readings.value
+    gap = np.abs(bound.adjustment - direct)
+    unsettled = readings.variable[gap > 0.01 * readings.sd + 1e-12 * np.abs(readings.value)]
+    if len(unsettled) and not (solution.optimum.limited or solution.idle_rows.any()):
+        raise NoSolutionError(
+            "The solver did not converge: it stalled short of the optimum for "
+            f"{listing([sheet.tag(variable) for variable in unsettled.tolist()])}. "
+            "Give the unmeasured variables in their equations a start, or a rough reading."
+        )
+    return Fit(solution, free, bound, np.where(gap <= 1e-6 * readings.sd, bound.adjustment, direct))

@@ -1,0 +1,133 @@
+"""Reconciliation, from a flowsheet to its result."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from analysis.slips import find_slips
+from flowsheet.arrays import nulled
+from flowsheet.balances import balances_of
+from flowsheet.errors import InputError, Log
+from flowsheet.model import Flowsheet, require_flowsheet
+from reconciliation import tables
+from reconciliation.cautions import about_leaks, cautions
+from reconciliation.faults.nodal import nodal_tests
+from reconciliation.faults.single import single_faults
+from reconciliation.fit import Fit, fit_of
+from reconciliation.methods import run_method
+from reconciliation.result import Covariance, Reconciliation
+from reconciliation.settings import settings_of
+from reconciliation.solution import Solver
+
+_MOST_COVARIANCES = 2000
+
+
+def reconcile(
+    sheet: Flowsheet,
+    method: str = "least-squares",
+    *,
+    allow_negative: bool = False,
+    confidence: float = 0.95,
+    covariance: Iterable[str] = (),
+    local_test: str = "standard",
+    loss: str | None = None,
+    w: float | None = None,
+    width: float | None = None,
+) -> Reconciliation:
+    """Find the values closest to the readings that close every balance, with their uncertainty.
+
+    `method` is "least-squares", "eliminate" (set faulty readings aside one by one) or "robust".
+    The last takes a `loss`: "contaminated" (the default, with `w` and `width`), "huber" or "tukey".
+    `local_test="vdi"` floors an adjustment's variance at a tenth of the reading's in its test.
+
+    `allow_negative` lifts the default minimum of 0. `confidence` is the level of the tests.
+    `covariance` names the variables whose covariance matrix is wanted, by tag.
+
+    Raises `InputError` for a reading with no stated error, and `NoSolutionError` if the equations
+    can't be met. Time and memory are near-linear on plants whose streams join nearby units.
+
+    >>> import pandas as pd, flowbal as fb
+    >>> table = {"stream": ["in", "out"], "from": ["", "U"], "to": ["U", ""], "flow": [10, 12]}
+    >>> result = fb.reconcile(fb.from_frame(pd.DataFrame(table).assign(flow_sd=1)))
+    >>> round(result["out"].estimate, 6), round(result.objective, 6)
+    (11.0, 2.0)
+    """
+    require_flowsheet(sheet)
+    settings = settings_of(method, allow_negative, confidence, local_test, loss, w, width)
+    tags = [covariance] if isinstance(covariance, str) else [str(tag) for tag in covariance]
+    if len(tags) > _MOST_COVARIANCES:
+        raise InputError(f"covariance: choose {_MOST_COVARIANCES:,} variables at most.")
+    chosen = [sheet.find(tag, "covariance") for tag in tags]
+    _require_errors(sheet)
+
+    balances = balances_of(sheet)
+    solver = Solver(balances, sheet.readings, allow_negative)
+    first = fit_of(sheet, solver.solve())
+    outcome = run_method(solver, first, settings)
+    fit, rivals, overall = outcome.fit, outcome.rivals, outcome.fit.global_test(confidence)
+    measured, measured_sd, shares = tables.mean_readings(outcome.stated, sheet.size)
+    nodal, nodal_limit = nodal_tests(balances, outcome.stated, measured, shares, confidence)
+    slips, faults = find_slips(balances), single_faults(balances, first, confidence)
+    known = ~tables.unknown_values(fit.solution, fit.free)
+    estimate = fit.solution.point[: sheet.size]
+    sd = np.sqrt(fit.free.precision.variance[: sheet.size])
+    return Reconciliation(
+        sheet=sheet,
+        method=method,
+        converged=True,
+        objective=fit.objective,
+        degrees_of_redundancy=fit.free.classification.degrees_of_redundancy,
+        global_test=overall,
+        initial_test=first.global_test(confidence),
+        test_limit=outcome.limit,
+        warnings=(
+            *cautions(balances, outcome, slips),
+            *outcome.warnings,
+            *about_leaks(faults, outcome),
+        ),
+        findings=tuple(slips),
+        variables=tables.estimates(sheet, outcome, measured, measured_sd),
+        instruments=tables.instruments(sheet, outcome),
+        balances=tables.closures(balances, fit.solution, measured),
+        covariance=_covariance(sheet, fit, chosen) if chosen else None,
+        nodal_limit=nodal_limit,
+        nodal_tests=nodal,
+        single_faults=faults,
+        explanations=rivals.explanations() if rivals else (),
+        eliminated=rivals.eliminated(first.free.classification.degrees_of_redundancy)
+        if rivals
+        else (),
+        next_measurement=rivals.next_measurement(estimate, sd, known) if rivals else None,
+        correction_threshold=outcome.threshold,
+        corrections=tables.corrections(sheet, first, outcome),
+    )
+
+
+def _require_errors(sheet: Flowsheet) -> None:
+    """Refuse a plant that has no readings, or readings with no stated error."""
+    readings = sheet.readings.where(~np.isnan(sheet.readings.value))
+    log = Log(sheet.origin)
+    if not len(readings):
+        log.problem(
+            "there are no readings to reconcile. Add a column 'flow' with its 'flow_sd', "
+            "or use audit, which needs no readings."
+        )
+    unstated = readings.where(np.isnan(readings.sd))
+    quantity = unstated.variable % len(sheet.quantities)
+    for number in np.unique(quantity).tolist():
+        name, rows = sheet.quantities[number], np.sort(unstated.row[quantity == number])
+        log.problem(
+            f"this reading{f', like {len(rows) - 1} more below,' if len(rows) > 1 else ''} has no "
+            f"stated error. Give it in a column {name}_sd (absolute) or {name}_rsd (percent), or "
+            f"use --rsd PERCENT. If the column is not a measurement, use --ignore {name}.",
+            int(rows[0]),
+            name,
+        )
+    log.check()
+
+
+def _covariance(sheet: Flowsheet, fit: Fit, chosen: list[int]) -> Covariance:
+    block = fit.free.precision.covariance(chosen)
+    unknown = tables.unknown_values(fit.solution, fit.free)
+    block[unknown[chosen], :] = block[:, unknown[chosen]] = np.nan
+    return Covariance(tuple(map(sheet.tag, chosen)), tuple(tuple(nulled(row)) for row in block))

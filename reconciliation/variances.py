@@ -1,0 +1,205 @@
+"""Unknown errors, estimated with the reconciled values from several data sets."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flowsheet.arrays import Floats
+from flowsheet.balances import balances_of
+from flowsheet.errors import InputError, NoSolutionError
+from flowsheet.model import Flowsheet, require_flowsheet
+from flowsheet.reading.periods import Periods, read_periods
+from flowsheet.records import Records, Result
+from flowsheet.wording import counted, listing
+from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.reconcile import reconcile
+from reconciliation.reml import Checks, Factors, fit_factors
+from reconciliation.result import Reconciliation
+from reconciliation.solution import Solver
+from reconciliation.uncertainty import uncertainty_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_INSTRUMENTS, FEWEST_SETS = 1000, 3
+
+
+@dataclass(frozen=True)
+class ErrorEstimate:
+    """One instrument's error. Where it varies with the reading, `sd` is its root mean square."""
+
+    stream: str | None
+    quantity: str
+    tag: str
+    status: str  # estimated, imprecise, unidentifiable, unchecked or exact
+    stated_sd: float | None
+    sd: float | None
+    sd_error: float | None  # the standard error of `sd`
+    rsd: float | None  # in percent, if the stated error was relative
+
+
+@dataclass(frozen=True)
+class Period:
+    label: str
+    result: Reconciliation
+
+
+@dataclass(frozen=True, eq=False)
+class VarianceEstimates(Result[ErrorEstimate]):
+    """Each instrument's error, in `variables`, and each data set reconciled with those errors."""
+
+    sheet: Flowsheet = field(repr=False)
+    warnings: tuple[str, ...]
+    variables: Records[ErrorEstimate]
+    periods: tuple[Period, ...] = field(repr=False)
+
+    def __getitem__(self, tag: str) -> ErrorEstimate:
+        for row in self.variables:
+            if row.tag == str(tag):
+                return row
+        raise InputError(f"There is no instrument {tag!r}. Use a heading of the readings table.")
+
+    def to_dict(self) -> dict[str, Any]:
+        document = super().to_dict()
+        document["periods"] = [{"label": p["label"], **p["result"]} for p in document["periods"]]
+        return document
+
+
+def estimate_variances(
+    sheet: Flowsheet,
+    readings: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    allow_negative: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> VarianceEstimates:
+    """Estimate each instrument's standard deviation from a readings table, and reconcile it.
+
+    Each row is a steady state of its own, and the errors are independent with zero mean. A stated
+    error gives only a start and a shape: a relative one stays relative. The work is dense in the
+    number of instruments, so 1,000 are the most.
+    """
+    require_flowsheet(sheet)
+    if sheet.study.correlations:
+        raise InputError("Variances are estimated for independent errors. Remove the correlations.")
+    periods = read_periods(sheet, readings, encoding, decimal)
+    count, size = periods.values.shape
+    if count < FEWEST_SETS or size > MOST_INSTRUMENTS:
+        raise InputError(
+            f"{periods.origin.name}: {counted(count, 'row')} and {counted(size, 'instrument')}. "
+            f"Give at least {FEWEST_SETS} rows, and {MOST_INSTRUMENTS:,} instruments at most."
+        )
+    read = ~np.isnan(periods.values)
+    typical = _root_mean_square(periods.values)
+    start = np.where(np.isnan(periods.sd), 0.02 * np.where(typical > 0, typical, 1.0), periods.sd)
+    scaling = np.ones(size)
+    # Nonlinear checks are linearised at the estimates, so they are redone under the new errors.
+    for _ in range(1 if balances_of(sheet).system.is_linear else 2):
+        factors = _fit(periods, start * scaling)
+        scaling = scaling * np.sqrt(factors.value)
+
+    results = []
+    for period in np.flatnonzero(read.any(axis=1)).tolist():
+        plant = periods.sheet_of(period, (start * scaling)[period])
+        try:
+            result = reconcile(plant, allow_negative=allow_negative)
+        except NoSolutionError as error:
+            raise _placed(error, periods, period) from None
+        results.append(Period(periods.labels[period], result))
+    variables = _records(periods, np.where(read, start, np.nan), scaling, factors)
+    warnings = *periods.sheet.warnings, *_warnings(variables)
+    return VarianceEstimates(periods.sheet, warnings, variables, tuple(results))
+
+
+def _root_mean_square(values: Floats) -> Floats:
+    """Return it by column, over the cells that are filled. NaN if there is none."""
+    filled = (~np.isnan(values)).sum(axis=0)
+    return np.asarray(np.sqrt(np.nansum(values**2, axis=0) / np.where(filled, filled, np.nan)))
+
+
+def _placed(error: NoSolutionError, periods: Periods, period: int) -> NoSolutionError:
+    return NoSolutionError(f"{periods.origin.place(period)}: {error}", error.equations)
+
+
+def _fit(periods: Periods, sd: Floats) -> Factors:
+    linear = balances_of(periods.sheet).system.is_linear
+    alike = defaultdict(list)  # linear periods with the same gaps have the same checks
+    for period, (values, errors) in enumerate(zip(periods.values, sd, strict=True)):
+        exact = np.where(errors == 0, values, np.inf)
+        if not np.isnan(values).all():
+            alike[(np.isnan(values).tobytes(), exact.tobytes()) if linear else period].append(
+                period
+            )
+    data = [checks for rows in alike.values() if len((checks := _checks(periods, rows, sd)).matrix)]
+    if not data:
+        raise InputError(
+            f"{periods.origin.name}: the readings have no redundancy, so nothing can be checked "
+            "and no error can be estimated. Add an instrument; the audit shows what is missing."
+        )
+    factors = fit_factors(data, sd.shape[1])
+    if not factors.converged:
+        raise NoSolutionError(
+            "The variances did not converge: there are too few rows for so many instruments, or "
+            "some balance closes exactly in every row. Give more rows, of raw readings."
+        )
+    return factors
+
+
+def _checks(periods: Periods, rows: list[int], sd: Floats) -> Checks:
+    """Linearise at the first of these periods, and return the checks of them all."""
+    sheet = periods.sheet_of(rows[0], sd[rows[0]])
+    try:
+        solution = Solver(balances_of(sheet), sheet.readings, allow_negative=True).solve(False)
+    except NoSolutionError as error:
+        raise _placed(error, periods, rows[0]) from None
+    found = uncertainty_of(solution)
+    model = Sensitivity(solution, found)
+    tested = np.flatnonzero(model.redundancy > 0)
+    basis = np.linalg.eigh(model.columns(tested.tolist())[:, tested])[1][:, ::-1]
+    basis = basis[:, : found.classification.degrees_of_redundancy].T
+    matrix = np.zeros((len(basis), sd.shape[1]))
+    matrix[:, solution.errors.numbers[tested]] = basis / model.readings.sd[tested]
+    change = np.nan_to_num(periods.values[rows] - periods.values[rows[0]])
+    base = np.nan_to_num(sd[rows]) ** 2
+    residuals = basis @ model.residual[tested] + change @ matrix.T
+    return Checks(matrix, residuals, base[:1] if (base == base[0]).all() else base)
+
+
+def _records(
+    periods: Periods, start: Floats, scaling: Floats, factors: Factors
+) -> Records[ErrorEstimate]:
+    sheet, spread = periods.sheet, factors.relative_error
+    sd = _root_mean_square(start) * scaling
+    cases = [sd == 0, ~factors.in_checks, np.isnan(spread), spread > 0.5]
+    status = np.select(cases, ["exact", "unchecked", "unidentifiable", "imprecise"], "estimated")
+    known = np.where(cases[1] | cases[2], np.nan, 1.0)
+    keys = [sheet.key(variable) for variable in sheet.readings.variable.tolist()]
+    return Records(
+        ErrorEstimate,
+        stream=[stream for stream, _ in keys],
+        quantity=[quantity for _, quantity in keys],
+        tag=[sheet.instrument(reading) for reading in range(len(keys))],
+        status=status.tolist(),
+        stated_sd=_root_mean_square(np.where(np.isnan(start), np.nan, periods.sd)),
+        sd=np.where(sd == 0, 0.0, sd * known),
+        sd_error=sd * known * spread / 2,
+        rsd=periods.relative * scaling * known,
+    )
+
+
+def _warnings(variables: Records[ErrorEstimate]) -> list[str]:
+    texts = {
+        "unidentifiable": "The data show only the combined error of {}. The periods share it out "
+        "evenly, which is a convention.",
+        "unchecked": "Nothing checks {}, so no error can be estimated. The periods use the stated "
+        "error, or else 2 % of the typical reading, which is a convention.",
+        "imprecise": "The errors of {} are poorly determined, and may be much smaller. More rows "
+        "would help.",
+    }
+    named = {status: [row.tag for row in variables if row.status == status] for status in texts}
+    return [text.format(listing(named[status])) for status, text in texts.items() if named[status]]
