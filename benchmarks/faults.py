@@ -36,7 +36,10 @@ def one_run(case):
     sheet, truth = fb.from_frame(frame), frame.filter(regex="^true_").to_numpy().ravel()
     rows = []
     for method in METHODS:
-        table = fb.reconcile(sheet, method).to_frame()
+        result = fb.reconcile(sheet, method)
+        table = result.to_frame()
+        first = result.explanations[0].suspects if result.explanations else ()
+        named = {s.tag for s in (first if method == "robust" else result.eliminated)}
         accused = set(table.tag[table.suspect])
         error = ((table.estimate - truth) / table.measured_sd).dropna()
         rows.append(
@@ -49,6 +52,7 @@ def one_run(case):
                 "false": len(accused - biased),
                 "any false": bool(accused - biased),
                 "exact": accused == biased,
+                "exact choice": np.nan if method == METHODS[0] else named == biased,
                 "error": np.sqrt(np.mean(error**2)),
             }
         )
@@ -61,6 +65,7 @@ def accuracy(runs):
         table = pd.DataFrame(
             [row for rows in pool.map(one_run, cases, chunksize=20) for row in rows]
         )
+    table["exact choice"] = table["exact choice"].astype(float)
     table["biases"] = np.where(table.biases == 0, "0", "1 to 3")
     print(
         table.groupby(["streams", "components", "biases", "method"], sort=False)
@@ -86,7 +91,7 @@ def speed():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=300, help="for each plant and number of biases")
+    parser.add_argument("--runs", type=int, default=200, help="for each plant and number of biases")
     options = parser.parse_args()
     speed()
     accuracy(options.runs)

@@ -21,7 +21,7 @@ def robust_fit(solver: Solver, diagnosis: Diagnosis, loss: Loss) -> tuple[Soluti
         gap = solution.point[stated.variable] - stated.value
         return np.divide(gap, stated.sd, out=np.zeros(len(gap)), where=stated.sd > 0)
 
-    small = len(stated) <= 1000
+    small = len(stated) <= 200
     fits = []
     for weights in _starts(diagnosis, loss, 3 if small else 1):
         solution = solver.refit(diagnosis.solution, weights)
