@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flowsheet.arrays import Floats, Mask, mask_of
-from flowsheet.wording import listing
+from flowsheet.wording import counted, listing
 from reconciliation.faults.diagnosis import Diagnosis, eliminate, explain
 from reconciliation.faults.rivals import Rivals
 from reconciliation.faults.robust import robust_fit
@@ -17,6 +17,7 @@ from reconciliation.settings import Settings
 from reconciliation.significance import normal_limit
 from reconciliation.solution import Solver
 
+_MOST_TIES = 10
 _CLOSE_RIVAL = 0.2  # a relative likelihood that is worth a warning
 
 
@@ -96,16 +97,20 @@ def _fit_without(solver: Solver, first: Fit, diagnosis: Diagnosis, settings: Set
 
 def _about_rivals(rivals: Rivals) -> Iterator[str]:
     chosen = rivals.chosen
-    for member, others in rivals.ties.items():
+    for member, others in list(rivals.ties.items())[:_MOST_TIES]:
         yield (
             f"The data can't tell a fault in {rivals.name(member)} from one in "
             f"{listing([rivals.name(other) for other in others])}, so all are suspects. The "
             f"estimates assume {rivals.name(member)}; their standard deviations cover the others."
         )
+    if len(rivals.ties) > _MOST_TIES:
+        yield f"The same holds for {counted(len(rivals.ties) - _MOST_TIES, 'more fault')}."
     if len(chosen.members) >= most_suspects(chosen.model):
+        yield f"The search stopped at its limit of {len(chosen.members)} faults."
+    if len(chosen.members) > max(10, 0.1 * np.count_nonzero(chosen.model.redundancy)):
         yield (
-            f"The search stopped at {len(chosen.members)} suspects. With so many, the stated "
-            "errors are probably too small."
+            "With so many faults, the stated errors are probably too small. "
+            "The command 'variances' estimates them from several data sets."
         )
     own = set(chosen.members)
     equals = own.union(*rivals.ties.values())

@@ -56,19 +56,28 @@ class Solver:
         """
         return self._afresh(self._formulation, restart)
 
-    def refit(self, near: Solution, weights: Floats, roughly: bool = False) -> Solution:
-        """Solve from a nearby solution, with each reading's variance divided by its weight.
+    def approach(self, near: Solution, weights: Floats, effort: int = 100) -> Solution:
+        """Head for the optimum with each reading's variance divided by its weight.
 
-        `roughly` takes one step only, for a caller that will reweight again.
+        It stops after about `effort` factorisations, whether it has converged or not.
         """
+        formulation = self._reweighted(weights)
+        stop = minimise(formulation.problem, self._pattern, near.optimum.point, effort, 1e-3)
+        return self._solution(formulation, replace(stop, converged=_is_solved(formulation, stop)))
+
+    def refit(self, near: Solution, weights: Floats) -> Solution:
+        """Return that optimum, from fresh starts if need be, or raise `NoSolutionError`."""
+        solution = self.approach(near, weights)
+        return (
+            solution
+            if solution.optimum.converged
+            else self._afresh(self._reweighted(weights), True)
+        )
+
+    def _reweighted(self, weights: Floats) -> Formulation:
         sd = self.readings.sd.copy()
         sd[self._formulation.errors.used] /= np.sqrt(weights)
-        formulation = self._formulation.reweighted(replace(self.readings, sd=sd))
-        effort = 1 if roughly else _MOST_EFFORT / 5
-        stop = minimise(formulation.problem, self._pattern, near.optimum.point, effort, 1e-3)
-        if roughly or _is_solved(formulation, stop):
-            return self._solution(formulation, stop)
-        return self._afresh(formulation, restart=True)
+        return self._formulation.reweighted(replace(self.readings, sd=sd))
 
     def as_stated(self, solution: Solution) -> Solution:
         """Return a refit's point under the stated errors, to linearise there."""

@@ -59,13 +59,10 @@ def test_relative_errors_with_assays_and_gaps_are_recovered():
         frame[["stream", "from", "to"]].assign(flow=None, flow_rsd=5, C1=None, C1_rsd=1)
     )
     found = fb.estimate_variances(sheet, data)
-    errors = [
-        (row.rsd - true) / (row.rsd * row.sd_error / row.sd)
-        for row, true in zip(found.variables, percent.ravel(), strict=True)
-        if row.status == "estimated"
-    ]
-    assert len(errors) >= 3
-    assert np.abs(errors).max() < 3
+    known = [(row, true) for row, true in zip(found.variables, percent.flat, strict=True) if row.sd]
+    assert len(known) >= 8
+    assert all(abs(np.log(row.rsd / true)) < 3 * row.sd_error / row.sd for row, true in known)
+    assert any(row.status == "estimated" for row, _ in known)
 
 
 def test_the_command_runs_on_the_simulated_example(capsys):

@@ -36,10 +36,12 @@ def _limit(model: Sensitivity, confidence: float) -> float:
 def _without(
     solver: Solver, near: Solution, model: Sensitivity, members: Sequence[int]
 ) -> tuple[Solution, Sensitivity]:
-    """Refit without these readings, and linearise the stated problem there."""
+    """Refit without these readings, and linearise the stated problem there if that works."""
     weights = np.ones(len(model.residual))
     weights[list(members)] = negligible_weight(Hypothesis(model, members).bias)
-    solution = solver.refit(near, weights)
+    solution = solver.approach(near, weights)
+    if not solution.optimum.converged:
+        return near, model
     if solution.problem.system.is_linear:
         return solution, model
     stated = solver.as_stated(solution)

@@ -24,13 +24,14 @@ def robust_fit(solver: Solver, diagnosis: Diagnosis, loss: Loss) -> tuple[Soluti
     small = len(stated) <= 200
     fits = []
     for weights in _starts(diagnosis, loss, 3 if small else 1):
-        solution = solver.refit(diagnosis.solution, weights)
-        for _ in range(500 if small else 100):
+        solution = solver.approach(diagnosis.solution, weights)
+        for _ in range(200 if small else 100):
             before = errors(solution)
-            solution = solver.refit(solution, loss.weight(before), roughly=True)
+            solution = solver.approach(solution, loss.weight(before), effort=1)
             if (change := np.abs(errors(solution) - before).max()) < (1e-7 if small else 1e-3):
                 break
         fits.append((float(loss.value(errors(solution)).sum()), solution, bool(change < 0.05)))
+    fits = [fit for fit in fits if fit[2]] or fits  # a point that is still moving may not close
     lowest = min(value for value, _, _ in fits)
     _, solution, settled = next(fit for fit in fits if fit[0] <= lowest + 1e-4)
     weights = np.where(stated.sd > 0, loss.weight(errors(solution)), 1.0)
