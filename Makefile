@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check bench bench-faults
+.PHONY: demo test lint wheel-check bench bench-faults bench-sensors
 
 demo: .venv/.run
 	$(BIN)/flowbal reconcile examples/circuit16.csv
@@ -24,6 +24,9 @@ bench: .venv/.run
 
 bench-faults: .venv/.run
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults
+
+bench-sensors: .venv/.run
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.sensors
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv

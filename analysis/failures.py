@@ -1,16 +1,13 @@
 """How many sensor failures each flow survives: its degree of redundancy."""
 
-import heapq
 import math
-from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
 from analysis.aggregation import Aggregation
+from analysis.paths import neighbours_of, shortest_path
 from flowsheet.arrays import Floats, Ints, Mask
-
-Neighbours = dict[int, list[tuple[int, int, int]]]  # stream, far group, instruments
 
 _MOST_TRIALS = 10_000
 
@@ -26,24 +23,22 @@ def survived_on_graph(aggregation: Aggregation) -> Floats:
     heads = aggregation.group[aggregation.target].tolist()
     count = aggregation.instruments.tolist()
     crossing = np.flatnonzero(aggregation.crossing).tolist()
-    neighbours: Neighbours = defaultdict(list)
-    for stream in crossing:
-        neighbours[tails[stream]].append((stream, heads[stream], count[stream]))
-        neighbours[heads[stream]].append((stream, tails[stream], count[stream]))
+    neighbours = neighbours_of(tails, heads, crossing)
 
     fewest = aggregation.instruments.astype(np.float64)
     fewest[(fewest == 0) & ~aggregation.forest.in_loop] = 1  # until its cut says more
     done: set[int] = set()
     for stream in crossing:
         if stream not in done:
-            sensors = _shortest(neighbours, {tails[stream]: count[stream]}, heads[stream], {stream})
+            start = {tails[stream]: count[stream]}
+            sensors = shortest_path(neighbours, count, start, heads[stream], {stream}, step=1)[0]
             series = [stream]  # streams in series lie on the same loops
             for member in series:
                 done.add(member)
                 fewest[member] = sensors
                 for end in (neighbours[tails[member]], neighbours[heads[member]]):
                     series += (
-                        [other for other, _, _ in end if other not in done] if len(end) == 2 else []
+                        [other for other, _ in end if other not in done] if len(end) == 2 else []
                     )
     for bridge, cut in aggregation.cuts.items():
         if len(cut) == 1:  # in series with that one reading
@@ -54,30 +49,8 @@ def survived_on_graph(aggregation: Aggregation) -> Floats:
         for stream in cut:
             far = heads[stream] if tails[stream] == home else tails[stream]
             starts[far] = min(starts.get(far, math.inf), count[stream])
-        fewest[bridge] = _shortest(neighbours, starts, home, cut)
+        fewest[bridge] = shortest_path(neighbours, count, starts, home, cut, step=1)[0]
     return fewest - 1
-
-
-def _shortest(
-    neighbours: Neighbours, starts: dict[int, float], goal: int, banned: Container[int]
-) -> float:
-    """Search from both ends, always from the cheaper one, which seldom opens up the outside."""
-    reached = starts, {goal: 0.0}
-    queues = sorted((cost, node) for node, cost in starts.items()), [(0.0, goal)]
-    best, work = starts.get(goal, math.inf), [0, 0]
-    # Any path that has not been seen yet has at least one more sensor than the two frontiers.
-    while queues[0] and queues[1] and queues[0][0][0] + queues[1][0][0] + 1 < best:
-        costs = [work[side] + len(neighbours[queues[side][0][1]]) for side in (0, 1)]
-        side = int(costs[1] < costs[0])
-        work[side] = costs[side]
-        cost, node = heapq.heappop(queues[side])
-        near, far = reached[side], reached[1 - side]
-        for stream, other, sensors in neighbours[node] if cost == near[node] else ():
-            if cost + sensors < near.get(other, math.inf) and stream not in banned:
-                near[other] = cost + sensors
-                heapq.heappush(queues[side], (cost + sensors, other))
-                best = min(best, cost + sensors + far.get(other, math.inf))
-    return best
 
 
 class FailureSearch:

@@ -23,6 +23,16 @@ def last_of_each(group: Ints) -> Ints:
     return last
 
 
+def greedy_tree(source: Ints, target: Ints, nodes: int, order: Ints) -> Mask:
+    """Mark the edges that close no loop when they are taken in this order (Kruskal's rule)."""
+    low, high = np.sort([source[order], target[order]], axis=0)
+    first = np.unique(low * nodes + high, return_index=True)[1]
+    first = first[low[first] != high[first]]
+    ends = low[first].astype(np.int32), high[first].astype(np.int32)
+    tree = csgraph.minimum_spanning_tree(sparse.csr_array((first + 1.0, ends), (nodes, nodes)))
+    return mask_of(order[tree.data.astype(np.int64) - 1], len(source))
+
+
 class Forest:
     """A breadth-first spanning forest of the `chosen` edges, directions ignored.
 
@@ -60,6 +70,10 @@ class Forest:
     @cached_property
     def closing_chord(self) -> Ints:
         """For each chosen edge, a chord whose loop holds it; -1 for a bridge or another edge."""
+        return self.first_chords(np.flatnonzero(self.chords))
+
+    def first_chords(self, chords: Ints) -> Ints:
+        """For each edge, the first of these chords whose loop holds it, or -1."""
         parent, edge_above, rank = self._lists
         closing = np.full(len(self.source), -1)
         skip = list(range(len(parent)))  # leads past the edges that already have their chord
@@ -70,7 +84,7 @@ class Forest:
                 node = skip[node]
             return node
 
-        for chord in np.flatnonzero(self.chords).tolist():
+        for chord in chords.tolist():
             closing[chord] = chord
             low, high = top(int(self.source[chord])), top(int(self.target[chord]))
             while low != high:

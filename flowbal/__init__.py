@@ -16,9 +16,11 @@ from flowbal.shadowing import check_packages
 
 if TYPE_CHECKING:
     from analysis.audit_result import Audit
+    from analysis.sensors.result import SensorDesign
     from flowbal.auditing import audit
+    from flowbal.placing import place_sensors, sensor_layouts
     from flowbal.reports.files import write
-    from flowbal.reports.plots import plot_corrections
+    from flowbal.reports.plots import plot
     from flowbal.reports.text import summary
     from flowbal.starters import example
     from flowsheet.errors import FlowbalError, InputError, NoSolutionError
@@ -38,24 +40,29 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "Reconciliation",
+    "SensorDesign",
     "VarianceEstimates",
     "audit",
     "estimate_variances",
     "example",
     "from_frame",
     "from_networkx",
-    "plot_corrections",
+    "place_sensors",
+    "plot",
     "read",
     "reconcile",
+    "sensor_layouts",
     "summary",
     "write",
 ]
 
 _HOMES = {
     "analysis.audit_result": ("Audit",),
+    "analysis.sensors.result": ("SensorDesign",),
+    "flowbal.placing": ("place_sensors", "sensor_layouts"),
     "flowbal.auditing": ("audit",),
     "flowbal.reports.files": ("write",),
-    "flowbal.reports.plots": ("plot_corrections",),
+    "flowbal.reports.plots": ("plot",),
     "flowbal.reports.text": ("summary",),
     "flowbal.starters": ("example",),
     "flowsheet.errors": ("FlowbalError", "InputError", "NoSolutionError"),

@@ -7,11 +7,10 @@ from analysis.audit_result import Audit
 from analysis.points import generic_point
 from flowsheet.arrays import Sparse
 from flowsheet.balances import Balances, balances_of
-from flowsheet.errors import NoSolutionError
+from flowsheet.errors import NoSolutionError, check_range
 from flowsheet.model import FLOW, Flowsheet, require_flowsheet
 from flowsheet.wording import listing
 from reconciliation.faults.detectability import detectable_biases, nominal_solution
-from reconciliation.settings import check_range
 
 
 def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> Audit:

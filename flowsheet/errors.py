@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
+
+from flowsheet.wording import suggestion
 
 _MOST_SHOWN = 20
 
@@ -17,16 +20,40 @@ class InputError(FlowbalError, ValueError):
 class NoSolutionError(FlowbalError):
     """The equations can't be met, or the search for the optimum did not converge.
 
-    `equations` names the ones at fault.
+    `equations` names the ones at fault, and `streams` those that make a goal impossible.
     """
 
-    def __init__(self, message: str, equations: Sequence[str] = ()) -> None:
+    def __init__(
+        self, message: str, equations: Sequence[str] = (), streams: Sequence[str] = ()
+    ) -> None:
         super().__init__(message)
-        self.equations = tuple(equations)
+        self.equations, self.streams = tuple(equations), tuple(streams)
 
     def to_dict(self) -> dict[str, object]:
         """Return the object that `--json` prints in place of a result."""
-        return {"converged": False, "error": str(self), "equations": list(self.equations)}
+        return {
+            "converged": False,
+            "error": str(self),
+            "equations": list(self.equations),
+            "streams": list(self.streams),
+        }
+
+
+def check_range(name: str, value: object, low: float, high: float, example: float) -> None:
+    """Refuse anything but a number from `low` to below `high`."""
+    if isinstance(value, bool) or not (isinstance(value, Real) and low <= float(value) < high):
+        raise InputError(
+            f"{name} is {value!r}. Give a number from {low:g} to below {high:g}, "
+            f"such as {example:g}."
+        )
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(
+            f"There is no {name} {value!r}.{suggestion(str(value), choices)} "
+            f"Choose from: {', '.join(choices)}."
+        )
 
 
 @dataclass(frozen=True)

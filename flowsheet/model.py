@@ -144,6 +144,19 @@ class Flowsheet:
     def stream_numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.streams)}
 
+    @cached_property
+    def stream_of_row(self) -> Ints:
+        return np.array([self.stream_numbers[name] for name in self.table["stream"]], np.int64)
+
+    def column(self, name: str) -> Floats:
+        """Return a numeric column of the table, all NaN if there is none."""
+        return np.array(self.table.get(name, [np.nan] * len(self.table["stream"])), np.float64)
+
+    def remarks(self, name: str) -> Sequence[str]:
+        """Return a column of text, whatever the case of its heading. It is empty if absent."""
+        found = [cells for key, cells in self.table.items() if key.casefold() == name]
+        return found[0] if found and isinstance(found[0], list) else [""] * len(self.stream_of_row)
+
     def bounds(self, allow_negative: bool) -> tuple[Floats, Floats]:
         """Return each variable's lower and upper bound."""
         default = -np.inf if allow_negative else 0.0

@@ -52,6 +52,17 @@ class Records(Sequence[Row]):
     def __repr__(self) -> str:
         return f"<{len(self):,} {self._kind.__name__} rows>"
 
+    def column(self, name: str) -> list[Any]:
+        return _as_list(self._columns[name])
+
+    def array(self, name: str) -> Any:
+        """Return a column as it is held: for numbers an array, with NaN where unknown."""
+        return self._columns[name]
+
+    def rows(self) -> Sequence[dict[str, Any]]:
+        """Return the rows as dicts, each made only when it is asked for."""
+        return _Dicts(self)
+
     def to_dicts(self) -> list[dict[str, Any]]:
         lists = self._lists.values()
         rows = zip(
@@ -64,6 +75,22 @@ class Records(Sequence[Row]):
         import pandas as pd
 
         return pd.DataFrame(self._columns, copy=True)
+
+
+class _Dicts(Sequence[dict[str, Any]]):
+    def __init__(self, records: Records[Any]) -> None:
+        self._records = records
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def __getitem__(self, index: Any) -> Any:
+        found = self._records[index]
+        return [dict(vars(row)) for row in found] if isinstance(index, slice) else dict(vars(found))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        lists = self._records._lists
+        return (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
 
 
 class Result(Generic[Row]):
@@ -82,7 +109,11 @@ class Result(Generic[Row]):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `--json` prints."""
-        return {"format": FORMAT, **plain(self)}
+        return document_of(self)
+
+
+def document_of(result: object) -> dict[str, Any]:
+    return {"format": FORMAT, **plain(result)}
 
 
 def _as_list(column: Any) -> list[Any]:

@@ -1,10 +1,8 @@
 """The settings of a reconciliation, checked."""
 
 from dataclasses import dataclass
-from numbers import Real
 
-from flowsheet.errors import InputError
-from flowsheet.wording import suggestion
+from flowsheet.errors import InputError, check_choice, check_range
 from reconciliation.faults.losses import Contaminated, Huber, Loss, Tukey
 
 METHODS = ("least-squares", "eliminate", "robust")
@@ -21,23 +19,6 @@ class Settings:
     loss: Loss
 
 
-def check_range(name: str, value: object, low: float, high: float, example: float) -> None:
-    """Refuse anything but a number from `low` to below `high`."""
-    if isinstance(value, bool) or not (isinstance(value, Real) and low <= float(value) < high):
-        raise InputError(
-            f"{name} is {value!r}. Give a number from {low:g} to below {high:g}, "
-            f"such as {example:g}."
-        )
-
-
-def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(
-            f"There is no {name} {value!r}.{suggestion(str(value), choices)} "
-            f"Choose from: {', '.join(choices)}."
-        )
-
-
 def settings_of(
     method: str,
     allow_negative: bool,
@@ -48,15 +29,15 @@ def settings_of(
     width: float | None,
 ) -> Settings:
     """Check each setting, and refuse one that the method would ignore."""
-    _check_choice("method", method, METHODS)
-    _check_choice("local test", local_test, tuple(FLOORS))
+    check_choice("method", method, METHODS)
+    check_choice("local test", local_test, tuple(FLOORS))
     check_range("confidence", confidence, 0.5, 1, 0.95)
     if method != "robust" and (loss, w, width) != (None, None, None):
         raise InputError("loss, w and width belong to the robust method. Add --method robust.")
     if method == "robust" and local_test != "standard":
         raise InputError("The robust method has its own tests. Leave out --local-test.")
     name = "contaminated" if loss is None else loss
-    _check_choice("loss", name, tuple(LOSSES))
+    check_choice("loss", name, tuple(LOSSES))
     shape = {}
     if w is not None:
         if name != "contaminated":

@@ -261,7 +261,7 @@ def test_the_plot_shows_both_corrections_and_the_threshold():
     from matplotlib.figure import Figure
 
     result = fb.reconcile(fb.from_frame(CIRCUIT), "robust")
-    ax = fb.plot_corrections(result, Figure().subplots())
+    ax = fb.plot(result, Figure().subplots())
     plain, sound, gross = ([bar.get_height() for bar in bars] for bars in ax.containers)
     assert plain[0] == pytest.approx((59.214 - 57.74) / 1.1548, abs=1e-3)
     assert (len(plain), len(gross)) == (30, 6)

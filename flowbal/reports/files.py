@@ -9,16 +9,15 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from flowbal.reports.content import Content, Reported, content_of
+from flowbal.reports.content import Content, content_of
 from flowbal.reports.plots import picture
 from flowsheet.errors import InputError
-from flowsheet.model import Flowsheet
+from flowsheet.records import document_of
 from flowsheet.wording import listing
-from reconciliation.result import Reconciliation
 
 PICTURES = (".png", ".svg", ".pdf")
 _EXCEL_ROWS = 1_048_576
@@ -29,22 +28,31 @@ _STYLE = (
 )
 
 
-def write(result: Reported, path: str | os.PathLike[str]) -> None:
+def write(result: object, path: str | os.PathLike[str]) -> None:
     """Write a result as `.csv` (the variables), `.json`, `.xlsx` or `.html`, by the extension.
 
-    `.png`, `.svg` and `.pdf` take the plot of the corrections.
+    `.png`, `.svg` and `.pdf` take its plot.
     An existing file is replaced only once the new one is complete.
     """
     content = content_of(result)
-    suffix = (file := check_destination(path, result.sheet)).suffix.casefold()
+    suffix = (file := check_destination(path, inputs_of(result))).suffix.casefold()
     if suffix in PICTURES:
-        if not isinstance(result, Reconciliation):
-            raise InputError(f"{path}: only a reconciliation has a plot. Write a table instead.")
         data = picture(result, suffix[1:])
     else:
         data = (
-            to_json(result.to_dict()).encode() if suffix == ".json" else _WRITERS[suffix](content)
+            to_json(document_of(result)).encode()
+            if suffix == ".json"
+            else _WRITERS[suffix](content)
         )
+    replace_file(file, data, path)
+
+
+def inputs_of(result: object) -> tuple[Path, ...]:
+    """Return the files that a result was worked out from."""
+    return tuple(getattr(getattr(result, "sheet", result), "files", ()))
+
+
+def replace_file(file: Path, data: bytes, path: object) -> None:
     draft = file.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         try:
@@ -61,12 +69,12 @@ def write(result: Reported, path: str | os.PathLike[str]) -> None:
         ) from None
 
 
-def check_destination(path: str | os.PathLike[str], sheet: Flowsheet) -> Path:
+def check_destination(path: str | os.PathLike[str], inputs: Sequence[Path]) -> Path:
     """Refuse a path that can't take a result, before any time is spent on one."""
     kinds = [".json", *_WRITERS, *PICTURES]
     try:
         file = Path(path).resolve()
-        is_input = file.exists() and any(f.exists() and file.samefile(f) for f in sheet.files)
+        is_input = file.exists() and any(f.exists() and file.samefile(f) for f in inputs)
         in_a_folder = file.parent.is_dir() and not file.is_dir()
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{path}: not a usable path ({error}). Choose another.") from None
@@ -97,7 +105,7 @@ def _csv(content: Content) -> bytes:
 
     rows, text = content.tables[0].rows, io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0])
+    writer.writerow(rows[0] if rows else ())
     writer.writerows(map(cell, row.values()) for row in rows)
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
@@ -110,13 +118,13 @@ def _xlsx(content: Content) -> bytes:
     data = io.BytesIO()
     with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True})
-        for table in content.tables:
+        for table in content.filled:
             page = book.add_worksheet(table.title)
             for column, name in enumerate(table.rows[0]):
                 page.write_string(0, column, name, bold)
-                for row, cells in enumerate(table.rows, 1):
-                    put = page.write_string if isinstance(cells[name], str) else page.write
-                    put(row, column, cells[name])
+            for row, cells in enumerate(table.rows, 1):
+                for column, cell in enumerate(cells.values()):
+                    (page.write_string if isinstance(cell, str) else page.write)(row, column, cell)
             page.freeze_panes(1, 0)
             page.autofit()
         page = book.add_worksheet("Summary")
@@ -137,7 +145,7 @@ def _html(content: Content) -> bytes:
     lines += [f"<style>{_STYLE}</style><h1>{title}</h1>"]
     lines += [f"<p>{html.escape(line)}</p>" for line in content.verdict]
     lines += [f"<p><b>Warning:</b> {html.escape(line)}</p>" for line in content.warnings]
-    for table in content.tables:
+    for table in content.filled:
         heads = "".join(f"<th>{html.escape(name)}" for name in table.rows[0])
         lines.append(f"<h2>{table.title}</h2><table><thead><tr>{heads}<tbody>")
         lines += ["<tr>" + "".join(map(cell, row.values())) for row in table.rows]

@@ -10,8 +10,13 @@ from flowsheet.reading.grid import ENDS, Grid, tidy
 from flowsheet.reading.numbers import has_unit, is_blank, looks_numeric
 from flowsheet.wording import listing, quoted, suggestion
 
-_RESERVED = (*ENDS, FLOW, "measured", "cost")
-_ROLE = re.compile(r"(.+?)[_ \-.]+(sd|rsd|tol|min|max|measured)", re.IGNORECASE | re.DOTALL)
+PRICES_AND_RATES = (
+    *("cost", "candidate_sd", "candidate_rsd", "failure_rate"),
+    *("sample_cost", "sample_failure_rate"),
+)
+_RESERVED = (*ENDS, FLOW, "measured", *PRICES_AND_RATES)
+_SYNONYMS = dict.fromkeys(("design", "design_flow", "nominal", "nominal_flow"), "flow_design")
+_ROLE = re.compile(r"(.+?)[_ \-.]+(sd|rsd|tol|min|max|measured|design)", re.IGNORECASE | re.DOTALL)
 _NEAR_ROLE = re.compile(
     r"(?:(.+?)[_ \-.]*)??(r?sd|std|stdev|stddev|sigma|err|error|unc|uncertainty|var|variance|cv"
     r"|tol|tolerance|min|max|minimum|maximum)[_ ]?%?",
@@ -24,7 +29,7 @@ _UNIT = re.compile(r"(.+?)\s+[(\[][^()\[\]]*[)\]]|(flow)[(\[][^()\[\]]*[)\]]", r
 class Columns:
     """A grid's columns by purpose. Each is a position in the grid."""
 
-    plain: dict[str, int] = field(default_factory=dict)  # stream, from, to, cost
+    plain: dict[str, int] = field(default_factory=dict)  # the ends, prices and rates
     quantities: dict[str, dict[str, int]] = field(default_factory=lambda: {FLOW: {}})  # by role
     unused: list[int] = field(default_factory=list)  # kept for export only
 
@@ -33,9 +38,9 @@ def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
     """Give each column its purpose. A quantity's readings have the role "value"."""
     names = _usable_names(grid, ignore, log)
     found = Columns()
-    roles = {p: match for p, name in names.items() if (match := _ROLE.fullmatch(name))}
+    roles = {p: m for p, n in names.items() if n not in _RESERVED and (m := _ROLE.fullmatch(n))}
     bases = [name for position, name in names.items() if position not in roles]
-    bases += [match[1] for match in roles.values() if match[2].casefold() == "measured"]
+    bases += [match[1] for match in roles.values() if match[2].casefold() in ("measured", "design")]
 
     def assign(slots: dict[str, int], slot: str, position: int) -> None:
         if slots.setdefault(slot, position) != position:
@@ -48,7 +53,7 @@ def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
     companions: dict[str, dict[str, int]] = {}
     for position, match in roles.items():
         owner = _owner(match[1], [FLOW, *bases])
-        if owner is not None and owner not in (*ENDS, "measured", "cost"):
+        if owner is not None and owner not in (*ENDS, "measured", *PRICES_AND_RATES):
             assign(companions.setdefault(owner, {}), match[2].casefold(), position)
         elif _holds_numbers(grid.columns[position]):
             log.problem(
@@ -62,7 +67,7 @@ def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
     for position, name in names.items():
         if position in roles:
             continue
-        if name in (*ENDS, "cost"):
+        if name in (*ENDS, *PRICES_AND_RATES):
             assign(found.plain, name, position)
         elif name == "measured":
             assign(companions.setdefault(FLOW, {}), name, position)
@@ -92,7 +97,8 @@ def _canonical(header: str) -> str:
         name = match[1] or match[2]
     if name.casefold().startswith(SIZE_PREFIX):
         return SIZE_PREFIX + name[len(SIZE_PREFIX) :].strip()
-    return name.casefold() if name.casefold() in _RESERVED else name
+    folded = re.sub(r"[ \-]+", "_", name.casefold())
+    return folded if folded in _RESERVED else _SYNONYMS.get(folded, name)
 
 
 def _owner(name: str, known: Sequence[str]) -> str | None:

@@ -13,6 +13,7 @@ from flowsheet.reading.grid import Grid
 from flowsheet.reading.numbers import is_blank, parse_column
 from flowsheet.wording import quoted
 
+_NUMERIC_ROLES = ("value", "sd", "rsd", "tol", "min", "max", "design")
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
 
@@ -96,7 +97,7 @@ def _parse_roles(
     roles: Mapping[str, int], grid: Grid, mark: str | None, log: Log
 ) -> dict[str, Floats]:
     rows = len(grid.origin.rows)
-    numbers = {role: np.full(rows, np.nan) for role in ("value", "sd", "rsd", "tol", "min", "max")}
+    numbers = {role: np.full(rows, np.nan) for role in _NUMERIC_ROLES}
     percent = np.zeros(rows, dtype=bool)
     for role in (role for role in numbers if role in roles):
         column, cells = grid.header[roles[role]], grid.columns[roles[role]]
@@ -105,7 +106,12 @@ def _parse_roles(
                 percent = np.array([cell.endswith("%") for cell in cells])
             cells = [cell.removesuffix("%").strip() or cell for cell in cells]
         values = numbers[role] = parse_column(cells, column, mark, log, role in ("min", "max"))
-        faulty = {"value": False, "min": values == np.inf, "max": values == -np.inf}
+        faulty = {
+            "value": False,
+            "design": False,
+            "min": values == np.inf,
+            "max": values == -np.inf,
+        }
         remedy = "no value can meet it" if role in faulty else "an error can't be negative"
         for row in np.flatnonzero(faulty.get(role, values < 0)).tolist():
             log.problem(f"{quoted(cells[row])}: {remedy}. Correct its sign.", row, column)

@@ -12,7 +12,7 @@ import numpy as np
 from flowsheet.arrays import Ints
 from flowsheet.errors import InputError, Log
 from flowsheet.model import FLOW, SIZE_PREFIX, Flowsheet, Readings
-from flowsheet.reading.columns import sort_columns
+from flowsheet.reading.columns import PRICES_AND_RATES, sort_columns
 from flowsheet.reading.grid import ENDS, Grid, read_grid
 from flowsheet.reading.numbers import DECIMAL_MARKS, LARGEST, decimal_mark, parse_column
 from flowsheet.reading.quantities import Quantity, read_quantity, stream_bounds
@@ -38,7 +38,8 @@ def build_flowsheet(grid: Grid, rsd: float | None = None, ignore: Iterable[str] 
     streams = connect(names, sources, targets, log)
 
     numeric = [position for roles in columns.quantities.values() for position in roles.values()]
-    numeric += [columns.plain["cost"]] if "cost" in columns.plain else []
+    offers = {name: p for name, p in columns.plain.items() if name in PRICES_AND_RATES}
+    numeric += offers.values()
     mark = grid.decimal or decimal_mark((grid.columns[p] for p in numeric), grid.separator)
     quantities = {
         name: read_quantity(name, roles, grid, mark, rsd, log)
@@ -59,8 +60,10 @@ def build_flowsheet(grid: Grid, rsd: float | None = None, ignore: Iterable[str] 
     }
     for quantity in quantities.values():
         table.update(quantity.table)
-    if "cost" in columns.plain:
-        table["cost"] = parse_column(grid.columns[columns.plain["cost"]], "cost", mark, log)
+    for name, position in offers.items():
+        cells = grid.columns[position]
+        cells = [cell.removesuffix("%").strip() for cell in cells] if "rsd" in name else cells
+        table[name] = parse_column(cells, grid.header[position], mark, log)
     for position in sorted(columns.unused):
         table.setdefault(grid.header[position], grid.columns[position])
     log.check()

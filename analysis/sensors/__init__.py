@@ -1,0 +1,1 @@
+"""Sensor placement: which instruments to add, for which goals, at what cost."""

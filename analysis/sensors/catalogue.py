@@ -1,0 +1,248 @@
+"""The sensors that a plant has, and those that it could buy."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from analysis.sensors.request import SAMPLE, Request
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
+from flowsheet.errors import InputError, Log
+from flowsheet.model import Flowsheet
+from flowsheet.reading.columns import PRICES_AND_RATES
+from flowsheet.reading.numbers import is_blank
+from flowsheet.reading.quantities import standard_deviation
+from flowsheet.wording import quoted, suggestion
+
+_RULES = {"required": 1, "require": 1, "forbidden": -1, "forbid": -1, "optional": 0, "allowed": 0}
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """A sensor is a flow meter, a sampling point, which gives several readings, or an instrument
+    of the study's. A layout is a mask over the sensors, which includes the `kept` ones."""
+
+    sheet: Flowsheet
+    names: list[str]
+    row: Ints  # in the table; -1 for the study's
+    is_sample: Mask
+    installed: Mask
+    kept: Mask  # installed or required
+    cost: Floats
+    rate: Floats  # of failure; NaN if unknown
+    one_of: list[Ints]  # a required stream's candidates, where it has several
+    owner: Ints  # from here on by reading: its sensor
+    variable: Ints
+    absolute: Floats  # the error's two parts, NaN if unstated
+    percent: Floats
+    basis: Floats  # what the percentage is of; NaN for the nominal value
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def reads(self) -> Sparse:
+        """Variables by sensors, 1 where one reads the other."""
+        entries = np.ones(len(self.owner)), (self.variable, self.owner)
+        return sparse.csr_array(entries, shape=(self.sheet.size, len(self)))
+
+    @cached_property
+    def variables_of(self) -> list[Ints]:
+        return np.split(self.variable, np.searchsorted(self.owner, np.arange(1, len(self))))
+
+    def instruments(self, share: Floats | Mask) -> Floats:
+        """Return the number of readings of each variable."""
+        return sum_by(self.variable, share[self.owner] * 1.0, self.sheet.size)
+
+    def price(self, layout: Mask) -> float:
+        return float(f"{math.fsum(self.cost[layout]):.15g}")
+
+    def added(self, layout: Mask) -> tuple[str, ...]:
+        return tuple(self.names[k] for k in np.flatnonzero(layout & ~self.installed).tolist())
+
+    def sd(self, nominal: Floats) -> Floats:
+        """Return each reading's standard deviation, or NaN if it is unknown."""
+        basis = np.where(np.isnan(self.basis), nominal[self.variable], self.basis)
+        sd = standard_deviation(basis, self.absolute, self.percent)
+        unknown = (np.isnan(basis) & (self.percent > 0)) | ((sd == 0) & ~self.installed[self.owner])
+        return np.where(unknown, np.nan, sd)
+
+
+def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
+    """Each row of the table is a meter and a sampling point, installed or on offer."""
+    log, readings, width = Log(sheet.origin), sheet.readings, len(sheet.quantities)
+    numbers = {name: _checked(sheet, name, log) for name in PRICES_AND_RATES}
+    rules = np.column_stack([_rules(sheet, name, log) for name in ("sensor", "sample")])
+    log.check()
+    stream = sheet.stream_of_row
+    tabled = readings.where(readings.row >= 0)
+    read = np.zeros((len(stream), width), dtype=bool)
+    read[tabled.row, tabled.variable % width] = True
+    present = read & (not request.from_scratch)
+    offered = _offers(sheet, request, numbers, rules, read) & ~present
+    required = _named(sheet, request.require, "require")
+    forbidden = _named(sheet, request.forbid, "forbid")
+    kind = np.minimum(np.arange(width), 1)
+    offered &= ~((rules < 0) | forbidden[stream])[:, kind]
+
+    # Sensors are numbered by row, then meter before sample, then installed before offered.
+    rows, quantities = np.nonzero(present | offered)
+    new = offered[rows, quantities]
+    keys, owner = np.unique(rows * 4 + kind[quantities] * 2 + new, return_inverse=True)
+    order = np.argsort(owner, kind="stable")
+    rows, quantities, new, owner = rows[order], quantities[order], new[order], owner[order]
+    row, is_sample, installed = keys // 4, keys % 4 >= 2, keys % 2 == 0
+    place = stream[row] * 2 + is_sample
+    kept = installed | (rules[row, is_sample.astype(int)] > 0)
+    one_of = []
+    demanded = required.ravel() | mask_of((stream[:, None] * 2 + [0, 1])[rules > 0], required.size)
+    for wanted in np.flatnonzero(demanded & ~mask_of(place[kept], required.size)).tolist():
+        choices = np.flatnonzero(place == wanted)
+        if not len(choices):
+            name = sheet.streams[wanted // 2] + SAMPLE * (wanted % 2)
+            raise InputError(f"{name} is required, but it is forbidden too. Choose one.")
+        kept[choices] = len(choices) == 1
+        one_of += [choices] * (len(choices) > 1)
+
+    def by_sensor(meter: str, sample: str, default: float | None) -> Floats:
+        values = np.where(is_sample, numbers[sample][row], numbers[meter][row])
+        return np.where(np.isnan(values), np.nan if default is None else default, values)
+
+    cost = by_sensor("cost", "sample_cost", None)
+    sample_cost = 1.0 if request.sample_cost is None else request.sample_cost
+    cost = np.where(np.isnan(cost), np.where(is_sample, sample_cost, 1.0), cost)
+    own = readings.where((readings.row < 0) & ((readings.sd == 0) | (not request.from_scratch)))
+    more, nothing = np.ones(len(own), dtype=bool), np.full(len(own), np.nan)
+    rate = np.where(
+        own.sd == 0, 0, np.nan if request.failure_rate is None else request.failure_rate
+    )
+    absolute, percent, basis = _errors(sheet, request, numbers, rows, quantities, new)
+    return Catalogue(
+        sheet,
+        _names(sheet, row, place, installed) + [sheet.tag(v) for v in own.variable.tolist()],
+        np.r_[row, own.row],
+        np.r_[is_sample, ~more],
+        np.r_[installed, more],
+        np.r_[kept, more],
+        np.r_[np.where(installed, 0.0, 1.0 if request.fewest else cost), 0.0 * more],
+        np.r_[by_sensor("failure_rate", "sample_failure_rate", request.failure_rate), rate],
+        one_of,
+        np.r_[owner, len(keys) + np.arange(len(own))],
+        np.r_[sheet.layout[stream[rows], quantities], own.variable],
+        np.r_[absolute, own.sd],
+        np.r_[percent, nothing],
+        np.r_[basis, own.value],
+    )
+
+
+def _checked(sheet: Flowsheet, name: str, log: Log) -> Floats:
+    values = sheet.column(name)
+    is_error = name.startswith("candidate")
+    for row in np.flatnonzero((values < 0) | ((values == 0) & is_error)).tolist():
+        log.problem(
+            f"this must be {'above 0' if is_error else '0 or more'}. Correct it.", row, name
+        )
+    return values
+
+
+def _rules(sheet: Flowsheet, column: str, log: Log) -> Ints:
+    """Return +1 for each row that says "required", and -1 for "forbidden"."""
+    cells = sheet.remarks(column)
+    rules = [_RULES.get(cell.casefold()) for cell in cells]
+    if strange := [r for r, cell in enumerate(cells) if rules[r] is None and not is_blank(cell)]:
+        log.problem(
+            f"{quoted(cells[strange[0]])} is not a rule. Write required or forbidden, or leave "
+            f"the cell empty. If the column holds remarks, use --ignore {column}.",
+            strange[0],
+            column,
+        )
+    return np.array([rule or 0 for rule in rules], dtype=np.int64)
+
+
+def _named(sheet: Flowsheet, names: list[str], option: str) -> Mask:
+    """Mark, by stream, the meters and sampling points that an option names."""
+    named = np.zeros((len(sheet.streams), 2), dtype=bool)
+    for name in names:
+        is_sample = name not in sheet.stream_numbers and bool(sheet.components)
+        stream = sheet.stream_numbers.get(name.removesuffix(SAMPLE) if is_sample else name)
+        if stream is None:
+            raise InputError(
+                f"{option}: there is no stream {name!r}.{suggestion(name, sheet.streams)} "
+                f"Write STREAM for a flow meter, or STREAM{SAMPLE} for a sampling point."
+            )
+        named[stream, int(is_sample)] = True
+    return named
+
+
+def _offers(
+    sheet: Flowsheet, request: Request, numbers: dict[str, Floats], rules: Ints, read: Mask
+) -> Mask:
+    """Mark the readings that could be bought, by row and quantity."""
+    stream = sheet.stream_of_row
+    first = mask_of(np.unique(stream, return_index=True)[1], len(stream))
+    covered = np.zeros(sheet.layout.shape, dtype=bool)
+    np.logical_or.at(covered, stream, read)
+    offered = first[:, None] & ~covered[stream] | read
+    stated = {name: ~np.isnan(values) for name, values in numbers.items()}
+    describes_meter = stated["cost"] | stated["candidate_sd"] | stated["candidate_rsd"]
+    blank = ~first & ~read.any(axis=1) & ~stated["sample_cost"] & (rules[:, 1] <= 0)
+    offered[:, 0] |= describes_meter | blank | (rules[:, 0] > 0)
+    offered[:, 1:] |= (~first & (stated["sample_cost"] | (rules[:, 1] > 0)))[:, None]
+    named = [*request.observe, *request.beyond_observability]
+    samples_matter = (
+        "sample_cost" in sheet.table
+        or request.sample_cost is not None
+        or mask_of(named, sheet.size)[sheet.layout[:, 1:]].any()
+    )
+    required = (rules[:, 1] > 0) | _named(sheet, request.require, "require")[stream, 1]
+    offered[:, 1:] &= (required | samples_matter)[:, None]
+    return offered
+
+
+def _errors(
+    sheet: Flowsheet,
+    request: Request,
+    numbers: dict[str, Floats],
+    rows: Ints,
+    quantities: Ints,
+    new: Mask,
+) -> tuple[Floats, Floats, Floats]:
+    """Return each reading's absolute and relative error, and what the second is a share of.
+
+    A new sensor's comes from the candidate columns, or else the options, or else X_sd and X_rsd.
+    """
+    absolute, percent, value, design = (
+        np.array([sheet.column(name + role) for name in sheet.quantities])[quantities, rows]
+        for role in ("_sd", "_rsd", "", "_design")
+    )
+    is_flow, unstated = quantities == 0, np.isnan(absolute) & np.isnan(percent)
+    for option, chosen in (
+        (request.candidate_rsd, new & (is_flow | unstated)),
+        (request.sample_rsd, new & ~is_flow),
+    ):
+        if option is not None:
+            absolute[chosen], percent[chosen] = np.nan, option
+    own = numbers["candidate_sd"][rows], numbers["candidate_rsd"][rows]
+    chosen = new & is_flow & ~np.isnan(own).all(axis=0)
+    absolute[chosen], percent[chosen] = own[0][chosen], own[1][chosen]
+    designed = mask_of(quantities[~np.isnan(design)], len(sheet.quantities))[quantities]
+    return absolute, percent, np.where(new | designed, np.nan, value)
+
+
+def _names(sheet: Flowsheet, row: Ints, place: Ints, installed: Mask) -> list[str]:
+    """Name a sensor by its stream. One of several on offer there also gets its name or number."""
+    names = [sheet.streams[p // 2] + SAMPLE * (p % 2) for p in place.tolist()]
+    several = ~installed & (
+        np.bincount(place[~installed], minlength=2 * len(sheet.streams))[place] > 1
+    )
+    labels, seen, taken = sheet.remarks("instrument"), Counter[str](), set(names)
+    for sensor in np.flatnonzero(several).tolist():
+        base = names[sensor]
+        seen[base] += 1
+        name = f"{base}#{labels[row[sensor]] or seen[base]}"
+        names[sensor] = f"{name}#{seen[base]}" if name in taken else name
+        taken.add(names[sensor])
+    return names

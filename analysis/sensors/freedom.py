@@ -1,0 +1,57 @@
+"""The ways in which a plant can change without opening a balance, as a dense basis.
+
+A design weighs thousands of layouts, and this makes each one a small product. The price is a limit
+on the plant's size; observability of total flows has none, since it stays on the graph.
+"""
+
+import numpy as np
+
+from flowsheet.arrays import Floats, Ints, Mask, Sparse
+from flowsheet.errors import InputError
+
+MOST_VARIABLES = 4000
+ZERO = 1e-8  # of a row that started with length 1
+
+
+def null_basis(jacobian: Sparse, scale: Floats, fixed: Mask | None = None) -> Floats:
+    """Return orthonormal columns that span the changes, each variable in units of its scale."""
+    if len(scale) > MOST_VARIABLES:
+        raise InputError(
+            f"This question is limited to {MOST_VARIABLES:,} variables, and the plant has "
+            f"{len(scale):,}. Design one section at a time, or skip components with --ignore."
+        )
+    movable = np.ones(len(scale), dtype=bool) if fixed is None else ~fixed
+    free = _null_space(unit_rows((jacobian.toarray() * scale)[:, movable], 0.0), 1e-12)
+    basis = np.zeros((len(scale), free.shape[1]))
+    basis[movable] = free
+    basis[np.linalg.norm(basis, axis=1) < 1e-11] = 0.0
+    return basis
+
+
+def unit_rows(matrix: Floats, zero: float) -> Floats:
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return np.asarray(matrix / np.where(lengths > zero, lengths, np.inf))
+
+
+def _null_space(matrix: Floats, zero: float) -> Floats:
+    if not matrix.size:
+        return np.eye(matrix.shape[1])
+    _, sizes, right = np.linalg.svd(matrix, full_matrices=matrix.shape[0] < matrix.shape[1])
+    return np.asarray(right[(sizes > zero).sum() :].T)
+
+
+def given(basis: Floats, known: Ints | Mask) -> Floats:
+    """Return the changes that leave the known variables as they are."""
+    return basis @ _null_space(basis[known], ZERO)
+
+
+def is_loose(basis: Floats) -> Mask:
+    """Tell which variables can still change, and so are unobservable."""
+    return np.asarray(np.abs(basis).max(axis=-1, initial=0.0) > ZERO)
+
+
+def pinned(bases: Floats, rows: Floats) -> Floats:
+    """Take one more known variable's row out of a basis, or of each of a stack of them."""
+    lengths = np.sqrt((rows * rows).sum(axis=-1, keepdims=True))
+    direction = rows / np.where(lengths > ZERO, lengths, np.inf)
+    return np.asarray(bases - (bases @ direction[..., None]) * direction[..., None, :])

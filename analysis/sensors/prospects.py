@@ -1,0 +1,86 @@
+"""What a layout would give, variable by variable, worked out afresh by the audit's own core."""
+
+import numpy as np
+
+from analysis.classification import classify
+from analysis.linalg.pattern import Pattern
+from analysis.precision import Precision
+from analysis.sensors.result import Prospect, Purchase
+from analysis.sensors.task import Task
+from flowsheet.arrays import Floats, Mask, sum_by
+from flowsheet.records import Records
+from flowsheet.wording import counted
+
+
+def purchases(task: Task, layout: Mask) -> tuple[Purchase, ...]:
+    catalogue, streams = task.catalogue, task.sheet.table["stream"]
+    return tuple(
+        Purchase(
+            catalogue.names[k],
+            str(streams[catalogue.row[k]]),
+            "sample" if catalogue.is_sample[k] else "meter",
+            float(catalogue.cost[k]),
+            bool(catalogue.kept[k]),
+        )
+        for k in np.flatnonzero(layout & ~catalogue.installed).tolist()
+    )
+
+
+def prospects(task: Task, layout: Mask, with_targets: bool) -> Records[Prospect]:
+    catalogue, request, size = task.catalogue, task.request, task.sheet.size
+    found = task.classify(layout)
+    sensor = np.full(size, None)
+    sensor[catalogue.instruments(catalogue.installed) > 0] = "installed"
+    sensor[catalogue.instruments(layout & ~catalogue.installed) > 0] = "new"
+    nominal, rsd, target, *lifetimes = np.full((7, size), np.nan)
+    if request.precision or request.candidate_rsd is not None:
+        nominal, rsd = task.nominal, _relative_sds(task, layout)
+    if with_targets:
+        target[list(request.precision)] = list(request.precision.values())
+    if not np.isnan(catalogue.rate[layout]).any() and (catalogue.rate > 0).any():
+        variables = sorted({*request.reliability, *request.mean_time})
+        variables += sorted(set(task.flows.tolist()) - set(variables))
+        for column, values in zip(lifetimes, task.ageing.of(layout, variables), strict=True):
+            column[variables] = np.where(np.isinf(values), np.nan, values)
+        if simulated := int((lifetimes[2] > 0).sum()):
+            task.warnings.append(
+                f"The reliability of {counted(simulated, 'variable')} was too hard to work out "
+                "exactly, and is simulated, with its standard error."
+            )
+    return Records(
+        Prospect,
+        **task.sheet.identity(),
+        status=found.statuses(),
+        sensor=sensor,
+        nominal=nominal,
+        rsd=rsd,
+        rsd_target=target,
+        reliability=lifetimes[0],
+        mean_time_to_loss=lifetimes[1],
+        reliability_error=lifetimes[2],
+        mean_time_error=lifetimes[3],
+    )
+
+
+def _relative_sds(task: Task, layout: Mask) -> Floats:
+    """Return each reconciled value's sd in percent, from the readings whose errors are known."""
+    catalogue, size = task.catalogue, task.sheet.size
+    sd = catalogue.sd(task.nominal)
+    used = layout[catalogue.owner] & ~np.isnan(sd)
+    variable, sd = catalogue.variable[used], sd[used]
+    exact = np.bincount(variable[sd == 0], minlength=size)
+    found = classify(task.jacobian, np.bincount(variable, minlength=size), exact)
+    weight = sum_by(variable[sd > 0], sd[sd > 0] ** -2, size)
+    value = np.where(found.unobservable | (task.nominal == 0), np.nan, np.abs(task.nominal))
+    if not task.jacobian.shape[0]:
+        return np.asarray(100 * np.where(exact, 0, 1 / np.sqrt(weight + (weight == 0))) / value)
+    precision = Precision(
+        Pattern(task.jacobian, weight == 0),
+        task.jacobian,
+        np.where((exact > 0) | found.spare_columns, np.inf, weight),
+        np.nan_to_num(value, nan=1.0),
+        found.dependent_rows,
+        ~found.unobservable,
+        np.zeros(size, dtype=bool),
+    )
+    return np.asarray(100 * np.sqrt(precision.variance) / value)

@@ -1,0 +1,93 @@
+"""What a design is asked to do, checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TypeAlias
+
+from flowsheet.errors import InputError, check_range
+from flowsheet.model import Flowsheet
+
+Tags: TypeAlias = str | Iterable[str]
+SAMPLE = ".sample"
+_LARGE = 1e30
+
+
+@dataclass(frozen=True)
+class Request:
+    """The goals, by variable, and what may be bought."""
+
+    observe: list[int]
+    tolerate: int
+    precision: dict[int, float]  # percent
+    detect: list[int]
+    isolate: list[int]
+    distinguish: list[int]
+    reliability: dict[int, float]
+    mean_time: dict[int, float]
+    horizon: float
+    require: list[str]
+    forbid: list[str]
+    from_scratch: bool
+    fewest: bool
+    candidate_rsd: float | None
+    sample_rsd: float | None
+    sample_cost: float | None
+    failure_rate: float | None
+
+    def __post_init__(self) -> None:
+        check_count("tolerate", self.tolerate, 0)
+        check_range("horizon", self.horizon, 1e-30, _LARGE, 1)
+        for name, least in (
+            *(("candidate_rsd", 1e-6), ("sample_rsd", 1e-6)),
+            *(("sample_cost", 0), ("failure_rate", 0)),
+        ):
+            if getattr(self, name) is not None:
+                check_range(name, getattr(self, name), least, _LARGE, 2)
+        if len(self.distinguish) == 1:
+            raise InputError("distinguish: name two readings or more, or use --isolate for one.")
+
+    @property
+    def diagnosed(self) -> list[int]:
+        return sorted({*self.detect, *self.isolate, *self.distinguish})
+
+    @property
+    def beyond_observability(self) -> list[int]:
+        """The variables that the other goals name."""
+        return sorted({*self.precision, *self.diagnosed, *self.reliability, *self.mean_time})
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) < 1e9):
+        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+
+
+def as_list(tags: Tags) -> list[str]:
+    return [str(tag) for tag in tags] if _is_several(tags) else [str(tags)]
+
+
+def _is_several(tags: object) -> bool:
+    return isinstance(tags, Iterable) and not isinstance(tags, str)
+
+
+def variables_of(sheet: Flowsheet, tags: Tags, option: str) -> list[int]:
+    """Find the variables that tags name. "all" is every flow, and "everything" every variable."""
+    groups = {"all": sheet.layout[:, 0].tolist(), "everything": range(sheet.size)}
+    found: dict[int, None] = {}
+    for tag in as_list(tags):
+        is_group = tag in groups and not sheet.matches(tag)
+        found.update(dict.fromkeys(groups[tag] if is_group else [sheet.find(tag, option)]))
+    return list(found)
+
+
+def targets_of(
+    sheet: Flowsheet, targets: Mapping[str, float] | None, option: str, high: float, example: float
+) -> dict[int, float]:
+    """Find each target's variable. A later target replaces an earlier one."""
+    if not isinstance(targets, Mapping | None):
+        raise InputError(f"{option}: give a target for each tag, as in {{'feed': {example:g}}}.")
+    found: dict[int, float] = {}
+    for tag, target in (targets or {}).items():
+        check_range(f"The {option} of {tag}", target, 1e-9, high, example)
+        found.update(dict.fromkeys(variables_of(sheet, str(tag), option), float(target)))
+    return found

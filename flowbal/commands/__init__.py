@@ -1,0 +1,1 @@
+"""The subcommands. Each module has `add`, which declares its options, and `run`."""

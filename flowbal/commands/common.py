@@ -1,0 +1,110 @@
+"""What the subcommands share: reading the input, and showing the result."""
+
+import argparse
+import contextlib
+import os
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import flowbal as fb
+
+DONE, FAILED_TEST, BAD_INPUT, NO_SOLUTION, INTERRUPTED = 0, 1, 2, 3, 130
+Parser = argparse.ArgumentParser
+Options = argparse.Namespace
+
+
+def add_table(parser: Parser) -> None:
+    add = parser.add_argument_group("input").add_argument
+    parser.add_argument("file", metavar="FILE", help="a stream table or a study file (.toml)")
+    add("--rsd", type=float, metavar="PERCENT", help="the error of readings that state none")
+    add_list(add, "--ignore", "COLUMN", "skip a column (repeatable)")
+    add_dialect(add)
+    add_output(parser)
+
+
+def add_dialect(add: Callable[..., object]) -> None:
+    add("--encoding", metavar="NAME", help="the table's encoding, if it isn't UTF-8 or UTF-16")
+    add("--decimal", choices=("point", "comma"), help="the table's decimal mark, if it is unclear")
+
+
+def add_output(parser: Parser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    add_list(add, "--out", "FILE", "write .csv, .xlsx, .json, .html or a plot (repeatable)")
+
+
+def add_list(add: Callable[..., object], flag: str, kind: str, purpose: str) -> None:
+    add(flag, action="append", default=[], metavar=kind, help=purpose)
+
+
+def chosen(options: Options, *names: str) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
+
+
+def read(options: Options) -> "fb.Flowsheet":
+    sheet = fb.read(options.file, **chosen(options, "rsd", "ignore", "encoding", "decimal"))
+    check_outputs(options, sheet.files)
+    return sheet
+
+
+def check_outputs(options: Options, inputs: Sequence[Path]) -> None:
+    if options.out:
+        from flowbal.reports.files import check_destination
+
+        for path in options.out:
+            check_destination(path, inputs)
+
+
+def tags(sheet: "fb.Flowsheet", entries: list[str]) -> list[str]:
+    """Split lists at their commas, unless a comma is part of a name."""
+    parts = ([entry] if sheet.matches(entry) else entry.split(",") for entry in entries)
+    return [tag.strip() for part in parts for tag in part]
+
+
+def report(result: object, options: Options) -> None:
+    from flowbal.reports.files import PICTURES, to_json
+    from flowsheet.records import document_of
+
+    # Pictures go first: if a result has none, no other file has been replaced yet.
+    for path in sorted(options.out, key=lambda path: not path.casefold().endswith(PICTURES)):
+        fb.write(result, path)
+    if options.json:
+        show(to_json(document_of(result)))
+    else:
+        show(fb.summary(result) + "".join(f"\n\nWrote {path}" for path in options.out))
+
+
+def show(text: str) -> None:
+    try:
+        print(text.rstrip("\n"), flush=True)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Report a long job on standard error: on one line of a terminal, or else every 10 s."""
+    start, live = time.monotonic(), sys.stderr.isatty()
+    due, shown = start + (1 if live else 10), False
+
+    def tell(text: str) -> None:
+        nonlocal due, shown
+        if (now := time.monotonic()) >= due:
+            due, shown, line = now + (0.2 if live else 10), True, f"{now - start:.0f} s: {text}"
+            width = shutil.get_terminal_size().columns - 1
+            print(
+                f"\r{line[:width]:{width}}" if live else line + "\n",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    try:
+        yield tell
+    finally:
+        if live and shown:
+            print(f"\r{'':{shutil.get_terminal_size().columns - 1}}\r", end="", file=sys.stderr)

@@ -1,0 +1,20 @@
+"""What the plots share. The colours are Okabe and Ito's, told apart in any colour vision."""
+
+from matplotlib.axes import Axes
+
+from flowbal.printable import printable
+
+GREY, BLUE, RED, GREEN = "#b0b0b0", "#0072b2", "#d55e00", "#009e73"
+ORANGE, SKY, PURPLE = "#e69f00", "#56b4e9", "#cc79a7"
+
+
+def label(text: str, most: int = 30) -> str:
+    """Return a user's text, cut short, in a form that matplotlib won't take for mathematics."""
+    text = printable(text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def finish(ax: Axes, legend: bool = True) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend and ax.get_legend_handles_labels()[0]:
+        ax.legend(ncols=4, frameon=False, loc="lower left", bbox_to_anchor=(0, 1))

@@ -1,0 +1,47 @@
+"""The report of an audit."""
+
+from analysis.audit_result import Audit
+from flowbal.reports.content import Content, Row, Table, about_slips, about_statuses, named
+from flowsheet.wording import listing
+
+
+def content(audit: Audit) -> Content:
+    notes = ["'survives' is how many sensors can fail, at worst, with the flow still known."]
+    notes *= bool(audit.sheet.streams)
+    if any(audit.variables.column("detectable_bias")):
+        notes.append("'reveals' is the smallest bias that the tests would detect.")
+    return Content(
+        f"Audit of {audit.sheet.name}: {audit.sheet.describe()}",
+        [*about_slips(audit.findings), *_verdict(audit), about_statuses(audit.variables)],
+        audit.warnings,
+        [Table("Variables", audit.variables.rows(), view=_variable), *_tables(audit)],
+        notes,
+    )
+
+
+def _verdict(audit: Audit) -> list[str]:
+    lines = [f"Degrees of redundancy: {audit.degrees_of_redundancy:,}."]
+    if not audit.degrees_of_redundancy:
+        lines[0] += " No reading can be checked."
+    elif audit.undetectable:
+        lines.append(f"No fault can be detected in {listing(audit.undetectable)}.")
+    return lines
+
+
+def _tables(audit: Audit) -> list[Table]:
+    equations = enumerate(audit.redundancy_equations, 1)
+    return [
+        Table("Redundancy equations", [{"number": n, "equation": e.text} for n, e in equations]),
+        Table(
+            "Faults that look the same",
+            [{"instruments": ", ".join(group)} for group in audit.indistinguishable],
+        ),
+        Table("Findings", [{"kind": f.kind, "finding": f.message} for f in audit.findings]),
+    ]
+
+
+def _variable(row: Row) -> Row:
+    degree = row["degree_of_redundancy"]
+    survives = "-" if degree is None else f"{'' if row['degree_is_exact'] else '>= '}{degree}"
+    bias = "" if row["detectable_bias"] is None else f"{row['detectable_bias']:.3g}"
+    return named(row) | {"survives>": survives, "reveals>": bias, "explanation": row["explanation"]}

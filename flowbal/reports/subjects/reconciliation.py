@@ -1,0 +1,158 @@
+"""The report of a reconciliation."""
+
+from flowbal.reports.content import Content, Row, Table, about_slips, about_statuses, named
+from flowbal.reports.figures import figure
+from flowsheet.wording import counted, listing
+from reconciliation.result import Reconciliation
+from reconciliation.significance import GlobalTest
+
+
+def content(result: Reconciliation) -> Content:
+    return Content(
+        f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}",
+        [*about_slips(result.findings), *_verdict(result), about_statuses(result.variables)],
+        result.warnings,
+        [Table("Variables", result.variables.rows(), view=_estimate), *_tables(result)],
+    )
+
+
+def _test_line(test: GlobalTest) -> str:
+    if test.p_value is None:
+        return "nothing can be checked"
+    chance = f"p = {test.p_value:.3g}" if test.p_value > 1e-6 else "p < 0.000001"
+    return (
+        f"{'passed' if test.passed else 'FAILED'}: chi-square {test.statistic:.6g} on "
+        f"{counted(test.degrees_of_freedom, 'degree')} of freedom, limit {test.limit:.6g} at "
+        f"{100 * test.confidence:g} %, {chance}"
+    )
+
+
+def _verdict(result: Reconciliation) -> list[str]:
+    if result.initial_test.passed is None:
+        return ["Nothing can be checked: the readings have no redundancy."]
+    suspects = sorted((v for v in result.variables if v.suspect), key=lambda v: -(v.test or 0))
+    named = listing([variable.tag for variable in suspects], 20)
+    if result.method != "least-squares":
+        lines = [
+            f"Go and check {named}." if suspects else "No instrument stands out as faulty.",
+            f"Global test on all readings {_test_line(result.initial_test)}.",
+        ]
+        if suspects:
+            after = (
+                "without the suspects"
+                if result.method == "eliminate"
+                else "under the robust weights"
+            )
+            lines.append(f"Global test {after} {_test_line(result.global_test)}.")
+        if best := result.next_measurement:
+            lines.append(f"A new reading of {best.tag} would best tell the explanations apart.")
+        return lines
+    lines = [
+        "The readings agree with the balances, within their stated errors."
+        if result.global_test.passed
+        else "The readings disagree with the balances by more than their stated errors allow.",
+        f"Global test {_test_line(result.global_test)}.",
+    ]
+    if suspects:
+        lines.append(
+            f"Suspect readings (test above {result.test_limit:.2f}), worst first: {named}."
+        )
+    if len(suspects) > 1:
+        lines.append("One fault makes its neighbours suspect too. --method robust singles it out.")
+    return lines
+
+
+def _fault_tables(result: Reconciliation) -> list[Table]:
+    best = result.next_measurement
+    explanations = [
+        {
+            "likelihood": round(explanation.relative_likelihood, 3),
+            "chi-square": round(explanation.objective, 2),
+            **({f"predicts {best.tag}": best.predictions[number]} if best else {}),
+            "suspects, with bias and sd": ", ".join(
+                f"{s.tag} {s.bias:+.3g} ({s.bias_sd:.2g})" for s in explanation.suspects
+            )
+            or "no fault",
+        }
+        for number, explanation in enumerate(result.explanations)
+    ]
+    eliminated = [
+        {
+            "reading": row.tag,
+            "test": round(row.test, 2),
+            "bias": row.bias,
+            "sd": row.bias_sd,
+            "degrees left": row.degrees_left,
+            "no longer checked": listing(row.unchecked),
+        }
+        for row in result.eliminated
+    ]
+    faults = [
+        {
+            "fault": f"{fault.kind} {'at' if fault.unit else 'in'} {fault.unit or fault.tag}",
+            "size": fault.size,
+            "sd": fault.size_sd,
+            "chi-square removed": round(fault.statistic, 2),
+            "likelihood": round(fault.relative_likelihood, 3),
+        }
+        for fault in result.single_faults
+        if fault.significant
+    ]
+    nodal = [
+        {name: row[name] for name in ("equation", "imbalance", "imbalance_sd", "test")}
+        for row in result.nodal_tests.to_dicts()
+        if row["suspect"]
+    ]
+    plain = result.method == "least-squares"
+    return [
+        Table("Set aside", eliminated),
+        Table("Explanations", explanations, any(v.suspect for v in result.variables)),
+        Table("If there is one fault", faults[:5], plain),
+        Table("Failed nodal tests", nodal, plain),
+    ]
+
+
+def _tables(result: Reconciliation) -> list[Table]:
+    tables = [
+        Table("Repeated instruments", result.instruments.rows(), view=_instrument),
+        *_fault_tables(result),
+        Table("Balances", result.balances.rows(), view=_balance),
+    ]
+    if covariance := result.covariance:
+        tags = covariance.variables
+        rows = zip(tags, covariance.matrix, strict=True)
+        cells = [{"": tag, **dict(zip(tags, row, strict=True))} for tag, row in rows]
+        tables.append(Table("Covariance", cells))
+    return tables
+
+
+def _estimate(row: Row) -> Row:
+    sd, flags = row["estimate_sd"], ["SUSPECT"] * row["suspect"]
+    flags += [f"at {row['at_bound']}"] * bool(row["at_bound"])
+    return named(row) | {
+        "measured>": figure(row["measured"]),
+        "estimate>": figure(row["estimate"], sd),
+        "sd>": figure(sd, sd),
+        "adjustment>": figure(row["adjustment"], sd),
+        "test>": "-" if row["test"] is None else f"{row['test']:.2f}",
+        "": ", ".join(flags),
+    }
+
+
+def _instrument(row: Row) -> Row:
+    return {
+        "instrument": f"{row['tag']}#{row['instrument']}",
+        "measured>": figure(row["measured"]),
+        "sd>": figure(row["measured_sd"]),
+        "adjustment>": figure(row["adjustment"], row["measured_sd"]),
+        "test>": "-" if row["test"] is None else f"{row['test']:.2f}",
+        "": "SUSPECT" * row["suspect"],
+    }
+
+
+def _balance(row: Row) -> Row:
+    return {
+        "residual (in less out)": row["equation"],
+        "before>": figure(row["before"]),
+        "after>": f"{row['after']:.1g}",
+    }
