@@ -89,7 +89,8 @@ def scatter(sheet: Flowsheet, seed: int) -> Floats:
 def inside(values: Floats, lower: Floats, upper: Floats, spread: Floats) -> Floats:
     """Move guesses that are not within their bounds to well inside them."""
     margin = np.minimum(np.abs(values), (upper - lower) / 2) * (0.8 + 0.15 * spread)
-    return np.select([values <= lower, values >= upper], [lower + margin, upper - margin], values)
+    moved = np.select([values <= lower, values >= upper], [lower + margin, upper - margin], values)
+    return np.asarray(moved)
 
 
 def generic_point(balances: Balances) -> Floats | None:

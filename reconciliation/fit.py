@@ -34,7 +34,8 @@ class Fit:
     def tests(self, floor: float) -> Floats:
         """Return each adjustment in its own sd, taken as at least √floor of the reading's."""
         least = floor * self.solution.errors.readings.sd**2
-        return np.abs(self.adjustment) / np.sqrt(np.maximum(self.bound.adjustment_variance, least))
+        variance = np.maximum(self.bound.adjustment_variance, least)
+        return np.asarray(np.abs(self.adjustment) / np.sqrt(variance))
 
 
 def fit_of(sheet: Flowsheet, solution: Solution) -> Fit:

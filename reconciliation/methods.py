@@ -40,7 +40,7 @@ class Outcome:
 
 def run_method(solver: Solver, first: Fit, settings: Settings) -> Outcome:
     sheet, stated = solver.balances.sheet, first.solution.errors
-    weights = np.ones(len(stated.readings))
+    weights: Floats = np.ones(len(stated.readings))
     if settings.method == "least-squares":
         tests = first.tests(settings.floor)
         count = int(np.isfinite(tests).sum())

@@ -11,16 +11,9 @@ import pandas as pd
 import pytest
 
 import flowbal as fb
-from flowbal.cli import main
 from tests.plants import EXAMPLES
 
 CIRCUIT = EXAMPLES / "circuit16.csv"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return lambda *arguments: (main(list(map(str, arguments))), *capsys.readouterr())
 
 
 def python(*arguments):

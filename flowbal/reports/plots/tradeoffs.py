@@ -21,7 +21,10 @@ def shape(design: SensorDesign) -> tuple[float, float, int]:
 
 
 def draw(design: SensorDesign, ax: Any) -> None:
-    {"pareto": _front, "curve": _curve, "next": _ranking}[design.question](design, ax)
+    if design.question == "next":
+        _ranking(design, ax)
+    else:
+        (_front if design.question == "pareto" else _curve)(design, ax)
 
 
 def _front(design: SensorDesign, ax: Axes) -> None:
@@ -84,6 +87,8 @@ def _ranking(design: SensorDesign, axes: Sequence[Axes]) -> None:
     for ax, (name, colour, values) in zip(axes, panels, strict=True):
         ax.bar(range(len(rows)), values, color=colour)
         ax.set(ylabel=name, xticks=[], ylim=(0, None if any(values) else 1))
+        if not any(values):
+            ax.text(0.5, 0.5, "none", ha="center", color="grey", transform=ax.transAxes)
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=colour != GREEN))
         finish(ax)
     names = [f"{label(row.name, 20)} ({row.cost:g})" for row in rows]
