@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check bench bench-faults bench-sensors
+.PHONY: demo test lint wheel-check bench
 
 demo: .venv/.run
 	$(BIN)/flowbal reconcile examples/circuit16.csv
@@ -22,11 +22,8 @@ wheel-check:
 bench: .venv/.run
 	$(BIN)/python -m benchmarks.scaling
 
-bench-faults: .venv/.run
-	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults
-
-bench-sensors: .venv/.run
-	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.sensors
+bench-%: .venv/.run
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$*
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv

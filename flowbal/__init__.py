@@ -16,18 +16,26 @@ from flowbal.shadowing import check_packages
 
 if TYPE_CHECKING:
     from analysis.audit_result import Audit
+    from analysis.residuals import Residuals, residuals
     from analysis.sensors.result import SensorDesign
     from flowbal.auditing import audit
+    from flowbal.diagnosing import diagnose
     from flowbal.placing import place_sensors, sensor_layouts
+    from flowbal.reconciling import reconcile
     from flowbal.reports.files import write
     from flowbal.reports.plots import plot
     from flowbal.reports.text import summary
     from flowbal.starters import example
+    from flowsheet.dynamics import DynamicModel
     from flowsheet.errors import FlowbalError, InputError, NoSolutionError
     from flowsheet.interchange import OUTSIDE
     from flowsheet.model import Flowsheet
+    from flowsheet.reading.dynamics import read_model
     from flowsheet.reading.sources import from_frame, from_networkx, read
-    from reconciliation.reconcile import reconcile
+    from reconciliation.bounded.result import Ranges
+    from reconciliation.characterisation.fitting import characterize
+    from reconciliation.characterisation.result import Characterization
+    from reconciliation.dynamic.interval_result import IntervalDiagnosis
     from reconciliation.result import Reconciliation
     from reconciliation.variances import VarianceEstimates, estimate_variances
 
@@ -35,14 +43,21 @@ __version__ = "0.1.0"
 __all__ = [
     "OUTSIDE",
     "Audit",
+    "Characterization",
+    "DynamicModel",
     "FlowbalError",
     "Flowsheet",
     "InputError",
+    "IntervalDiagnosis",
     "NoSolutionError",
+    "Ranges",
     "Reconciliation",
+    "Residuals",
     "SensorDesign",
     "VarianceEstimates",
     "audit",
+    "characterize",
+    "diagnose",
     "estimate_variances",
     "example",
     "from_frame",
@@ -50,7 +65,9 @@ __all__ = [
     "place_sensors",
     "plot",
     "read",
+    "read_model",
     "reconcile",
+    "residuals",
     "sensor_layouts",
     "summary",
     "write",
@@ -58,18 +75,26 @@ __all__ = [
 
 _HOMES = {
     "analysis.audit_result": ("Audit",),
+    "analysis.residuals": ("Residuals", "residuals"),
     "analysis.sensors.result": ("SensorDesign",),
-    "flowbal.placing": ("place_sensors", "sensor_layouts"),
     "flowbal.auditing": ("audit",),
+    "flowbal.diagnosing": ("diagnose",),
+    "flowbal.placing": ("place_sensors", "sensor_layouts"),
+    "flowbal.reconciling": ("reconcile",),
     "flowbal.reports.files": ("write",),
     "flowbal.reports.plots": ("plot",),
     "flowbal.reports.text": ("summary",),
     "flowbal.starters": ("example",),
+    "flowsheet.dynamics": ("DynamicModel",),
     "flowsheet.errors": ("FlowbalError", "InputError", "NoSolutionError"),
     "flowsheet.interchange": ("OUTSIDE",),
     "flowsheet.model": ("Flowsheet",),
+    "flowsheet.reading.dynamics": ("read_model",),
     "flowsheet.reading.sources": ("from_frame", "from_networkx", "read"),
-    "reconciliation.reconcile": ("reconcile",),
+    "reconciliation.bounded.result": ("Ranges",),
+    "reconciliation.characterisation.fitting": ("characterize",),
+    "reconciliation.characterisation.result": ("Characterization",),
+    "reconciliation.dynamic.interval_result": ("IntervalDiagnosis",),
     "reconciliation.result": ("Reconciliation",),
     "reconciliation.variances": ("VarianceEstimates", "estimate_variances"),
 }

@@ -6,12 +6,21 @@ import sys
 from collections.abc import Sequence
 
 import flowbal as fb
-from flowbal.commands import audit, example, reconcile, sensors, variances
+from flowbal.commands import (
+    audit,
+    characterize,
+    diagnose,
+    example,
+    reconcile,
+    residuals,
+    sensors,
+    variances,
+)
 from flowbal.commands.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, show
 from flowbal.printable import printable
 from flowbal.shadowing import check_packages
 
-_COMMANDS = (audit, reconcile, sensors, variances, example)
+_COMMANDS = (audit, reconcile, sensors, variances, residuals, diagnose, characterize, example)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

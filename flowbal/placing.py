@@ -1,11 +1,10 @@
 """The entry points of sensor placement, which check the settings and pick the question."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict, Unpack
 
+from analysis.clock import Progress, clock_for
 from analysis.sensors import design
-from analysis.sensors.relaxation import Clock, Progress
 from analysis.sensors.request import Request, Tags, as_list, check_count, targets_of, variables_of
 from analysis.sensors.result import Layout, SensorDesign
 from analysis.sensors.task import Task
@@ -75,11 +74,9 @@ def place_sensors(
     ]
     if len(asked) > 1:
         raise InputError(f"{listing(asked)} are different questions. Ask one at a time.")
-    if time_limit != math.inf:
-        check_range("time_limit", time_limit, 1e-3, 1e9, 60)
     check_count("limit", limit, 1)
     clock, task = (
-        Clock(time_limit, progress),
+        clock_for(time_limit, progress),
         _task(sheet, goals, curve or budget is not None, next),
     )
     if pareto or next:

@@ -31,4 +31,4 @@ def nulled(values: Floats) -> list[float | None]:
     """Return plain numbers, with None where a value is unknown."""
     cells = (values + 0.0).astype(object)  # the sum turns -0.0 into 0.0
     cells[~np.isfinite(values)] = None
-    return list(cells)
+    return list(cells.tolist())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowsheet.arrays import Ints, Mask
+from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.model import FLOW, SIZE_PREFIX, Flowsheet
 from flowsheet.system import System, Terms
 
@@ -38,6 +38,26 @@ class Balances:
             Label(f"{kinds[q][0]} balance of {sheet.units[u]}", sheet.units[u], kinds[q][1])
             for u, q in zip(units.tolist(), quantities.tolist(), strict=True)
         ] + list(self.others)
+
+    def tolerances(self, default: float = 0.0) -> Floats:
+        """Return how far each equation may stay open. `default` serves the units' balances."""
+        stated, balances = self.sheet.study.tolerances, self.system.rows - len(self.others)
+
+        def of(label: Label, is_balance: bool) -> float:
+            name = label.name.removeprefix("equation ")
+            kind = (
+                label.quantity
+                if is_balance
+                else "partition"
+                if name.startswith("partition of ")
+                else name
+            )
+            general = stated.get((None, kind or ""), default * is_balance)
+            return stated.get((label.unit, kind or ""), general)
+
+        if not stated:
+            return np.where(np.arange(self.system.rows) < balances, default, 0.0)
+        return np.array([of(label, row < balances) for row, label in enumerate(self.labels())])
 
     def units_of(self, rows: Mask) -> Mask:
         """Mark the units that own any of these rows. The last entry is the outside's."""
@@ -92,6 +112,13 @@ def balances_of(sheet: Flowsheet) -> Balances:
     sizes = [q for q, name in enumerate(sheet.quantities) if name.startswith(SIZE_PREFIX)]
     for stream, classes in zip(sheet.streams, sheet.layout[:, sizes], strict=True) if sizes else ():
         add(Label(f"sum of the sizes of {stream}", None, "size"), classes, 1, -sheet.size_total)
+    for unit, product, quantity, share in sheet.study.partitions:
+        members = np.r_[np.flatnonzero(sheet.target == unit), product]
+        shares = np.r_[np.full(len(members) - 1, share), -1.0]
+        flows, assays = sheet.layout[members, 0], sheet.layout[members, quantity]
+        parts.append(Terms.of(np.array(len(constant)), shares, flows, assays if quantity else -1))
+        name = f"partition of {sheet.quantities[quantity]} to {sheet.streams[product]}"
+        add(Label(name, sheet.units[unit], sheet.quantities[quantity]), [], [], 0.0)
     formulas = []
     for formula in sheet.study.formulas:
         label = Label(f"equation {formula.name}", None, None)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from flowsheet.errors import InputError, Origin
 from flowsheet.reading.grid import Grid
+from flowsheet.reading.rows import Source
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -59,6 +60,23 @@ def frame_to_grid(frame: pd.DataFrame) -> Grid:
     cells = frame.astype(object).where(frame.notna(), None)
     columns = [[_text(cell) for cell in column] for _, column in cells.items()]
     return Grid([str(name) for name in frame.columns], columns, origin, decimal=".")
+
+
+def frame_to_source(frame: pd.DataFrame) -> Source:
+    """Present a DataFrame as a file's rows. An index of times or names becomes the first column."""
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Expected a path or a pandas DataFrame, not a {type(frame).__name__}.")
+    with_index = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    header = ["index"] * with_index + [str(name) for name in frame.columns]
+
+    def rows() -> Iterator[list[str]]:
+        yield header
+        for row in frame.itertuples(with_index, None):
+            yield ["" if cell is pd.NA or cell is pd.NaT else _text(cell) for cell in row]
+
+    return Source("the DataFrame", rows, header, 0, ",")
 
 
 def networkx_to_grid(graph: nx.DiGraph, outside: Hashable) -> Grid:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -34,12 +34,13 @@ class Readings:
     value: Floats  # NaN for an instrument that has no reading yet
     sd: Floats  # 0 for an exact reading, NaN where no error is stated
     row: Ints  # position in the stream table; -1 for a study file's variable
+    tol: Floats  # the bound on the error; NaN where none is stated
 
     def __len__(self) -> int:
         return len(self.variable)
 
     def where(self, keep: Mask) -> Readings:
-        return Readings(self.variable[keep], self.value[keep], self.sd[keep], self.row[keep])
+        return Readings(*(column[keep] for column in vars(self).values()))
 
     def count(self, size: int) -> Ints:
         """Return the number of instruments on each of `size` variables."""
@@ -50,9 +51,22 @@ class Readings:
         return mask_of(self.variable[self.sd == 0], size)
 
 
+class Partition(NamedTuple):
+    """This share of a component that enters a unit leaves it by one stream."""
+
+    unit: int
+    stream: int
+    quantity: int
+    share: float
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
-    """What a study file adds to a stream table."""
+    """What a study file adds to a stream table.
+
+    `tolerances` go by unit (None for any) and by a quantity, "partition" or an equation's name.
+    `errors` are those of the study's own instruments, by variable and number.
+    """
 
     document: Mapping[str, Any] = field(default_factory=dict)  # as given, for export
     names: tuple[str, ...] = ()  # free-standing variables and parameters
@@ -61,6 +75,11 @@ class Study:
     correlations: Mapping[tuple[int, int], float] = field(default_factory=dict)  # by readings
     splitters: tuple[int, ...] = ()
     unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
+    parameters: tuple[int, ...] = ()  # the variables of that section
+    partitions: tuple[Partition, ...] = ()
+    tolerances: Mapping[tuple[str | None, str], float] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)  # a historian's names, and their tags
+    errors: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +106,7 @@ class Flowsheet:
     warnings: tuple[str, ...] = ()
     study: Study = field(default_factory=Study)
     files: tuple[Path, ...] = ()  # what it was read from: the table, then the study
+    rsd: float | None = None  # the error of readings that state none
 
     def __repr__(self) -> str:
         return f"<Flowsheet {self.name}: {self.describe()}>"
@@ -203,6 +223,15 @@ class Flowsheet:
             if stream is not None and tag.endswith(suffix):
                 found.append(int(self.layout[stream, quantity]))
         return found
+
+    def instrument_of(self, name: str) -> tuple[int, int] | None:
+        """Return the variable and the instrument, from 0, that TAG or TAG#NUMBER names."""
+        name = self.study.tags.get(name, name)
+        tag, _, number = name.rpartition("#")
+        if self.matches(name) or not (number.isdecimal() and len(number) < 4 and int(number)):
+            tag, number = name, "1"
+        found = self.matches(tag)
+        return (found[0], int(number) - 1) if len(found) == 1 else None
 
     def find(self, tag: str, place: str) -> int:
         """Return the variable with this tag. `place` says where the user wrote it."""

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 """The version of the JSON form of results."""
 
+_INPUTS = ("sheet", "model", "files")
+
 Row = TypeVar("Row", bound="DataclassInstance")
 
 
@@ -93,7 +95,13 @@ class _Dicts(Sequence[dict[str, Any]]):
         return (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
 
 
-class Result(Generic[Row]):
+class Document:
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that `--json` prints."""
+        return {"format": FORMAT, **plain(self)}
+
+
+class Result(Document, Generic[Row]):
     """What every result offers. `result["feed.Cu"]` is one of its variables."""
 
     sheet: Flowsheet
@@ -107,14 +115,6 @@ class Result(Generic[Row]):
         """Return the table of variables."""
         return self.variables.to_frame()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the object that `--json` prints."""
-        return document_of(self)
-
-
-def document_of(result: object) -> dict[str, Any]:
-    return {"format": FORMAT, **plain(result)}
-
 
 def _as_list(column: Any) -> list[Any]:
     if not isinstance(column, np.ndarray):
@@ -123,11 +123,19 @@ def _as_list(column: Any) -> list[Any]:
 
 
 def plain(value: Any) -> Any:
-    """Return a result as the dicts and lists of its JSON form, without its flowsheet."""
+    """Return a result as the dicts and lists of its JSON form, without its inputs."""
     if value is None or isinstance(value, str | float | int):
         return value
     if isinstance(value, Records):
         return value.to_dicts()
     if is_dataclass(value):
-        return {name: plain(item) for name, item in vars(value).items() if name != "sheet"}
+        return {
+            name: plain(item)
+            for name, item in vars(value).items()
+            if name not in _INPUTS and name[0] != "_"
+        }
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return _as_list(value)
     return [plain(item) for item in value]

@@ -121,7 +121,9 @@ def _identities(balances: Balances, rows: int) -> Mask:
     """Mark the equations that the others imply, though their derivatives differ until they hold."""
     system, implied = balances.system, np.zeros(rows, dtype=bool)
     sized = any(name.startswith(SIZE_PREFIX) for name in balances.sheet.components)
-    if (system.formulas or sized) and (point := generic_point(balances)) is not None:
+    if (system.formulas or sized or balances.sheet.study.partitions) and (
+        point := generic_point(balances)
+    ) is not None:
         everything = np.ones(system.size, dtype=bool)
         jacobian = system.jacobian(point)
         implied[: system.rows] = dependent_rows(jacobian, everything, system.nonlinear_rows)

@@ -40,7 +40,11 @@ def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
     sd = np.where(np.isnan(sd), _LOOSE * np.abs(value), sd)
     order = np.argsort(variable, kind="stable")
     every = Readings(
-        variable[order], value[order], sd[order], np.r_[readings.row, stated * 0][order]
+        variable[order],
+        value[order],
+        sd[order],
+        np.r_[readings.row, stated * 0][order],
+        value * np.nan,
     )
     if not len(every):
         return given, None

@@ -1,4 +1,4 @@
-"""Reconciliation, from a flowsheet to its result."""
+"""Reconciliation by standard deviations, from a flowsheet to its result."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from analysis.slips import find_slips
 from flowsheet.arrays import nulled
 from flowsheet.balances import balances_of
 from flowsheet.errors import InputError, Log
-from flowsheet.model import Flowsheet, require_flowsheet
+from flowsheet.model import Flowsheet
 from reconciliation import tables
 from reconciliation.cautions import about_leaks, cautions
 from reconciliation.faults.nodal import nodal_tests
@@ -16,49 +16,26 @@ from reconciliation.faults.single import single_faults
 from reconciliation.fit import Fit, fit_of
 from reconciliation.methods import run_method
 from reconciliation.result import Covariance, Reconciliation
-from reconciliation.settings import settings_of
+from reconciliation.settings import Settings
 from reconciliation.solution import Solver
 
 _MOST_COVARIANCES = 2000
 
 
-def reconcile(
-    sheet: Flowsheet,
-    method: str = "least-squares",
-    *,
-    allow_negative: bool = False,
-    confidence: float = 0.95,
-    covariance: Iterable[str] = (),
-    local_test: str = "standard",
-    loss: str | None = None,
-    w: float | None = None,
-    width: float | None = None,
+def reconcile_with(
+    sheet: Flowsheet, settings: Settings, covariance: Iterable[str] = ()
 ) -> Reconciliation:
-    """Find the values closest to the readings that close every balance, with their uncertainty.
-
-    `method` is "least-squares", "eliminate" (set faulty readings aside one by one) or "robust".
-    The last takes a `loss`: "contaminated" (the default, with `w` and `width`), "huber" or "tukey".
-    `local_test="vdi"` floors an adjustment's variance at a tenth of the reading's in its test.
-
-    `allow_negative` lifts the default minimum of 0. `confidence` is the level of the tests.
-    `covariance` names the variables whose covariance matrix is wanted, by tag.
-
-    Raises `InputError` for a reading with no stated error, and `NoSolutionError` if the equations
-    can't be met. Time and memory are near-linear on plants whose streams join nearby units.
-
-    >>> import pandas as pd, flowbal as fb
-    >>> table = {"stream": ["in", "out"], "from": ["", "U"], "to": ["U", ""], "flow": [10, 12]}
-    >>> result = fb.reconcile(fb.from_frame(pd.DataFrame(table).assign(flow_sd=1)))
-    >>> round(result["out"].estimate, 6), round(result.objective, 6)
-    (11.0, 2.0)
-    """
-    require_flowsheet(sheet)
-    settings = settings_of(method, allow_negative, confidence, local_test, loss, w, width)
+    """Run least squares, or a method that reweights it, and gather the result."""
+    method, allow_negative, confidence = (
+        settings.method,
+        settings.allow_negative,
+        settings.confidence,
+    )
     tags = [covariance] if isinstance(covariance, str) else [str(tag) for tag in covariance]
     if len(tags) > _MOST_COVARIANCES:
         raise InputError(f"covariance: choose {_MOST_COVARIANCES:,} variables at most.")
     chosen = [sheet.find(tag, "covariance") for tag in tags]
-    _require_errors(sheet)
+    require_errors(sheet)
 
     balances = balances_of(sheet)
     solver = Solver(balances, sheet.readings, allow_negative)
@@ -103,7 +80,7 @@ def reconcile(
     )
 
 
-def _require_errors(sheet: Flowsheet) -> None:
+def require_errors(sheet: Flowsheet) -> None:
     """Refuse a plant that has no readings, or readings with no stated error."""
     readings = sheet.readings.where(~np.isnan(sheet.readings.value))
     log = Log(sheet.origin)
@@ -113,13 +90,20 @@ def _require_errors(sheet: Flowsheet) -> None:
             "or use audit, which needs no readings."
         )
     unstated = readings.where(np.isnan(readings.sd))
+    for variable in unstated.variable[unstated.row < 0].tolist():
+        log.problem(
+            f"the study's {sheet.tag(variable)!r} has no sd. Add one, or use --method bounded."
+        )
+    unstated = unstated.where(unstated.row >= 0)
     quantity = unstated.variable % len(sheet.quantities)
     for number in np.unique(quantity).tolist():
         name, rows = sheet.quantities[number], np.sort(unstated.row[quantity == number])
         log.problem(
             f"this reading{f', like {len(rows) - 1} more below,' if len(rows) > 1 else ''} has no "
             f"stated error. Give it in a column {name}_sd (absolute) or {name}_rsd (percent), or "
-            f"use --rsd PERCENT. If the column is not a measurement, use --ignore {name}.",
+            f"use --rsd PERCENT. If the column is not a measurement, use --ignore {name}."
+            + " Tolerances serve --method bounded."
+            * bool(np.isfinite(unstated.tol).any()),
             int(rows[0]),
             name,
         )

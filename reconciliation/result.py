@@ -106,3 +106,7 @@ class Reconciliation(Result[Estimate]):
     next_measurement: NextMeasurement | None
     correction_threshold: float | None  # in standard deviations of the reading
     corrections: Records[Correction]
+
+    def has_failed(self) -> bool:
+        """Tell whether the readings fail the global test, or one is a suspect."""
+        return self.initial_test.passed is False or any(self.variables.column("suspect"))

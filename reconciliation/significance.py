@@ -12,9 +12,9 @@ class GlobalTest:
     `limit`, `p_value` and `passed` are None when there is nothing to check.
     """
 
-    statistic: float
+    statistic: float | None
     degrees_of_freedom: int
-    confidence: float
+    confidence: float | None
     limit: float | None
     p_value: float | None
     passed: bool | None

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.balances import balances_of
-from flowsheet.errors import InputError, NoSolutionError
+from flowsheet.errors import InputError, NoSolutionError, Origin
 from flowsheet.model import Flowsheet, require_flowsheet
-from flowsheet.reading.periods import Periods, read_periods
+from flowsheet.reading.periods import Periods, with_readings
+from flowsheet.reading.series import Data
 from flowsheet.records import Records, Result
 from flowsheet.wording import counted, listing
 from reconciliation.faults.sensitivity import Sensitivity
-from reconciliation.reconcile import reconcile
+from reconciliation.reconcile import reconcile_with
 from reconciliation.reml import Checks, Factors, fit_factors
 from reconciliation.result import Reconciliation
+from reconciliation.settings import settings_of
 from reconciliation.solution import Solver
 from reconciliation.uncertainty import uncertainty_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_INSTRUMENTS, FEWEST_SETS = 1000, 3
 
@@ -70,9 +68,25 @@ class VarianceEstimates(Result[ErrorEstimate]):
         return document
 
 
+class _DataSets:
+    """A whole readings table, without the rows that copy another."""
+
+    def __init__(self, periods: Periods) -> None:
+        block = periods.whole()
+        kept = np.flatnonzero(~block.copies).tolist()
+        self.sheet, self.warnings = periods.sheet, periods.warnings()
+        self.labels, self.values = [block.labels[k] for k in kept], block.values[kept]
+        self.origin = Origin(periods.series.name, [block.rows[k] for k in kept])
+        self.sd = periods.sd(self.values)
+        self.relative = np.where(periods.stated["sd"] > 0, np.nan, periods.stated["rsd"])
+
+    def sheet_of(self, period: int, sd: Floats) -> Flowsheet:
+        return with_readings(self.sheet, self.values[period], sd)
+
+
 def estimate_variances(
     sheet: Flowsheet,
-    readings: str | os.PathLike[str] | pd.DataFrame,
+    readings: Data,
     *,
     allow_negative: bool = False,
     encoding: str | None = None,
@@ -87,7 +101,7 @@ def estimate_variances(
     require_flowsheet(sheet)
     if sheet.study.correlations:
         raise InputError("Variances are estimated for independent errors. Remove the correlations.")
-    periods = read_periods(sheet, readings, encoding, decimal)
+    periods = _DataSets(Periods(sheet, readings, encoding, decimal, exact_only=True))
     count, size = periods.values.shape
     if count < FEWEST_SETS or size > MOST_INSTRUMENTS:
         raise InputError(
@@ -107,12 +121,12 @@ def estimate_variances(
     for period in np.flatnonzero(read.any(axis=1)).tolist():
         plant = periods.sheet_of(period, (start * scaling)[period])
         try:
-            result = reconcile(plant, allow_negative=allow_negative)
+            result = reconcile_with(plant, settings_of(allow_negative=allow_negative))
         except NoSolutionError as error:
             raise _placed(error, periods, period) from None
         results.append(Period(periods.labels[period], result))
     variables = _records(periods, np.where(read, start, np.nan), scaling, factors)
-    warnings = *periods.sheet.warnings, *_warnings(variables)
+    warnings = *periods.warnings, *_warnings(variables)
     return VarianceEstimates(periods.sheet, warnings, variables, tuple(results))
 
 
@@ -122,11 +136,11 @@ def _root_mean_square(values: Floats) -> Floats:
     return np.asarray(np.sqrt(np.nansum(values**2, axis=0) / np.where(filled, filled, np.nan)))
 
 
-def _placed(error: NoSolutionError, periods: Periods, period: int) -> NoSolutionError:
+def _placed(error: NoSolutionError, periods: _DataSets, period: int) -> NoSolutionError:
     return NoSolutionError(f"{periods.origin.place(period)}: {error}", error.equations)
 
 
-def _fit(periods: Periods, sd: Floats) -> Factors:
+def _fit(periods: _DataSets, sd: Floats) -> Factors:
     linear = balances_of(periods.sheet).system.is_linear
     alike = defaultdict(list)  # linear periods with the same gaps have the same checks
     for period, (values, errors) in enumerate(zip(periods.values, sd, strict=True)):
@@ -150,7 +164,7 @@ def _fit(periods: Periods, sd: Floats) -> Factors:
     return factors
 
 
-def _checks(periods: Periods, rows: list[int], sd: Floats) -> Checks:
+def _checks(periods: _DataSets, rows: list[int], sd: Floats) -> Checks:
     """Linearise at the first of these periods, and return the checks of them all."""
     sheet = periods.sheet_of(rows[0], sd[rows[0]])
     try:
@@ -171,7 +185,7 @@ def _checks(periods: Periods, rows: list[int], sd: Floats) -> Checks:
 
 
 def _records(
-    periods: Periods, start: Floats, scaling: Floats, factors: Factors
+    periods: _DataSets, start: Floats, scaling: Floats, factors: Factors
 ) -> Records[ErrorEstimate]:
     sheet, spread = periods.sheet, factors.relative_error
     sd = _root_mean_square(start) * scaling

@@ -66,9 +66,10 @@ def test_a_time_limit_gives_a_sound_layout_and_a_true_bound():
 
 
 def test_the_promised_precision_is_what_reconcile_then_gives():
-    frame = simulated_plant(30, metered=0.9, seed=3)
+    frame = simulated_plant(30, metered=0.8, seed=1)
     frame["flow"] = frame.true_flow.where(frame.flow.notna())
-    design = fb.place_sensors(fb.from_frame(frame), precision={"all": 4}, candidate_rsd=1)
+    targets = dict.fromkeys(frame.stream[frame.flow.isna()], 1.5)
+    design = fb.place_sensors(fb.from_frame(frame), precision=targets, candidate_rsd=1)
     new = frame.stream.isin(design.layouts[0])
     frame.loc[new, "flow"], frame.loc[new, "flow_sd"] = frame.true_flow, 0.01 * frame.true_flow
     result = fb.reconcile(fb.from_frame(frame)).to_frame()

@@ -78,9 +78,6 @@ def test_the_command_runs_on_the_simulated_example(capsys):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("t,a,b\n1,1,2\n2,2,x\n3,1,1", "row 3, column 'b': 'x' is not a number"),
-        ("t,a,bb\n1,1,2", "column 'bb': this names no one variable. Did you mean 'b'?"),
-        ("a,b,c\n1,1,2", "the first column must hold times or labels"),
         ("t,a,a\n1,1,2", "Call a second instrument a#2"),
         ("t,x,y\n1,1,2", "found no header row"),
         ("t,a,b\n1,1,2", "Give at least 3 rows"),

@@ -5,10 +5,11 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from analysis.clock import Clock
 from analysis.sensors.listing import Branching
 from analysis.sensors.pareto import MOST_OFFERS, pareto_front
 from analysis.sensors.prospects import prospects, purchases
-from analysis.sensors.relaxation import Clock, Relaxation
+from analysis.sensors.relaxation import Relaxation
 from analysis.sensors.result import SensorDesign
 from analysis.sensors.search import Best, cheapest
 from analysis.sensors.task import Task

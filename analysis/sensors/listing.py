@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.clock import Clock
 from analysis.sensors.goal import is_whole
-from analysis.sensors.relaxation import Clock, Relaxation
+from analysis.sensors.relaxation import Relaxation
 from flowsheet.arrays import Floats, Mask
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from analysis.clock import Clock
 from analysis.sensors.freedom import given, is_loose, pinned
-from analysis.sensors.relaxation import Clock
 from analysis.sensors.result import FrontPoint
 from analysis.sensors.task import Task
 from flowsheet.arrays import Floats, Ints, Mask, mask_of

@@ -1,41 +1,16 @@
 """The goals as a growing set of cuts in a linear programme, with ways to mend and trim a layout."""
 
 import math
-import time
-from collections.abc import Callable
 
 import highspy
 import numpy as np
 
+from analysis.clock import Clock
 from analysis.sensors.catalogue import Catalogue
 from analysis.sensors.goal import Cut, Goal
 from flowsheet.arrays import Floats, Ints, Mask
 
-Progress = Callable[[str], None]
 _PATIENCE = 25  # solves
-
-
-class Clock:
-    """The time that a search has left, and whom to tell how it is going."""
-
-    def __init__(self, seconds: float, progress: Progress | None = None) -> None:
-        self._start = time.monotonic()
-        self._end, self._progress = self._start + seconds, progress
-
-    @property
-    def spent(self) -> float:
-        return time.monotonic() - self._start
-
-    @property
-    def left(self) -> float:
-        return max(self._end - time.monotonic(), 0.0)
-
-    def part(self, share: float) -> "Clock":
-        return Clock(self.left * share, self._progress)
-
-    def tell(self, text: str) -> None:
-        if self._progress:
-            self._progress(text)
 
 
 class Relaxation:

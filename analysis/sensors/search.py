@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.clock import Clock
 from analysis.sensors.listing import Branching
-from analysis.sensors.relaxation import Clock, Relaxation
+from analysis.sensors.relaxation import Relaxation
 from flowsheet.arrays import Floats, Mask
 
 _FEW = 80  # sensors

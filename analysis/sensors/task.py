@@ -37,7 +37,7 @@ class Task:
         self.catalogue, self._find_state = catalogue_of(self.sheet, request), state
         self.flows, self.warnings = self.sheet.layout[:, 0], list(self.sheet.warnings)
         involved = np.r_[self.catalogue.variable, request.observe, request.beyond_observability]
-        self.is_graph = not self.sheet.study.formulas and bool(
+        self.is_graph = not (self.sheet.study.formulas or self.sheet.study.partitions) and bool(
             mask_of(self.flows, self.sheet.size)[involved.astype(np.int64)].all()
         )
 

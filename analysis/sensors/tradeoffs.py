@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.sensors.relaxation import Clock, Relaxation
+from analysis.clock import Clock
+from analysis.sensors.relaxation import Relaxation
 from analysis.sensors.result import CurvePoint, NextSensor
 from analysis.sensors.search import Best, cheapest
 from analysis.sensors.task import Task

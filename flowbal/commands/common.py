@@ -17,9 +17,11 @@ Parser = argparse.ArgumentParser
 Options = argparse.Namespace
 
 
-def add_table(parser: Parser) -> None:
+def add_table(
+    parser: Parser, name: str = "FILE", kind: str = "a stream table or a study file (.toml)"
+) -> None:
     add = parser.add_argument_group("input").add_argument
-    parser.add_argument("file", metavar="FILE", help="a stream table or a study file (.toml)")
+    parser.add_argument("file", metavar=name, help=kind)
     add("--rsd", type=float, metavar="PERCENT", help="the error of readings that state none")
     add_list(add, "--ignore", "COLUMN", "skip a column (repeatable)")
     add_dialect(add)
@@ -31,10 +33,14 @@ def add_dialect(add: Callable[..., object]) -> None:
     add("--decimal", choices=("point", "comma"), help="the table's decimal mark, if it is unclear")
 
 
-def add_output(parser: Parser) -> None:
+def add_dates(add: Callable[..., object]) -> None:
+    add("--dates", choices=("day-first", "month-first"), help="if the readings leave that unclear")
+
+
+def add_output(parser: Parser, more: str = "") -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
-    add_list(add, "--out", "FILE", "write .csv, .xlsx, .json, .html or a plot (repeatable)")
+    add_list(add, "--out", "FILE", "write .csv, .xlsx, .json, .html or a plot (repeatable)" + more)
 
 
 def add_list(add: Callable[..., object], flag: str, kind: str, purpose: str) -> None:
@@ -51,6 +57,16 @@ def read(options: Options) -> "fb.Flowsheet":
     return sheet
 
 
+def read_any(options: Options) -> "fb.Flowsheet | fb.DynamicModel":
+    """Read a plant, or a dynamic model: a TOML file with one of its keys."""
+    from flowsheet.reading.dynamics import is_model
+
+    if not is_model(Path(options.file)):
+        return read(options)
+    check_outputs(options, [Path(options.file)])
+    return fb.read_model(options.file)
+
+
 def check_outputs(options: Options, inputs: Sequence[Path]) -> None:
     if options.out:
         from flowbal.reports.files import check_destination
@@ -65,15 +81,16 @@ def tags(sheet: "fb.Flowsheet", entries: list[str]) -> list[str]:
     return [tag.strip() for part in parts for tag in part]
 
 
-def report(result: object, options: Options) -> None:
+def report(result: Any, options: Options) -> None:
     from flowbal.reports.files import PICTURES, to_json
-    from flowsheet.records import document_of
 
     # Pictures go first: if a result has none, no other file has been replaced yet.
-    for path in sorted(options.out, key=lambda path: not path.casefold().endswith(PICTURES)):
+    for path in sorted(
+        options.out, key=lambda path: not path.casefold().endswith((".toml", *PICTURES))
+    ):
         fb.write(result, path)
     if options.json:
-        show(to_json(document_of(result)))
+        show(to_json(result.to_dict()))
     else:
         show(fb.summary(result) + "".join(f"\n\nWrote {path}" for path in options.out))
 

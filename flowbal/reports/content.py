@@ -14,6 +14,10 @@ Row = dict[str, Any]
 
 _SUBJECTS = {
     "Audit": "audit",
+    "Characterization": "characterisation",
+    "IntervalDiagnosis": "intervals",
+    "Ranges": "ranges",
+    "Residuals": "residuals",
     "Reconciliation": "reconciliation",
     "SensorDesign": "sensors",
     "VarianceEstimates": "variances",

@@ -16,7 +16,7 @@ from typing import Any
 from flowbal.reports.content import Content, content_of
 from flowbal.reports.plots import picture
 from flowsheet.errors import InputError
-from flowsheet.records import document_of
+from flowsheet.records import Document
 from flowsheet.wording import listing
 
 PICTURES = (".png", ".svg", ".pdf")
@@ -28,7 +28,7 @@ _STYLE = (
 )
 
 
-def write(result: object, path: str | os.PathLike[str]) -> None:
+def write(result: Document, path: str | os.PathLike[str]) -> None:
     """Write a result as `.csv` (the variables), `.json`, `.xlsx` or `.html`, by the extension.
 
     `.png`, `.svg` and `.pdf` take its plot.
@@ -38,18 +38,22 @@ def write(result: object, path: str | os.PathLike[str]) -> None:
     suffix = (file := check_destination(path, inputs_of(result))).suffix.casefold()
     if suffix in PICTURES:
         data = picture(result, suffix[1:])
+    elif suffix == ".toml":
+        if not hasattr(model := getattr(result, "model", None), "to_toml") or model is None:
+            raise InputError(f"{path}: only characterize has a model to save. Write a table.")
+        data = model.to_toml().encode()
     else:
         data = (
-            to_json(document_of(result)).encode()
-            if suffix == ".json"
-            else _WRITERS[suffix](content)
+            to_json(result.to_dict()).encode() if suffix == ".json" else _WRITERS[suffix](content)
         )
     replace_file(file, data, path)
 
 
 def inputs_of(result: object) -> tuple[Path, ...]:
     """Return the files that a result was worked out from."""
-    return tuple(getattr(getattr(result, "sheet", result), "files", ()))
+    return tuple(
+        getattr(result, "files", None) or getattr(getattr(result, "sheet", None), "files", ())
+    )
 
 
 def replace_file(file: Path, data: bytes, path: object) -> None:
@@ -71,7 +75,7 @@ def replace_file(file: Path, data: bytes, path: object) -> None:
 
 def check_destination(path: str | os.PathLike[str], inputs: Sequence[Path]) -> Path:
     """Refuse a path that can't take a result, before any time is spent on one."""
-    kinds = [".json", *_WRITERS, *PICTURES]
+    kinds = [".json", ".toml", *_WRITERS, *PICTURES]
     try:
         file = Path(path).resolve()
         is_input = file.exists() and any(f.exists() and file.samefile(f) for f in inputs)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 from flowsheet.errors import Log
 from flowsheet.model import FLOW, SIZE_PREFIX
-from flowsheet.reading.grid import ENDS, Grid, tidy
+from flowsheet.reading.grid import ENDS, Grid
 from flowsheet.reading.numbers import has_unit, is_blank, looks_numeric
+from flowsheet.reading.rows import tidy
 from flowsheet.wording import listing, quoted, suggestion
 
 PRICES_AND_RATES = (
@@ -16,7 +17,9 @@ PRICES_AND_RATES = (
 )
 _RESERVED = (*ENDS, FLOW, "measured", *PRICES_AND_RATES)
 _SYNONYMS = dict.fromkeys(("design", "design_flow", "nominal", "nominal_flow"), "flow_design")
-_ROLE = re.compile(r"(.+?)[_ \-.]+(sd|rsd|tol|min|max|measured|design)", re.IGNORECASE | re.DOTALL)
+_ROLE = re.compile(
+    r"(.+?)[_ \-.]+(sd|rsd|cap|tol|rtol|min|max|measured|design)", re.IGNORECASE | re.DOTALL
+)
 _NEAR_ROLE = re.compile(
     r"(?:(.+?)[_ \-.]*)??(r?sd|std|stdev|stddev|sigma|err|error|unc|uncertainty|var|variance|cv"
     r"|tol|tolerance|min|max|minimum|maximum)[_ ]?%?",

@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 import math
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
+
+from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
-from flowsheet.reading.grid import tidy
 from flowsheet.reading.numbers import LARGEST, RANGE, SMALLEST
+from flowsheet.reading.rows import tidy
 from flowsheet.reading.text import read_text
-from flowsheet.wording import listing, suggestion
+from flowsheet.wording import counted, listing, suggestion
+
+FORMAT = 1
 
 
 class Section:
     """A value in a document, with the path that leads to it."""
 
     def __init__(self, value: Any, file: str, path: str = "") -> None:
-        self.value, self.file, self.path = value, file, path
+        self.value = value.tolist() if isinstance(value, np.ndarray) else value
+        self.file, self.path = file, path
 
     @property
     def place(self) -> str:
@@ -86,6 +93,56 @@ class Section:
         if float(value) < least:
             self.fail(f"this can't be below {least:g}. Correct it.")
         return float(value)
+
+    def vector(
+        self, size: int, what: str, default: float, least: float = -math.inf, infinite: bool = False
+    ) -> Floats:
+        """Return a number for each of `size` things, from a list or from one for all."""
+        if not isinstance(self.value, list | tuple):
+            return np.full(size, self.number(least, infinite) if self else default)
+        if len(self.value) != size:
+            self.fail(
+                f"this has {counted(len(self.value), 'number')} for {counted(size, what)}. "
+                "Give one for each, or one without brackets for all."
+            )
+        return np.array([item.number(least, infinite) for item in self.items()], dtype=np.float64)
+
+    def cells(self, height: int | None, width: int | None, rule: str) -> list[list[Section]]:
+        """Return a list of rows of equal length. `rule` says what its shape should be."""
+        rows = [row.items() for row in self.items()]
+        for number, row in enumerate(rows, 1):
+            if len(row) != len(rows[0]):
+                self.fail(
+                    f"row {number} has {len(row)} entries, but row 1 has {len(rows[0])}. Even them."
+                )
+        shape = len(rows), len(rows[0]) if rows else 0
+        if not shape[0] or shape != (height or shape[0], shape[1] if width is None else width):
+            wanted = f"{height or shape[0] or 1} by {shape[1] or 1 if width is None else width}"
+            self.fail(
+                f"this is {shape[0]} by {shape[1]}, not {wanted}. Give a list of rows, with {rule}."
+            )
+        return rows
+
+    def matrix(self, height: int | None, width: int | None, rule: str) -> Floats:
+        rows = self.cells(height, width, rule)
+        return np.array([[cell.number() for cell in row] for row in rows], dtype=np.float64)
+
+
+def check_format(document: Section) -> None:
+    if document["format"] and document["format"].number() != FORMAT:
+        document["format"].fail(
+            f"this flowbal reads format {FORMAT}. Upgrade flowbal, or write format = {FORMAT}."
+        )
+
+
+def document_from(source: object, name: str) -> tuple[Section, tuple[Path, ...], list[str]]:
+    """Return a document from a TOML file or a dict, with its files and warnings."""
+    if isinstance(source, Mapping):
+        return Section(source, name), (), []
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{name}: expected a path or a dict, not a {type(source).__name__}.")
+    document, warnings = read_document(Path(source))
+    return document, (Path(source).resolve(),), warnings
 
 
 def read_document(path: Path) -> tuple[Section, list[str]]:

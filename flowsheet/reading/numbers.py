@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.errors import Log
+from flowsheet.errors import InputError, Log
 from flowsheet.wording import quoted
 
 # Variances of products are fourth powers of the input, and must stay within a double.
@@ -19,7 +19,7 @@ _BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "n
 _NARROW = {0xFEE0 + ord(plain): plain for plain in "0123456789.,+-"} | {ord("−"): "-"}
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?|\d{4}\.\d\d?\.\d\d?")
 _WITH_UNIT = re.compile(r"[<>]?\s*(\d*[.,]\d+\s*|\d+\s+)[^\W\d][\w/]{0,5}")
-_PLAIN = re.compile(r"[0-9eE+\-.]*")
+_PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
 _NUMBERLIKE = re.compile(r"[<>~≈≤≥=±'$€£(]?\s*[-+]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s*[%)-]?")
 
 
@@ -31,6 +31,13 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def check_mark(decimal: str | None) -> str | None:
+    """Return the mark that a setting names."""
+    if decimal is not None and decimal not in DECIMAL_MARKS:
+        raise InputError(f"decimal is {decimal!r}. Write 'point' or 'comma'.")
+    return DECIMAL_MARKS.get(decimal)
 
 
 def is_blank(cell: str) -> bool:
@@ -80,7 +87,7 @@ def parse_column(
     cells: Sequence[str], column: str, mark: str | None, log: Log, infinite: bool = False
 ) -> Floats:
     """Return a column's numbers, with NaN for blanks. Faulty cells go to the log."""
-    values = _parse_plain(cells) if mark == "." else None
+    values = _parse_plain(cells, mark)
     if values is None:
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
@@ -95,12 +102,34 @@ def parse_column(
     return values
 
 
-def _parse_plain(cells: Sequence[str]) -> Floats | None:
+def parse_signal(
+    cells: Sequence[str], column: str, mark: str | None, log: Log
+) -> tuple[Floats, list[str]]:
+    """Return a historian's column as numbers, and the cells, such as "Bad", that are none."""
+    values, words = _parse_plain(cells, mark), []
+    if values is None:
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(map(str.strip, cells)):
+            try:
+                values[row] = _parse_cell(cell, mark, False)
+            except ValueError as error:
+                if _meanings(cell):
+                    log.problem(str(error), row, column)
+                words.append(cell)
+    beyond = np.abs(values) > LARGEST
+    values[beyond], values[np.abs(values) < SMALLEST] = np.nan, 0.0
+    return values, words + [cells[row] for row in np.flatnonzero(beyond).tolist()]
+
+
+def _parse_plain(cells: Sequence[str], mark: str | None) -> Floats | None:
     """Convert a column quickly if it holds nothing but plain numbers and empty cells."""
-    if not _PLAIN.fullmatch("".join(cells)):
+    if mark is None or not _PLAIN[mark].fullmatch("".join(cells)):
         return None
+    if mark == ",":
+        cells = [cell.replace(",", ".") for cell in cells]
     try:
-        return np.array([float(cell) if cell else np.nan for cell in cells], dtype=np.float64)
+        numbers = map(float, cells) if all(cells) else (float(c) if c else np.nan for c in cells)
+        return np.fromiter(numbers, np.float64, len(cells))
     except ValueError:
         return None
 

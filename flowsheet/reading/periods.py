@@ -1,140 +1,141 @@
-"""The readings table: one row a data set, one column an instrument."""
+"""A readings table on a plant: one row a period, one column an instrument."""
 
-from __future__ import annotations
-
-import os
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Ints
-from flowsheet.errors import InputError, Log, Origin
-from flowsheet.interchange import frame_to_grid
+from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet, Readings
-from flowsheet.reading.grid import Grid, read_grid
-from flowsheet.reading.numbers import DECIMAL_MARKS, decimal_mark, parse_column
-from flowsheet.reading.quantities import standard_deviation
-from flowsheet.wording import suggestion
+from flowsheet.reading.quantities import ERROR_ROLES, standard_deviation, tolerance
+from flowsheet.reading.series import Block, Data, Series
+from flowsheet.wording import listing
 
-if TYPE_CHECKING:
-    import pandas as pd
+Instrument = tuple[int, int]  # a variable, and which of its instruments, from 0
 
 
-@dataclass(frozen=True, eq=False)
 class Periods:
-    """Several data sets on one plant. `sheet` has the table's instruments and its own constants."""
+    """Several data sets on one plant. `sheet` has an instrument for each column of the table.
 
-    sheet: Flowsheet
-    labels: list[str]
-    values: Floats  # periods by the sheet's readings; NaN where a cell is empty
-    sd: Floats  # the same shape; NaN where no error is stated
-    relative: Floats  # by reading, the stated error in percent if it is only relative, else NaN
-    origin: Origin
+    An exact reading that has no column holds in every period, and so does a study's parameter,
+    unless `exact_only`.
+    """
 
-    def sheet_of(self, period: int, sd: Floats) -> Flowsheet:
-        """Return the plant with one period's readings, under these errors."""
-        readings = replace(self.sheet.readings, value=self.values[period], sd=sd)
-        return replace(self.sheet, readings=readings, warnings=())
+    def __init__(
+        self,
+        sheet: Flowsheet,
+        data: Data,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        dates: str | None = None,
+        exact_only: bool = False,
+    ) -> None:
+        def tags() -> list[str]:
+            return [*sheet.study.tags, *sheet.identity()["tag"]]
 
+        folded: dict[str, str | None] = {}
+        for tag in tags():
+            folded[tag.casefold()] = None if tag.casefold() in folded else tag
 
-def read_periods(
-    sheet: Flowsheet,
-    table: str | os.PathLike[str] | pd.DataFrame,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Periods:
-    """Read a readings table from a CSV file or a DataFrame. Its first column holds the labels."""
-    if decimal is not None and decimal not in DECIMAL_MARKS:
-        raise InputError(f"decimal is {decimal!r}. Write 'point' or 'comma'.")
-
-    def score(cells: Iterable[str]) -> int:
-        return sum(bool(_variables(sheet, cell.strip())[0]) for cell in cells)
-
-    if isinstance(table, str | os.PathLike):
-        grid = read_grid(Path(table), encoding, DECIMAL_MARKS.get(decimal), score)
-        sheet = replace(sheet, files=(Path(table).resolve(), *sheet.files))
-    else:
-        grid = frame_to_grid(table)
-    log = Log(grid.origin)
-    instruments = _instruments(sheet, grid, log)
-    mark = grid.decimal or decimal_mark(grid.columns[1:], grid.separator)
-    columns = {
-        key: parse_column(grid.columns[p], grid.header[p], mark, log)
-        for key, p in instruments.items()
-    }
-    log.check()
-
-    count = len(grid.origin.rows)
-    for reading in np.flatnonzero(sheet.readings.sd == 0).tolist():
-        variable = int(sheet.readings.variable[reading])
-        number = reading - int(np.searchsorted(sheet.readings.variable, variable))
-        columns.setdefault((variable, number), np.full(count, sheet.readings.value[reading]))
-    keys = sorted(columns)
-    values = np.array([columns[key] for key in keys]).T
-    rows, absolute, percent = np.array([_stated(sheet, *key) for key in keys]).T
-    variables: Ints = np.array([variable for variable, _ in keys])
-    sd = standard_deviation(values, absolute, percent)
-    readings = Readings(variables, np.full(len(keys), np.nan), absolute, rows.astype(np.int64))
-    return Periods(
-        replace(sheet, readings=readings, warnings=(*sheet.warnings, *grid.warnings)),
-        grid.columns[0],
-        values,
-        sd,
-        np.where(absolute > 0, np.nan, percent),
-        grid.origin,
-    )
-
-
-def _variables(sheet: Flowsheet, heading: str) -> tuple[list[int], int]:
-    """Return the variables that TAG or TAG#NUMBER could mean, and the instrument, from 0."""
-    tag, _, number = heading.rpartition("#")
-    if not sheet.matches(heading) and number.isdecimal() and 0 < int(number[:4]) < 1000:
-        return sheet.matches(tag), int(number) - 1
-    return sheet.matches(heading), 0
-
-
-def _instruments(sheet: Flowsheet, grid: Grid, log: Log) -> dict[tuple[int, int], int]:
-    """Return the column of each (variable, instrument)."""
-    found: dict[tuple[int, int], int] = {}
-    for position, heading in enumerate(grid.header):
-        variables, number = _variables(sheet, heading)
-        if position == 0:
-            if variables:
-                log.problem(
-                    "the first column must hold times or labels, but this is a variable. "
-                    "Add such a column before it.",
-                    column=heading,
-                )
-        elif len(variables) == 1:
-            if found.setdefault((variables[0], number), position) != position:
-                log.problem(
-                    f"it is given twice. Call a second instrument {heading}#2.", column=heading
-                )
-        elif heading or any(grid.columns[position]):
-            log.problem(
-                f"this names no one variable.{suggestion(heading, sheet.identity()['tag'])} "
-                "Write STREAM for a flow or STREAM.COMPONENT for an assay, or remove the column.",
-                column=heading,
+        def key_of(heading: str) -> Instrument | None:
+            return sheet.instrument_of(heading) or sheet.instrument_of(
+                folded.get(heading.casefold()) or ""
             )
-    if not (found and grid.origin.rows):
-        log.problem("there are no readings. Give a label column, then a column for each tag.")
-    return found
+
+        self.series = Series(data, key_of, tags, encoding, decimal, dates)
+        old, columns = sheet.readings, self.series.columns
+        numbers = np.arange(len(old)) - np.searchsorted(old.variable, old.variable)
+        own = {
+            key: k
+            for k, key in enumerate(zip(old.variable.tolist(), numbers.tolist(), strict=True))
+        }
+        lasting = (old.sd == 0) | ((old.row < 0) & ~np.isnan(old.value) & (not exact_only))
+        keys = sorted({*columns, *(key for key, k in own.items() if lasting[k])})
+        place = {key: number for number, key in enumerate(keys)}
+        self._places = [place[key] for key in columns]
+        self._constant = np.array(
+            [np.nan if key in columns else old.value[own[key]] for key in keys]
+        )
+        rows, self.stated = _stated(sheet, keys, own)
+        renumbered = {own[key]: place[key] for key in keys if key in own}
+        correlations = {
+            (renumbered[a], renumbered[b]): coefficient
+            for (a, b), coefficient in sheet.study.correlations.items()
+            if a in renumbered and b in renumbered
+        }
+        variables = np.array([variable for variable, _ in keys], dtype=np.int64)
+        self.sheet = replace(
+            sheet,
+            readings=Readings(
+                variables, self._constant, self.stated["sd"], rows, self.stated["tol"]
+            ),
+            study=replace(sheet.study, correlations=correlations),
+            files=(*self.series.files, *sheet.files),
+        )
+        self._absent = [sheet.instrument(k) for key, k in own.items() if key not in place]
+
+    @property
+    def in_table(self) -> list[int]:
+        """The readings that have a column."""
+        return sorted(self._places)
+
+    def _widened(self, block: Block) -> Block:
+        values = np.tile(self._constant, (len(block.rows), 1))
+        values[:, self._places] = block.values
+        return replace(block, values=values)
+
+    def blocks(self) -> Iterator[Block]:
+        """Yield the periods in blocks, with a value for each of the sheet's readings."""
+        return map(self._widened, self.series.blocks())
+
+    def whole(self) -> Block:
+        return self._widened(self.series.whole())
+
+    def sd(self, values: Floats) -> Floats:
+        return standard_deviation(values, self.stated["sd"], self.stated["rsd"], self.stated["cap"])
+
+    def tol(self, values: Floats) -> Floats:
+        return tolerance(values, self.stated["tol"], self.stated["rtol"])
+
+    def warnings(self) -> list[str]:
+        absent = (
+            f"{self.series.name}: no column for {listing(self._absent)}, so unmeasured throughout."
+        )
+        return [*self.sheet.warnings, *self.series.warnings(), *[absent] * bool(self._absent)]
 
 
-def _stated(sheet: Flowsheet, variable: int, number: int) -> tuple[float, float, float]:
-    """Return an instrument's row in the stream table, and its absolute and relative errors."""
-    stream, quantity = sheet.key(variable)
-    own = np.flatnonzero(sheet.readings.variable == variable)
-    if stream is None:
-        return -1, sheet.readings.sd[own[number]] if number < len(own) else np.nan, np.nan
-    rows = [row for row, name in enumerate(sheet.table["stream"]) if name == stream]
-    row = sheet.readings.row[own[number]] if number < len(own) else rows[min(number, len(rows) - 1)]
-    absolute, percent = (sheet.table.get(f"{quantity}_{role}") for role in ("sd", "rsd"))
-    return (
-        row,
-        np.nan if absolute is None else absolute[row],
-        np.nan if percent is None else percent[row],
+def with_readings(
+    sheet: Flowsheet, values: Floats, sd: Floats, tol: Floats | None = None
+) -> Flowsheet:
+    """Return a plant with one period's readings."""
+    readings = replace(sheet.readings, value=values, sd=sd, tol=sd * np.nan if tol is None else tol)
+    return replace(sheet, readings=readings, warnings=())
+
+
+def _stated(
+    sheet: Flowsheet, keys: list[Instrument], own: dict[Instrument, int]
+) -> tuple[np.ndarray, dict[str, Floats]]:
+    """Return each instrument's row in the stream table, and the parts of its error."""
+    rows_of, old = defaultdict(list), sheet.readings
+    for row, stream in enumerate(sheet.table["stream"]):
+        rows_of[stream].append(row)
+    columns = {(q, r): sheet.column(f"{q}_{r}") for q in sheet.quantities for r in ERROR_ROLES}
+    rows, stated = (
+        np.full(len(keys), -1),
+        {role: np.full(len(keys), np.nan) for role in ERROR_ROLES},
     )
+    for place, key in enumerate(keys):
+        stream, quantity = sheet.key(key[0])
+        if stream is None:
+            for role, value in sheet.study.errors.get(
+                key, sheet.study.errors.get((key[0], 0), {})
+            ).items():
+                stated[role][place] = value
+            continue
+        rows[place] = old.row[own[key]] if key in own else rows_of[stream][: key[1] + 1][-1]
+        for role in ERROR_ROLES:
+            stated[role][place] = columns[quantity, role][rows[place]]
+        if sheet.rsd is not None and np.isnan([stated["sd"][place], stated["rsd"][place]]).all():
+            stated["rsd"][place] = sheet.rsd
+    return rows, stated

@@ -13,7 +13,9 @@ from flowsheet.reading.grid import Grid
 from flowsheet.reading.numbers import is_blank, parse_column
 from flowsheet.wording import quoted
 
-_NUMERIC_ROLES = ("value", "sd", "rsd", "tol", "min", "max", "design")
+ERROR_ROLES = ("sd", "rsd", "cap", "tol", "rtol")
+_NUMERIC_ROLES = ("value", *ERROR_ROLES, "min", "max", "design")
+_IN_PERCENT = {"sd": "rsd", "tol": "rtol"}
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
 
@@ -24,13 +26,16 @@ class Quantity:
     instrument: Mask
     value: Floats
     sd: Floats
+    tol: Floats
     minimum: Floats
     maximum: Floats
     table: dict[str, Any]  # the cleaned columns, under their standard names
 
 
-def standard_deviation(value: Floats, absolute: Floats, percent: Floats) -> Floats:
-    """Add an absolute and a relative error in quadrature. NaN if neither is stated.
+def standard_deviation(
+    value: Floats, absolute: Floats, percent: Floats, cap: Floats | float = np.nan
+) -> Floats:
+    """Add an absolute and a relative error in quadrature, up to a cap. NaN if neither is stated.
 
     >>> float(standard_deviation(np.array(100.0), np.array(3.0), np.array(4.0)))
     5.0
@@ -38,7 +43,13 @@ def standard_deviation(value: Floats, absolute: Floats, percent: Floats) -> Floa
     relative = percent / 100 * np.abs(value)
     total = np.hypot(np.nan_to_num(absolute), np.nan_to_num(relative))
     unknown = np.isnan(relative) & (np.isnan(absolute) | ((absolute == 0) & (percent > 0)))
-    return np.where(unknown, np.nan, total)
+    return np.where(unknown, np.nan, np.fmin(total, cap))
+
+
+def tolerance(value: Floats, absolute: Floats, percent: Floats) -> Floats:
+    """Add an absolute and a relative bound on an error. NaN if neither is stated."""
+    total = np.nan_to_num(absolute) + np.nan_to_num(percent / 100 * np.abs(value))
+    return np.where(np.isnan(absolute) & np.isnan(percent), np.nan, total)
 
 
 def read_quantity(
@@ -65,7 +76,7 @@ def read_quantity(
         if rows := np.flatnonzero(read & no).tolist():
             log.warn(f"this says no, so the reading of {name} is not used.", rows, column)
 
-    sd = standard_deviation(value, numbers["sd"], numbers["rsd"])
+    sd = standard_deviation(value, numbers["sd"], numbers["rsd"], numbers["cap"])
     if rows := np.flatnonzero(instrument & (sd == 0) & (numbers["rsd"] > 0)).tolist():
         log.warn(
             "a percentage of 0 is 0, so this reading is exact. "
@@ -73,7 +84,8 @@ def read_quantity(
             rows,
             name,
         )
-    return Quantity(instrument, value, sd, numbers["min"], numbers["max"], table)
+    tol = tolerance(value, numbers["tol"], numbers["rtol"])
+    return Quantity(instrument, value, sd, tol, numbers["min"], numbers["max"], table)
 
 
 def stream_bounds(
@@ -98,12 +110,12 @@ def _parse_roles(
 ) -> dict[str, Floats]:
     rows = len(grid.origin.rows)
     numbers = {role: np.full(rows, np.nan) for role in _NUMERIC_ROLES}
-    percent = np.zeros(rows, dtype=bool)
+    percent = {}
     for role in (role for role in numbers if role in roles):
         column, cells = grid.header[roles[role]], grid.columns[roles[role]]
-        if role in ("sd", "rsd") and "%" in "".join(cells):
-            if role == "sd":
-                percent = np.array([cell.endswith("%") for cell in cells])
+        if role in ("sd", "rsd", "tol", "rtol") and "%" in "".join(cells):
+            if role in _IN_PERCENT:
+                percent[role] = np.array([cell.endswith("%") for cell in cells])
             cells = [cell.removesuffix("%").strip() or cell for cell in cells]
         values = numbers[role] = parse_column(cells, column, mark, log, role in ("min", "max"))
         faulty = {
@@ -116,9 +128,11 @@ def _parse_roles(
         for row in np.flatnonzero(faulty.get(role, values < 0)).tolist():
             log.problem(f"{quoted(cells[row])}: {remedy}. Correct its sign.", row, column)
 
-    for row in np.flatnonzero(percent & ~np.isnan(numbers["rsd"])).tolist():
-        log.problem("two relative errors in one row. Keep one.", row, grid.header[roles["sd"]])
-    numbers["rsd"][percent], numbers["sd"][percent] = numbers["sd"][percent], np.nan
+    for role, marked in percent.items():
+        absolute, relative = numbers[role], numbers[_IN_PERCENT[role]]
+        for row in np.flatnonzero(marked & ~np.isnan(relative)).tolist():
+            log.problem("two relative errors in one row. Keep one.", row, grid.header[roles[role]])
+        relative[marked], absolute[marked] = absolute[marked], np.nan
     return numbers
 
 

@@ -12,7 +12,7 @@ from flowsheet.interchange import OUTSIDE, frame_to_grid, networkx_to_grid
 from flowsheet.model import Flowsheet
 from flowsheet.reading.document import Section
 from flowsheet.reading.grid import Grid
-from flowsheet.reading.numbers import DECIMAL_MARKS
+from flowsheet.reading.numbers import check_mark
 from flowsheet.reading.study import add_study, declares_variables, read_study, without_streams
 from flowsheet.reading.table import build_flowsheet, read_table
 
@@ -38,8 +38,7 @@ def read(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("read() takes a path. For an object, use from_frame or from_networkx.")
-    if decimal is not None and decimal not in DECIMAL_MARKS:
-        raise InputError(f"decimal is {decimal!r}. Write 'point' or 'comma'.")
+    check_mark(decimal)
     file = Path(path)
     ignore = [ignore] if isinstance(ignore, str) else list(ignore)
     if file.suffix.casefold() == ".toml":

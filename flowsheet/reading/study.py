@@ -9,18 +9,27 @@ import numpy as np
 
 from flowsheet.correlation import correlated_groups
 from flowsheet.errors import Origin
-from flowsheet.model import SIZE_PREFIX, Flowsheet, Readings, Study
-from flowsheet.reading.document import Section, read_document
+from flowsheet.model import Flowsheet, Readings, Study
+from flowsheet.reading.document import Section, check_format, read_document
 from flowsheet.reading.grid import ENDS
 from flowsheet.reading.numbers import DECIMAL_MARKS
 from flowsheet.reading.quantities import standard_deviation
 from flowsheet.reading.table import read_table
-from flowsheet.wording import listing, suggestion
+from flowsheet.reading.units import read_tolerances, read_units
+from flowsheet.wording import listing
 
-FORMAT = 1
 _TABLE_KEYS = ("table", "rsd", "ignore", "encoding", "decimal")
-_STUDY_KEYS = ("format", "variables", "parameters", "equations", "correlations", "units")
-_READING_KEYS = ("value", "sd", "rsd", "half_width_95")
+_STUDY_KEYS = (
+    "format",
+    "variables",
+    "parameters",
+    "equations",
+    "correlations",
+    "units",
+    "tolerances",
+    "tags",
+)
+_READING_KEYS = ("value", "sd", "rsd", "half_width_95", "tol")
 _NORMAL_95 = 1.96
 
 
@@ -29,7 +38,7 @@ def read_study(
 ) -> Flowsheet:
     """Read a study file and its table. The arguments take precedence over the file's settings."""
     document, warnings = read_document(path)
-    _check_format(document)
+    check_format(document)
     document.allow(_STUDY_KEYS + _TABLE_KEYS)
     if rsd is None and document["rsd"]:
         rsd = document["rsd"].number(least=0) or document["rsd"].fail("this must be above 0.")
@@ -58,35 +67,33 @@ def read_study(
 
 def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
     """Add a study's variables, equations, correlations and kinds of unit to a plant."""
-    _check_format(document)
+    check_format(document)
     document.allow(_STUDY_KEYS)
     sheet = _add_variables(sheet, document, rsd)
-    splitters, unconserved = _unit_kinds(sheet, document["units"])
+    units = read_units(sheet, document["units"])
     study = replace(
         sheet.study,
         document=copy.deepcopy(document.value),
         correlations=_correlations(sheet, document["correlations"]),
-        splitters=splitters,
-        unconserved=unconserved,
+        splitters=tuple(units.splitters),
+        unconserved=tuple(units.unconserved),
+        partitions=tuple(units.partitions),
+        tags=_tags(sheet, document["tags"]),
     )
     equations = document["equations"]
     if isinstance(equations.value, dict):
         entries = equations.entries()
     else:
         entries = [(str(number), item) for number, item in enumerate(equations.items(), 1)]
+    entries += units.equations
+    tolerances = read_tolerances(sheet, document["tolerances"], None, [n for n, _ in entries])
+    study = replace(study, tolerances=tolerances | units.tolerances)
     if entries:
         from flowsheet.reading.equations import parse_equation  # loads sympy
 
         formulas = [parse_equation(sheet, name, e.text(), e.place) for name, e in entries]
         study = replace(study, formulas=tuple(formulas))
     return replace(sheet, study=study)
-
-
-def _check_format(document: Section) -> None:
-    if document["format"] and document["format"].number() != FORMAT:
-        document["format"].fail(
-            f"this flowbal reads format {FORMAT}. Upgrade flowbal, or write format = {FORMAT}."
-        )
 
 
 def declares_variables(document: Section) -> bool:
@@ -96,14 +103,14 @@ def declares_variables(document: Section) -> bool:
 def without_streams(origin: Origin) -> Flowsheet:
     """Return the empty plant, for a study that has only its own variables."""
     numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
-    readings = Readings(numbers, values, values, numbers)
+    readings = Readings(numbers, values, values, numbers, values)
     table: dict[str, list[str]] = {name: [] for name in ENDS}
     return Flowsheet((), (), (), numbers, numbers, readings, values, values, 100.0, table, origin)
 
 
 def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
     names: list[str] = []
-    starts, bounds, readings = {}, [], []
+    starts, bounds, readings, errors = {}, [], [], {}
     for name, entry in document["variables"].entries() + document["parameters"].entries():
         if not name or name in names or sheet.matches(name):
             entry.fail("this name is empty or already taken. Choose another.")
@@ -120,9 +127,12 @@ def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Fl
         bounds.append((low, high))
         if entry["start"]:
             starts[variable] = entry["start"].number()
-        readings += [(variable, *reading) for reading in _instruments(entry, rsd)]
+        for number, (value, stated) in enumerate(_instruments(entry, rsd)):
+            sd = standard_deviation(*np.array([value, stated["sd"], stated["rsd"]]))
+            readings.append((variable, value, float(sd), stated["tol"]))
+            errors[variable, number] = stated
 
-    added, old = np.array(readings).reshape(-1, 3).T, sheet.readings
+    added, old = np.array(readings).reshape(-1, 4).T, sheet.readings
     minimum, maximum = np.array(bounds).reshape(-1, 2).T
     return replace(
         sheet,
@@ -131,33 +141,44 @@ def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Fl
             np.r_[old.value, added[1]],
             np.r_[old.sd, added[2]],
             np.r_[old.row, np.full(len(readings), -1)],
+            np.r_[old.tol, added[3]],
         ),
         minimum=np.r_[sheet.minimum, minimum],
         maximum=np.r_[sheet.maximum, maximum],
-        study=Study(names=tuple(names), starts=starts),
+        study=Study(
+            names=tuple(names),
+            starts=starts,
+            errors=errors,
+            parameters=tuple(
+                range(sheet.size + len(document["variables"].entries()), sheet.size + len(names))
+            ),
+        ),
     )
 
 
-def _instruments(entry: Section, rsd: float | None) -> list[tuple[float, float]]:
-    """Return the value and standard deviation of each of a variable's readings."""
+def _instruments(entry: Section, rsd: float | None) -> list[tuple[float, dict[str, float]]]:
+    """Return the value and the stated errors of each of a variable's readings."""
     further = entry["readings"].items()
     for item in further:
         item.allow(_READING_KEYS)
     own = [entry] if any(entry[key] for key in _READING_KEYS) else []
     found = []
     for item in own + further:
-        if not item["value"]:
+        if not (item["value"] or entry["measured"].flag()):
             item.fail("there is no value. Add value = ..., or use measured = true to plan one.")
         if item["sd"] and item["half_width_95"]:
             item.fail("sd and half_width_95 state the same error. Keep one.")
         value, percent = item["value"].number(), item["rsd"].number(least=0)
         sd = np.fmin(item["sd"].number(least=0), item["half_width_95"].number(least=0) / _NORMAL_95)
-        if math.isnan(sd) and math.isnan(percent):
-            percent = rsd or item.fail("no error is stated. Add sd (0 if exact) or rsd.")
-        found.append((value, float(standard_deviation(*np.array([value, sd, percent])))))
+        if math.isnan(sd) and math.isnan(percent) and (rsd or not item["tol"]):
+            percent = rsd or item.fail("no error is stated. Add sd (0 if exact), rsd or tol.")
+        found.append((value, {"sd": float(sd), "rsd": percent, "tol": item["tol"].number(least=0)}))
     if entry["measured"] and not entry["measured"].flag() and found:
         entry.fail("measured is false, but there is a value. Remove one of them.")
-    return found or [(math.nan, math.nan)] * entry["measured"].flag()
+    return (
+        found
+        or [(math.nan, dict.fromkeys(("sd", "rsd", "tol"), math.nan))] * entry["measured"].flag()
+    )
 
 
 def _correlations(sheet: Flowsheet, section: Section) -> dict[tuple[int, int], float]:
@@ -198,26 +219,10 @@ def _reading(sheet: Flowsheet, item: Section) -> int:
     return int(readings[int(number or 1) - 1])
 
 
-def _unit_kinds(
-    sheet: Flowsheet, section: Section
-) -> tuple[tuple[int, ...], tuple[tuple[int, int], ...]]:
-    """Return the splitters, and each (unit, quantity) that has no balance."""
-    splitters, unconserved = [], []
-    numbers = {name: number for number, name in enumerate(sheet.units)}
+def _tags(sheet: Flowsheet, section: Section) -> dict[str, str]:
     for name, entry in section.entries():
-        if name not in numbers:
-            entry.fail(f"the table has no such unit.{suggestion(name, numbers)} Correct the name.")
-        entry.allow(("splitter", "not_conserved"))
-        if entry["splitter"].flag():
-            splitters.append(numbers[name])
-        for item in entry["not_conserved"].items():
-            text = item.text()
-            matching = [
-                (numbers[name], number)
-                for number, quantity in enumerate(sheet.quantities)
-                if text == quantity or (text == "size" and quantity.startswith(SIZE_PREFIX))
-            ]
-            unconserved += matching or item.fail(
-                f"there is no component {text!r}. Choose from {listing(sheet.quantities, 20)}."
-            )
-    return tuple(splitters), tuple(unconserved)
+        if sheet.instrument_of(entry.text()) is None:
+            sheet.find(entry.text(), entry.place)
+        if sheet.instrument_of(name) not in (None, sheet.instrument_of(entry.text())):
+            entry.fail("this name is another variable's tag already. Rename the stream.")
+    return {name: entry.text() for name, entry in section.entries()}

@@ -85,6 +85,7 @@ def build_flowsheet(grid: Grid, rsd: float | None = None, ignore: Iterable[str] 
         table,
         grid.origin,
         (*grid.warnings, *log.warnings),
+        rsd=rsd,
     )
 
 
@@ -94,7 +95,8 @@ def _gather(quantities: list[Quantity], stream_of_row: Ints) -> Readings:
     order = np.argsort(variable, kind="stable")
     cells = quantity[order], row[order]
     value, sd = np.array([q.value for q in quantities]), np.array([q.sd for q in quantities])
-    return Readings(variable[order], value[cells], sd[cells], row[order])
+    tol = np.array([q.tol for q in quantities])
+    return Readings(variable[order], value[cells], sd[cells], row[order], tol[cells])
 
 
 def _size_total(quantities: dict[str, Quantity], log: Log) -> float:

@@ -1,7 +1,10 @@
 """A file's bytes as text."""
 
 import codecs
+import io
+from collections.abc import Callable
 from pathlib import Path
+from typing import BinaryIO, TextIO
 
 from flowsheet.errors import InputError
 
@@ -12,43 +15,74 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BLOCK = 1 << 20
 
 
-def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
-    """Return a file's text, and a warning if its encoding had to be assumed."""
+def opener(path: Path) -> Callable[[], BinaryIO]:
+    """Return a function that opens a file afresh. A pipe is kept in memory for that."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = None if path.is_file() else file.read(1 << 31)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: can't be read ({reason}). Check the path.") from None
-    if data.startswith(_WORKBOOKS):
-        raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
+    return lambda: path.open("rb") if data is None else io.BytesIO(data)
 
-    chosen = encoding or _evident_encoding(data)
-    warnings = []
-    try:
-        try:
-            text = data.decode(chosen or "utf-8")
-        except UnicodeDecodeError as error:
-            if chosen:
-                raise
-            text = data.decode("cp1252")
-            warnings.append(
-                f"{path}, row {_line(error)}: not UTF-8, so it was read as Windows-1252. "
-                "If a name looks wrong, give --encoding."
-            )
-    except UnicodeDecodeError as error:
+
+def as_text(
+    path: Path, binary: Callable[[], BinaryIO], encoding: str | None
+) -> tuple[Callable[[], TextIO], list[str]]:
+    """Check a file's encoding. Returns a way to open it, and a warning if that was assumed."""
+    with binary() as file:
+        start = file.read(200)
+    if start.startswith(WORKBOOKS):
         raise InputError(
-            f"{path}, row {_line(error)}: this is not {chosen or 'UTF-8'} text. "
+            f"{path}: this is a workbook or an archive, where text is expected. Save the "
+            "sheet as CSV."
+        )
+    known = encoding or _evident_encoding(start)
+    chosen, warnings = known or "utf-8", []
+    if (row := _first_fault(path, binary, chosen)) and not known:
+        warnings.append(
+            f"{path}, row {row}: not UTF-8, so it was read as Windows-1252. "
+            "If a name looks wrong, give --encoding."
+        )
+        row = _first_fault(path, binary, chosen := "cp1252")
+    if row:
+        raise InputError(
+            f"{path}, row {row}: this is not {known or 'UTF-8'} text. "
             "Save the file as UTF-8, or name its encoding with --encoding."
-        ) from None
-    except (LookupError, UnicodeError):
+        )
+    return lambda: io.TextIOWrapper(binary(), chosen), warnings
+
+
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
+    """Return a small file's text, and a warning if its encoding had to be assumed."""
+    text, warnings = as_text(path, opener(path), encoding)
+    with text() as file:
+        return file.read().lstrip("\ufeff").rstrip("\x1a"), warnings
+
+
+def _first_fault(path: Path, binary: Callable[[], BinaryIO], encoding: str) -> int:
+    """Return the first row that isn't in this encoding, or 0."""
+    row = 1
+    try:
+        "a".encode(encoding)
+        decoder = codecs.getincrementaldecoder(encoding)()
+        with binary() as file:
+            while block := file.read(_BLOCK):
+                if "\0" in (text := decoder.decode(block)):
+                    raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
+                row += text.count("\n")
+            decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        return row + error.object.count(b"\n", 0, error.start)
+    except InputError:
+        raise
+    except (LookupError, ValueError):
         raise InputError(f"{encoding!r} is not a known encoding. Try utf-8 or cp1252.") from None
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), warnings
+    return 0
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -56,11 +90,7 @@ def _evident_encoding(data: bytes) -> str | None:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
-    even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-    if max(even, odd) > min(len(data), 200) / 4:
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def _line(error: UnicodeDecodeError) -> int:
-    return error.object.count(b"\n", 0, error.start) + 1

@@ -1,4 +1,5 @@
-"""Plots of results. Each module has `shape` (width, height, panels) and `draw`."""
+"""Plots of results. Each module has `shape` (width, height, panels) and `draw`,
+and may have `COLUMNS`."""
 
 import importlib
 import io
@@ -7,7 +8,12 @@ from typing import Any
 
 from flowsheet.errors import InputError
 
-_MODULES = {"Reconciliation": "corrections", "SensorDesign": "tradeoffs"}
+_MODULES = {
+    "Characterization": "zonotope",
+    "IntervalDiagnosis": "intervals",
+    "Reconciliation": "corrections",
+    "SensorDesign": "tradeoffs",
+}
 
 
 def plot(result: object, ax: Any = None) -> Any:
@@ -20,7 +26,7 @@ def plot(result: object, ax: Any = None) -> Any:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.figure(figsize=(width, height), layout="constrained").subplots(panels)
+        ax = _axes(plt.figure(figsize=(width, height), layout="constrained"), module, panels)
     elif (len(ax) if hasattr(ax, "__len__") else 1) != panels:
         raise InputError(f"This plot has {panels} panels. Pass as many axes, or none.")
     module.draw(result, ax[0] if panels == 1 and hasattr(ax, "__len__") else ax)
@@ -33,8 +39,13 @@ def picture(result: object, kind: str) -> bytes:
 
     width, height, panels = _module(result).shape(result)
     figure = Figure(figsize=(width, height), layout="constrained")
-    plot(result, figure.subplots(panels))
+    plot(result, _axes(figure, _module(result), panels))
     return saved(figure, kind)
+
+
+def _axes(figure: Any, module: ModuleType, panels: int) -> Any:
+    columns = getattr(module, "COLUMNS", 1)
+    return figure.subplots() if panels == 1 else figure.subplots(panels // columns, columns).ravel()
 
 
 def saved(figure: Any, kind: str) -> bytes:

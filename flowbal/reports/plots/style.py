@@ -1,5 +1,7 @@
 """What the plots share. The colours are Okabe and Ito's, told apart in any colour vision."""
 
+from collections.abc import Sequence
+
 from matplotlib.axes import Axes
 
 from flowbal.printable import printable
@@ -18,3 +20,11 @@ def finish(ax: Axes, legend: bool = True) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(ncols=4, frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
+
+
+def shade(ax: Axes, rows: Sequence[int]) -> None:
+    """Mark these rows of a plot over time."""
+    bars = [(row - 0.5, 1.0) for row in rows]
+    ax.broken_barh(
+        bars, (0, 1), transform=ax.get_xaxis_transform(), color=RED, alpha=0.2, linewidth=0
+    )

@@ -23,7 +23,7 @@ def _test_line(test: GlobalTest) -> str:
     return (
         f"{'passed' if test.passed else 'FAILED'}: chi-square {test.statistic:.6g} on "
         f"{counted(test.degrees_of_freedom, 'degree')} of freedom, limit {test.limit:.6g} at "
-        f"{100 * test.confidence:g} %, {chance}"
+        f"{100 * (test.confidence or 0):g} %, {chance}"
     )
 
 

@@ -1,0 +1,82 @@
+"""The entry point of reconciliation, which picks the method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+from analysis.clock import Progress, clock_for
+from flowsheet.errors import InputError
+from flowsheet.model import Flowsheet, require_flowsheet
+from reconciliation.reconcile import reconcile_with
+from reconciliation.result import Reconciliation
+from reconciliation.settings import settings_of
+
+if TYPE_CHECKING:
+    from reconciliation.bounded.result import Ranges
+
+
+@overload
+def reconcile(
+    sheet: Flowsheet, method: Literal["bounded", "admissible"], **options: Any
+) -> Ranges: ...
+@overload
+def reconcile(
+    sheet: Flowsheet, method: Literal["least-squares", "eliminate", "robust"] = ..., **options: Any
+) -> Reconciliation: ...
+@overload
+def reconcile(sheet: Flowsheet, method: str, **options: Any) -> Reconciliation | Ranges: ...
+def reconcile(  # type: ignore[misc]
+    sheet: Flowsheet,
+    method: str = "least-squares",
+    *,
+    allow_negative: bool = False,
+    confidence: float = 0.95,
+    covariance: Iterable[str] = (),
+    local_test: str = "standard",
+    loss: str | None = None,
+    w: float | None = None,
+    width: float | None = None,
+    rtol: float | None = None,
+    balance_tol: float | None = None,
+    point: str | None = None,
+    time_limit: float = 300.0,
+    progress: Progress | None = None,
+) -> Reconciliation | Ranges:
+    """Find the values closest to the readings that close every balance, with their uncertainty.
+
+    `method` is "least-squares", "eliminate" (set faulty readings aside one by one) or "robust".
+    The last takes a `loss`: "contaminated" (the default, with `w` and `width`), "huber" or "tukey".
+    `local_test="vdi"` floors an adjustment's variance at a tenth of the reading's in its test.
+
+    "bounded" gives guaranteed `Ranges` from tolerances: `rtol` (percent) serves the readings that
+    state none, `balance_tol` the balances, and `point` is "iterative" or "sequential". "admissible"
+    gives the least-squares estimates over the bounds of the parameters. Both heed `time_limit`.
+
+    `allow_negative` lifts the default minimum of 0. `confidence` is the level of the tests.
+    `covariance` names the variables whose covariance matrix is wanted, by tag.
+
+    Raises `InputError` for a reading with no stated error, and `NoSolutionError` if the equations
+    can't be met. Time and memory are near-linear on plants whose streams join nearby units.
+
+    >>> import pandas as pd, flowbal as fb
+    >>> table = {"stream": ["in", "out"], "from": ["", "U"], "to": ["U", ""], "flow": [10, 12]}
+    >>> result = fb.reconcile(fb.from_frame(pd.DataFrame(table).assign(flow_sd=1)))
+    >>> round(result["out"].estimate, 6), round(result.objective, 6)
+    (11.0, 2.0)
+    """
+    require_flowsheet(sheet)
+    settings = settings_of(
+        method, allow_negative, confidence, local_test, loss, w, width, rtol, balance_tol, point
+    )
+    clock = clock_for(time_limit, progress)
+    if method not in ("bounded", "admissible"):
+        return reconcile_with(sheet, settings, covariance)
+    if covariance:
+        raise InputError(f"The {method} method gives ranges, and no covariance. Leave that out.")
+    from reconciliation.bounded.admissible import admissible_estimates
+    from reconciliation.bounded.method import guaranteed_ranges
+
+    return (guaranteed_ranges if method == "bounded" else admissible_estimates)(
+        sheet, settings, clock
+    )

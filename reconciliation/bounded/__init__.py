@@ -1,0 +1,1 @@
+"""Guaranteed ranges from bounded errors."""

@@ -1,0 +1,64 @@
+"""The interval that each reading leaves for its variable."""
+
+import numpy as np
+
+from analysis.intervals import Interval
+from flowsheet.arrays import Floats, Mask
+from flowsheet.errors import Log
+from flowsheet.model import Flowsheet
+from reconciliation.settings import Settings
+
+
+class Tolerances:
+    """A reading that states no tolerance must be exact, or have a minimum and a maximum."""
+
+    def __init__(self, sheet: Flowsheet, settings: Settings) -> None:
+        self.numbers = np.flatnonzero(~np.isnan(sheet.readings.value))
+        self.readings = readings = sheet.readings.where(~np.isnan(sheet.readings.value))
+        variable = readings.variable
+        self.lower, self.upper = sheet.bounds(settings.allow_negative)
+        tol = np.where(np.isnan(readings.tol) & (readings.sd == 0), 0.0, readings.tol)
+        low, high = sheet.minimum[variable], sheet.maximum[variable]
+        spans = np.isnan(tol) & np.isfinite(low) & np.isfinite(high)
+        if settings.rtol is not None:
+            tol = np.where(np.isnan(tol), settings.rtol / 100 * np.abs(readings.value), tol)
+            spans[:] = False
+        self.centre, self.tol = readings.value.copy(), tol.copy()
+        self.centre[spans], self.tol[spans] = (
+            (low[spans] + high[spans]) / 2,
+            (high[spans] - low[spans]) / 2,
+        )
+        # Such bounds are the reading's own, and go if it is set aside.
+        self.lower[variable[spans]] = np.minimum(
+            low[spans], -np.inf if settings.allow_negative else 0
+        )
+        self.upper[variable[spans]] = np.inf
+        require_tolerances(sheet, variable, readings.row, np.isnan(self.tol))
+
+    def box(self, active: Mask | None = None, tol: Floats | None = None) -> Interval:
+        """Return each variable's bounds, narrowed by the active readings. They may cross."""
+        active = np.ones(len(self.tol), dtype=bool) if active is None else active
+        own = Interval.around(self.centre, self.tol if tol is None else tol)[active]
+        lower, upper = self.lower.copy(), self.upper.copy()
+        np.maximum.at(lower, self.readings.variable[active], own.lower)
+        np.minimum.at(upper, self.readings.variable[active], own.upper)
+        return Interval(lower, upper)
+
+
+def require_tolerances(
+    sheet: Flowsheet, variables: np.ndarray, rows: np.ndarray, lacking: Mask
+) -> None:
+    log, seen = Log(sheet.origin), set()
+    if not len(variables):
+        log.problem("there are no readings. Add a column 'flow' with its 'flow_tol'.")
+    for variable, row in zip(variables[lacking].tolist(), rows[lacking].tolist(), strict=True):
+        if (name := sheet.key(variable)[1]) not in seen:
+            seen.add(name)
+            remedy = f"a column {name}_tol" if row >= 0 else "a key tol"
+            log.problem(
+                f"this reading has no tolerance, and a standard deviation bounds nothing. Give its "
+                f"± bound in {remedy}, or use --rtol PERCENT.",
+                row if row >= 0 else None,
+                name,
+            )
+    log.check()
