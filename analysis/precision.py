@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analysis.classification import Classification, classify
 from analysis.linalg.pattern import Pattern
 from analysis.linalg.saddle import Saddle, Variances
-from flowsheet.arrays import Floats, Mask, Sparse
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, sum_by
 
 _ACCURACY = 1e-6  # the relative error of a variance beyond which decimals take over
 _MOST_SOLVES = 500  # about what a factorisation in decimals costs
@@ -48,7 +49,7 @@ class Precision:
 
     def _mend(self, variable: int, checked: bool) -> None:
         """Recompute a variance that cancellation spoilt, from sums of squares."""
-        column = self._column(variable)
+        column = self.column(variable)
         parts = self._weight * column**2
         self.variance[variable] = parts.sum()
         if checked:
@@ -57,14 +58,18 @@ class Precision:
             others = self._weight[variable] * parts.sum()  # this is own * (1 - own)
             self.redundancy[variable] = others / own if own > 0.5 else 1 - own
 
-    def _column(self, variable: int) -> Floats:
+    def column(self, variable: int) -> Floats:
         unit = np.zeros(len(self._weight))
         unit[variable] = 1.0
-        return self.saddle.solve(unit, np.zeros(self.saddle.pattern.equations))[0]
+        return self.spread(unit)
+
+    def spread(self, gradient: Floats) -> Floats:
+        """Return the covariance of every estimate with one linear function of them."""
+        return self.saddle.solve(gradient, np.zeros(self.saddle.pattern.equations))[0]
 
     def covariance(self, variables: Sequence[int]) -> Floats:
         """Return a block of the covariance matrix, at one solve for each variable."""
-        block = np.array([self._column(variable)[list(variables)] for variable in variables])
+        block = np.array([self.column(variable)[list(variables)] for variable in variables])
         block = (block + block.T) / 2
         np.fill_diagonal(block, self.variance[list(variables)])
         return block.astype(np.float64)
@@ -74,3 +79,22 @@ def _doubtful(found: Variances, wanted: Mask, checked: Mask) -> list[int]:
     spoilt = wanted & (found.estimate_noise > _ACCURACY * found.estimate)
     spoilt |= checked & (found.redundancy_noise > _ACCURACY * found.redundancy)
     return list(np.flatnonzero(spoilt).tolist())
+
+
+def linear_precision(
+    jacobian: Sparse, variable: Ints, sd: Floats, scale: Floats
+) -> tuple[Classification, Precision]:
+    """Classify and factorise linear equations whose variables are read with these errors."""
+    size = jacobian.shape[1]
+    exact = np.bincount(variable[sd == 0], minlength=size)
+    found = classify(jacobian, np.bincount(variable, minlength=size), exact)
+    weight = sum_by(variable[sd > 0], sd[sd > 0] ** -2, size)
+    return found, Precision(
+        Pattern(jacobian, weight == 0),
+        jacobian,
+        np.where((exact > 0) | found.spare_columns, np.inf, weight),
+        scale,
+        found.dependent_rows,
+        ~found.unobservable,
+        np.zeros(size, dtype=bool),
+    )

@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from analysis.audit_result import Audit
     from analysis.residuals import Residuals, residuals
     from analysis.sensors.result import SensorDesign
+    from analysis.stock_model import dynamic_model
     from flowbal.auditing import audit
-    from flowbal.diagnosing import diagnose
+    from flowbal.diagnosing import diagnose, estimate_states
+    from flowbal.periodic import reconcile_periods
     from flowbal.placing import place_sensors, sensor_layouts
     from flowbal.reconciling import reconcile
     from flowbal.reports.files import write
@@ -35,7 +37,10 @@ if TYPE_CHECKING:
     from reconciliation.bounded.result import Ranges
     from reconciliation.characterisation.fitting import characterize
     from reconciliation.characterisation.result import Characterization
+    from reconciliation.dynamic.bank import HorizonDiagnosis
+    from reconciliation.dynamic.estimator import StateEstimates, StateEstimator
     from reconciliation.dynamic.interval_result import IntervalDiagnosis
+    from reconciliation.periods.result import PeriodResults
     from reconciliation.result import Reconciliation
     from reconciliation.variances import VarianceEstimates, estimate_variances
 
@@ -47,17 +52,23 @@ __all__ = [
     "DynamicModel",
     "FlowbalError",
     "Flowsheet",
+    "HorizonDiagnosis",
     "InputError",
     "IntervalDiagnosis",
     "NoSolutionError",
+    "PeriodResults",
     "Ranges",
     "Reconciliation",
     "Residuals",
     "SensorDesign",
+    "StateEstimates",
+    "StateEstimator",
     "VarianceEstimates",
     "audit",
     "characterize",
     "diagnose",
+    "dynamic_model",
+    "estimate_states",
     "estimate_variances",
     "example",
     "from_frame",
@@ -67,6 +78,7 @@ __all__ = [
     "read",
     "read_model",
     "reconcile",
+    "reconcile_periods",
     "residuals",
     "sensor_layouts",
     "summary",
@@ -77,8 +89,10 @@ _HOMES = {
     "analysis.audit_result": ("Audit",),
     "analysis.residuals": ("Residuals", "residuals"),
     "analysis.sensors.result": ("SensorDesign",),
+    "analysis.stock_model": ("dynamic_model",),
     "flowbal.auditing": ("audit",),
-    "flowbal.diagnosing": ("diagnose",),
+    "flowbal.diagnosing": ("diagnose", "estimate_states"),
+    "flowbal.periodic": ("reconcile_periods",),
     "flowbal.placing": ("place_sensors", "sensor_layouts"),
     "flowbal.reconciling": ("reconcile",),
     "flowbal.reports.files": ("write",),
@@ -94,7 +108,10 @@ _HOMES = {
     "reconciliation.bounded.result": ("Ranges",),
     "reconciliation.characterisation.fitting": ("characterize",),
     "reconciliation.characterisation.result": ("Characterization",),
+    "reconciliation.dynamic.bank": ("HorizonDiagnosis",),
+    "reconciliation.dynamic.estimator": ("StateEstimates", "StateEstimator"),
     "reconciliation.dynamic.interval_result": ("IntervalDiagnosis",),
+    "reconciliation.periods.result": ("PeriodResults",),
     "reconciliation.result": ("Reconciliation",),
     "reconciliation.variances": ("VarianceEstimates", "estimate_variances"),
 }

@@ -10,6 +10,7 @@ from flowbal.commands import (
     audit,
     characterize,
     diagnose,
+    estimate,
     example,
     reconcile,
     residuals,
@@ -20,7 +21,17 @@ from flowbal.commands.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, show
 from flowbal.printable import printable
 from flowbal.shadowing import check_packages
 
-_COMMANDS = (audit, reconcile, sensors, variances, residuals, diagnose, characterize, example)
+_COMMANDS = (
+    audit,
+    reconcile,
+    sensors,
+    variances,
+    residuals,
+    diagnose,
+    estimate,
+    characterize,
+    example,
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,7 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            is_json = stream is sys.stdout and getattr(options, "json", False)
+            stream.reconfigure(encoding="utf-8" if is_json else None, errors="backslashreplace")
     try:
         check_packages()
     except ImportError as error:
@@ -43,13 +55,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             show(to_json(error.to_dict()))
         return _complain(error, NO_SOLUTION)
-    except KeyboardInterrupt:
-        return INTERRUPTED
+    except KeyboardInterrupt as error:
+        return _complain(error, INTERRUPTED)
     return status
 
 
-def _complain(error: Exception, status: int) -> int:
-    print("flowbal: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+def _complain(error: BaseException, status: int) -> int:
+    lines = [*(str(error) or "interrupted.").split("\n"), *getattr(error, "__notes__", ())]
+    print("flowbal: " + "\n".join(map(printable, lines)), file=sys.stderr)
     return status
 
 

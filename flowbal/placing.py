@@ -5,12 +5,12 @@ from typing import Any, TypedDict, Unpack
 
 from analysis.clock import Progress, clock_for
 from analysis.sensors import design
-from analysis.sensors.request import Request, Tags, as_list, check_count, targets_of, variables_of
+from analysis.sensors.request import Request, Tags, as_list, targets_of, variables_of
 from analysis.sensors.result import Layout, SensorDesign
 from analysis.sensors.task import Task
 from flowsheet.arrays import Floats
 from flowsheet.balances import balances_of
-from flowsheet.errors import InputError, check_choice, check_range
+from flowsheet.errors import InputError, check_choice, check_count, check_range
 from flowsheet.model import Flowsheet, require_flowsheet
 from flowsheet.wording import listing
 

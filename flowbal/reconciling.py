@@ -69,14 +69,17 @@ def reconcile(  # type: ignore[misc]
     settings = settings_of(
         method, allow_negative, confidence, local_test, loss, w, width, rtol, balance_tol, point
     )
+    if sheet.study.stocks and sheet.study.period_length not in (None, 1):
+        raise InputError(
+            f"{sheet.name}: with period_length, stocks and flows are in different units, which "
+            "--readings handles. For one period alone, give the flows as amounts, and remove it."
+        )
     clock = clock_for(time_limit, progress)
     if method not in ("bounded", "admissible"):
-        return reconcile_with(sheet, settings, covariance)
+        return reconcile_with(sheet, settings, covariance).result
     if covariance:
         raise InputError(f"The {method} method gives ranges, and no covariance. Leave that out.")
-    from reconciliation.bounded.admissible import admissible_estimates
-    from reconciliation.bounded.method import guaranteed_ranges
+    from reconciliation.periods.job import reconcile_once
 
-    return (guaranteed_ranges if method == "bounded" else admissible_estimates)(
-        sheet, settings, clock
-    )
+    ranges: Ranges = reconcile_once(sheet, settings, clock)[0]
+    return ranges

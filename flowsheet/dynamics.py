@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from flowsheet.arrays import Floats
 from flowsheet.wording import counted
 
@@ -33,6 +35,7 @@ class DynamicModel:
     warnings: tuple[str, ...] = ()
     rsd: Floats | float = 0.0  # further errors, in percent of each reading
     rtol: Floats | float = 0.0
+    inputs_lead: bool = False  # whether a row's inputs act before its outputs are read
 
     def __repr__(self) -> str:
         return f"<DynamicModel {self.name}: {self.describe()}>"
@@ -40,3 +43,9 @@ class DynamicModel:
     def describe(self) -> str:
         parts = {"state": self.states, "input": self.inputs, "reading": self.tags}
         return ", ".join(counted(len(names), noun) for noun, names in parts.items())
+
+    def sd_of(self, readings: Floats) -> Floats:
+        """Return the standard deviation of each of these readings."""
+        return np.asarray(
+            np.hypot(np.nan_to_num(self.sd), np.nan_to_num(readings) * self.rsd / 100)
+        )

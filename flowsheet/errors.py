@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 
 from flowsheet.wording import suggestion
 
@@ -46,6 +46,11 @@ def check_range(name: str, value: object, low: float, high: float, example: floa
             f"{name} is {value!r}. Give a number from {low:g} to below {high:g}, "
             f"such as {example:g}."
         )
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) < 1e9):
+        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

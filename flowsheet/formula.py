@@ -1,13 +1,13 @@
 """A user's equation, with the derivatives that sympy works out for it."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import sympy
 
-from flowsheet.arrays import Floats
+from flowsheet.arrays import Floats, Ints
 
 
 class Formula:
@@ -24,10 +24,22 @@ class Formula:
             sympy.Add(*(term.diff(symbol) for term in terms if term.has(symbol)))
             for symbol in self._symbols
         ]
+        self._compiled: dict[str, Callable[[list[float]], Any]] = {}  # shared with its copies
         self.is_linear = all(slope.is_number for slope in self._gradient)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if not key.endswith("_function")}
+        return vars(self) | {"_compiled": {}}
+
+    @property
+    def numbers(self) -> dict[Any, int]:
+        """Each symbol's variable."""
+        return dict(zip(self._symbols, self.variables.tolist(), strict=True))
+
+    def moved(self, name: str, variables: Ints) -> "Formula":
+        """Return the same equation on other variables."""
+        other = copy.copy(self)
+        other.name, other.variables, other._compiled = name, variables, self._compiled
+        return other
 
     def linear_form(self) -> tuple[Floats, float]:
         """Return a linear equation's coefficients and constant term."""
@@ -36,37 +48,26 @@ class Formula:
 
     def terms(self, point: Floats) -> Floats:
         """Return the terms whose sum is the residual."""
-        return self._terms_function(point)
+        return self._evaluate("terms", len(self._terms), point)
 
     def gradient(self, point: Floats) -> Floats:
-        return self._gradient_function(point)
+        return self._evaluate("gradient", len(self._symbols), point)
 
     def hessian(self, point: Floats) -> Floats:
-        return self._hessian_function(point).reshape(len(self._symbols), -1)
+        count = len(self._symbols)
+        return self._evaluate("hessian", count * count, point).reshape(count, -1)
 
-    @cached_property
-    def _terms_function(self) -> Callable[[Floats], Floats]:
-        return self._compile(self._terms)
+    def _evaluate(self, kind: str, count: int, point: Floats) -> Floats:
+        """Return NaN outside the equation's domain.
 
-    @cached_property
-    def _gradient_function(self) -> Callable[[Floats], Floats]:
-        return self._compile(self._gradient)
-
-    @cached_property
-    def _hessian_function(self) -> Callable[[Floats], Floats]:
-        return self._compile([slope.diff(s) for slope in self._gradient for s in self._symbols])
-
-    def _compile(self, expressions: Sequence[Any]) -> Callable[[Floats], Floats]:
-        """Return a function of all variables, which gives NaN outside the equation's domain.
-
-        The expressions hold only numbers and symbols that the parser made, none of a user's text.
+        What is compiled holds only numbers and symbols that the parser made, none of a user's text.
         """
-        function = sympy.lambdify([self._symbols], list(expressions), "math")
-
-        def evaluate(point: Floats) -> Floats:
-            try:
-                return np.array(function(point[self.variables].tolist()), dtype=np.float64)
-            except (ArithmeticError, ValueError, TypeError):  # TypeError: a complex power
-                return np.full(len(expressions), np.nan)
-
-        return evaluate
+        if kind not in self._compiled:
+            parts = list(self._terms) if kind == "terms" else self._gradient
+            if kind == "hessian":
+                parts = [slope.diff(symbol) for slope in parts for symbol in self._symbols]
+            self._compiled[kind] = sympy.lambdify([self._symbols], parts, "math")
+        try:
+            return np.array(self._compiled[kind](point[self.variables].tolist()), dtype=np.float64)
+        except (ArithmeticError, ValueError, TypeError):  # TypeError: a complex power
+            return np.full(count, np.nan)

@@ -76,7 +76,7 @@ def frame_to_source(frame: pd.DataFrame) -> Source:
         for row in frame.itertuples(with_index, None):
             yield ["" if cell is pd.NA or cell is pd.NaT else _text(cell) for cell in row]
 
-    return Source("the DataFrame", rows, header, 0, ",")
+    return Source("the DataFrame", rows, header, 0, ",", frame.__len__)
 
 
 def networkx_to_grid(graph: nx.DiGraph, outside: Hashable) -> Grid:

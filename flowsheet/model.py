@@ -51,6 +51,13 @@ class Readings:
         return mask_of(self.variable[self.sd == 0], size)
 
 
+class Stock(NamedTuple):
+    """What a unit holds, as two streams: one into it, and one out of it."""
+
+    opening: int
+    closing: int
+
+
 class Partition(NamedTuple):
     """This share of a component that enters a unit leaves it by one stream."""
 
@@ -76,6 +83,9 @@ class Study:
     splitters: tuple[int, ...] = ()
     unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
     parameters: tuple[int, ...] = ()  # the variables of that section
+    stocks: tuple[Stock, ...] = ()
+    rates: Mapping[int, int] = field(default_factory=dict)  # each state's derivative in time
+    period_length: float | None = None  # in the flows' unit of time
     partitions: tuple[Partition, ...] = ()
     tolerances: Mapping[tuple[str | None, str], float] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)  # a historian's names, and their tags

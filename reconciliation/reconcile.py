@@ -1,6 +1,7 @@
 """Reconciliation by standard deviations, from a flowsheet to its result."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from reconciliation.cautions import about_leaks, cautions
 from reconciliation.faults.nodal import nodal_tests
 from reconciliation.faults.single import single_faults
 from reconciliation.fit import Fit, fit_of
-from reconciliation.methods import run_method
+from reconciliation.methods import Outcome, run_method
 from reconciliation.result import Covariance, Reconciliation
 from reconciliation.settings import Settings
 from reconciliation.solution import Solver
@@ -22,9 +23,15 @@ from reconciliation.solution import Solver
 _MOST_COVARIANCES = 2000
 
 
-def reconcile_with(
-    sheet: Flowsheet, settings: Settings, covariance: Iterable[str] = ()
-) -> Reconciliation:
+class Work(NamedTuple):
+    """A result, and the fits behind it."""
+
+    result: Reconciliation
+    first: Fit  # least squares on every reading
+    outcome: Outcome
+
+
+def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[str] = ()) -> Work:
     """Run least squares, or a method that reweights it, and gather the result."""
     method, allow_negative, confidence = (
         settings.method,
@@ -48,7 +55,7 @@ def reconcile_with(
     known = ~tables.unknown_values(fit.solution, fit.free)
     estimate = fit.solution.point[: sheet.size]
     sd = np.sqrt(fit.free.precision.variance[: sheet.size])
-    return Reconciliation(
+    result = Reconciliation(
         sheet=sheet,
         method=method,
         converged=True,
@@ -78,6 +85,7 @@ def reconcile_with(
         correction_threshold=outcome.threshold,
         corrections=tables.corrections(sheet, first, outcome),
     )
+    return Work(result, first, outcome)
 
 
 def require_errors(sheet: Flowsheet) -> None:

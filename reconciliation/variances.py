@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from reconciliation.solution import Solver
 from reconciliation.uncertainty import uncertainty_of
 
 MOST_INSTRUMENTS, FEWEST_SETS = 1000, 3
+_MOST_RECONCILED = 2000
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,14 @@ def estimate_variances(
     require_flowsheet(sheet)
     if sheet.study.correlations:
         raise InputError("Variances are estimated for independent errors. Remove the correlations.")
+    if (
+        stocks := sheet.study.stocks
+    ):  # their balances join one row to the next, so they are left out
+        units = [int(sheet.source[stock.closing]) for stock in stocks]
+        loose = tuple((unit, q) for unit in units for q in range(len(sheet.quantities)))
+        sheet = replace(
+            sheet, study=replace(sheet.study, unconserved=sheet.study.unconserved + loose)
+        )
     periods = _DataSets(Periods(sheet, readings, encoding, decimal, exact_only=True))
     count, size = periods.values.shape
     if count < FEWEST_SETS or size > MOST_INSTRUMENTS:
@@ -118,15 +127,20 @@ def estimate_variances(
         scaling = scaling * np.sqrt(factors.value)
 
     results = []
-    for period in np.flatnonzero(read.any(axis=1)).tolist():
+    for period in np.flatnonzero(read.any(axis=1))[:_MOST_RECONCILED].tolist():
         plant = periods.sheet_of(period, (start * scaling)[period])
         try:
-            result = reconcile_with(plant, settings_of(allow_negative=allow_negative))
+            result = reconcile_with(plant, settings_of(allow_negative=allow_negative)).result
         except NoSolutionError as error:
             raise _placed(error, periods, period) from None
         results.append(Period(periods.labels[period], result))
     variables = _records(periods, np.where(read, start, np.nan), scaling, factors)
     warnings = *periods.warnings, *_warnings(variables)
+    if count > _MOST_RECONCILED:
+        warnings += (
+            f"All rows were used, but only the first {_MOST_RECONCILED:,} are reconciled here. "
+            "Put the errors in the stream table, and use reconcile --readings.",
+        )
     return VarianceEstimates(periods.sheet, warnings, variables, tuple(results))
 
 

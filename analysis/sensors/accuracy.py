@@ -7,8 +7,8 @@ the balances and move that variable by 1. So each change gives a cut, linear in 
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from analysis.linalg.freedom import null_basis
 from analysis.sensors.catalogue import Catalogue
-from analysis.sensors.freedom import null_basis
 from analysis.sensors.goal import Cut, Goal, Obstacle, is_whole
 from flowsheet.arrays import Floats, Mask, Sparse, mask_of, sum_by
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.forest import Forest, greedy_tree, groups_of
+from analysis.linalg.freedom import given, is_loose, pinned
 from analysis.sensors.catalogue import Catalogue
-from analysis.sensors.freedom import given, is_loose, pinned
 from flowsheet.arrays import Floats, Ints, Mask, sum_by
 
 _STEP = 0.3  # of the logarithm of time; the trapezoid rule's error falls as exp(-π²/step)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.clock import Clock
-from analysis.sensors.freedom import given, is_loose, pinned
+from analysis.linalg.freedom import given, is_loose, pinned
 from analysis.sensors.result import FrontPoint
 from analysis.sensors.task import Task
 from flowsheet.arrays import Floats, Ints, Mask, mask_of

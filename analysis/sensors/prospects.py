@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from analysis.classification import classify
-from analysis.linalg.pattern import Pattern
-from analysis.precision import Precision
+from analysis.precision import linear_precision
 from analysis.sensors.result import Prospect, Purchase
 from analysis.sensors.task import Task
-from flowsheet.arrays import Floats, Mask, sum_by
+from flowsheet.arrays import Floats, Mask
 from flowsheet.records import Records
 from flowsheet.wording import counted
 
@@ -64,23 +62,11 @@ def prospects(task: Task, layout: Mask, with_targets: bool) -> Records[Prospect]
 
 def _relative_sds(task: Task, layout: Mask) -> Floats:
     """Return each reconciled value's sd in percent, from the readings whose errors are known."""
-    catalogue, size = task.catalogue, task.sheet.size
+    catalogue = task.catalogue
     sd = catalogue.sd(task.nominal)
     used = layout[catalogue.owner] & ~np.isnan(sd)
-    variable, sd = catalogue.variable[used], sd[used]
-    exact = np.bincount(variable[sd == 0], minlength=size)
-    found = classify(task.jacobian, np.bincount(variable, minlength=size), exact)
-    weight = sum_by(variable[sd > 0], sd[sd > 0] ** -2, size)
-    value = np.where(found.unobservable | (task.nominal == 0), np.nan, np.abs(task.nominal))
-    if not task.jacobian.shape[0]:
-        return np.asarray(100 * np.where(exact, 0, 1 / np.sqrt(weight + (weight == 0))) / value)
-    precision = Precision(
-        Pattern(task.jacobian, weight == 0),
-        task.jacobian,
-        np.where((exact > 0) | found.spare_columns, np.inf, weight),
-        np.nan_to_num(value, nan=1.0),
-        found.dependent_rows,
-        ~found.unobservable,
-        np.zeros(size, dtype=bool),
-    )
-    return np.asarray(100 * np.sqrt(precision.variance) / value)
+    value = np.abs(task.nominal)
+    scale = np.where(value > 0, value, 1.0)
+    found, precision = linear_precision(task.jacobian, catalogue.variable[used], sd[used], scale)
+    known = ~found.unobservable & (value > 0)
+    return np.where(known, 100 * np.sqrt(precision.variance) / scale, np.nan)

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TypeAlias
 
-from flowsheet.errors import InputError, check_range
+from flowsheet.errors import InputError, check_count, check_range
 from flowsheet.model import Flowsheet
 
 Tags: TypeAlias = str | Iterable[str]
@@ -55,11 +54,6 @@ class Request:
     def beyond_observability(self) -> list[int]:
         """The variables that the other goals name."""
         return sorted({*self.precision, *self.diagnosed, *self.reliability, *self.mean_time})
-
-
-def check_count(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) < 1e9):
-        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
 
 
 def as_list(tags: Tags) -> list[str]:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.forest import Forest
+from analysis.linalg.freedom import given, is_loose, pinned
 from analysis.paths import neighbours_of, shortest_path
 from analysis.sensors.catalogue import Catalogue
-from analysis.sensors.freedom import given, is_loose, pinned
 from analysis.sensors.goal import Cut, Goal, Obstacle, is_whole
 from analysis.sensors.request import Request
 from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from analysis.classification import Classification, classify
+from analysis.linalg.freedom import null_basis, unit_rows
 from analysis.points import generic_point, typical_values
 from analysis.sensors.accuracy import Accuracy, Information
 from analysis.sensors.catalogue import catalogue_of
 from analysis.sensors.endurance import Endurance
-from analysis.sensors.freedom import null_basis, unit_rows
 from analysis.sensors.goal import Goal, Measured
 from analysis.sensors.lifetimes import Ageing
 from analysis.sensors.request import Request

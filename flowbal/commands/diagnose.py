@@ -1,13 +1,12 @@
-"""Find faulty readings over time, and estimate the states."""
+"""Find faulty readings over time, and estimate the states without them."""
 
 import flowbal as fb
+from flowbal.commands import estimate
 from flowbal.commands.common import (
     DONE,
     FAILED_TEST,
     Options,
     Parser,
-    add_dates,
-    add_table,
     chosen,
     progress,
     read_any,
@@ -16,25 +15,18 @@ from flowbal.commands.common import (
 
 
 def add(parser: Parser) -> None:
-    add_table(parser, "MODEL", "a dynamic model (.toml), a stream table or a study file")
     add = parser.add_argument
-    add("data", metavar="DATA", help="a readings table")
-    add("--method", default="interval", help="interval (default), or horizon")
-    add("--strict", action="store_true", help="exit with 1 if a fault is found")
-    add("--estimator", default="auto", help="interval: auto (default), box or zonotope")
     add(
-        "--rtol",
-        type=float,
-        metavar="PERCENT",
-        help="interval: for a table's readings with no tolerance",
+        "--method", default="interval", help="interval (default), from bounds; or horizon, from sds"
     )
-    add_dates(add)
+    add("--strict", action="store_true", help="exit with 1 if a fault is found")
+    add("--rtol", type=float, metavar="PERCENT", help="interval: for readings with no tolerance")
+    add("--confidence", type=float, default=0.99, help="horizon: of the search for faults (0.99)")
+    estimate.add(parser, "interval: box or zonotope; horizon: recursive, window or batch")
 
 
 def run(options: Options) -> int:
-    settings = chosen(
-        options, "data", "method", "estimator", "rtol", "encoding", "decimal", "dates"
-    )
+    settings = chosen(options, *estimate.SETTINGS, "method", "rtol", "confidence")
     with progress() as tell:
         result = fb.diagnose(read_any(options), progress=tell, **settings)
     report(result, options)

@@ -1,5 +1,7 @@
 """Estimate the true flows and assays."""
 
+import contextlib
+from pathlib import Path
 from typing import Any
 
 import flowbal as fb
@@ -8,12 +10,15 @@ from flowbal.commands.common import (
     FAILED_TEST,
     Options,
     Parser,
+    add_dates,
     add_list,
     add_table,
+    check_outputs,
     chosen,
     progress,
     read,
     report,
+    show,
     tags,
 )
 
@@ -44,14 +49,73 @@ def add(parser: Parser) -> None:
     add("--confidence", type=float, default=0.95, help="of the tests (0.95)")
     add("--allow-negative", action="store_true", help="lift the minimum of 0")
     add_list(add, "--covariance", "TAGS", "also give the covariance of these, as in feed,feed.Cu")
+    add = parser.add_argument_group("many periods").add_argument
+    add("--readings", metavar="TABLE", help="reconcile each row of this table")
+    add_list(add, "--span", "FIRST..LAST", "total these periods; by default, all")
+    add_dates(add)
+    add("--jobs", type=int, metavar="N", help="use so many processes")
+    add("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
     add_table(parser)
 
 
 def run(options: Options) -> int:
-    sheet = read(options)
-    settings = chosen(options, *_SETTINGS)
+    result = (_periods if options.readings else _one)(read(options), options)
+    return FAILED_TEST if options.strict and result.has_failed() else DONE
+
+
+def _one(sheet: "fb.Flowsheet", options: Options) -> Any:
+    if stray := [name for name in ("span", "dates", "jobs", "scheduler") if getattr(options, name)]:
+        raise fb.InputError(f"--{stray[0]} belongs to --readings. Add that, or leave it out.")
     with progress() as tell:
         covariance = tags(sheet, options.covariance)
-        result: Any = fb.reconcile(sheet, covariance=covariance, progress=tell, **settings)
+        result = fb.reconcile(
+            sheet, covariance=covariance, progress=tell, **chosen(options, *_SETTINGS)
+        )
     report(result, options)
-    return FAILED_TEST if options.strict and result.has_failed() else DONE
+    return result
+
+
+def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
+    """The JSON is gathered in a file, so that a failed run prints none of it."""
+    import signal
+    import tempfile
+
+    from analysis.executors import executor_for
+    from flowbal.reports.files import PICTURES
+    from flowbal.reports.streams import STREAMED
+
+    if options.covariance:
+        raise fb.InputError(
+            "--covariance is for one period. Leave it out, or leave out --readings."
+        )
+    check_outputs(options, [Path(options.readings)])
+    streamed = [path for path in options.out if path.casefold().endswith(STREAMED)]
+    others = [path for path in options.out if path not in streamed]
+    settings = chosen(options, *_SETTINGS, "readings", "encoding", "decimal", "dates")
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ValueError):  # only the main thread may handle signals
+            stack.callback(
+                signal.signal,
+                signal.SIGTERM,
+                signal.signal(signal.SIGTERM, signal.default_int_handler),
+            )
+        spool = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "periods.json"
+        with progress() as tell, executor_for(options.jobs, options.scheduler) as executor:
+            result = fb.reconcile_periods(
+                sheet,
+                spans=options.span,
+                out=streamed + [spool] * options.json,
+                keep=not all(path.casefold().endswith(PICTURES) for path in others),
+                executor=executor,
+                progress=tell,
+                **settings,
+            )
+        for path in others:
+            fb.write(result, path)
+        if not options.json:
+            show(fb.summary(result) + "".join(f"\n\nWrote {path}" for path in options.out))
+            return result
+        with spool.open(encoding="utf-8") as file:
+            while lines := file.readlines(1 << 20):
+                show("".join(lines))
+    return result

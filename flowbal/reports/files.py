@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import csv
 import html
 import io
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Callable, Sequence
@@ -20,6 +20,7 @@ from flowsheet.records import Document
 from flowsheet.wording import listing
 
 PICTURES = (".png", ".svg", ".pdf")
+_SPECIAL = re.compile(r'[",\r\n]|^\s*[-=+@]')
 _EXCEL_ROWS = 1_048_576
 _STYLE = (
     "body{font:15px/1.4 system-ui,sans-serif;margin:2em}h1{font-size:1.3em}h2{font-size:1.1em}"
@@ -38,6 +39,8 @@ def write(result: Document, path: str | os.PathLike[str]) -> None:
     suffix = (file := check_destination(path, inputs_of(result))).suffix.casefold()
     if suffix in PICTURES:
         data = picture(result, suffix[1:])
+    elif suffix == ".jsonl":
+        raise InputError(f"{path}: only reconcile --readings writes lines of JSON. Use .json.")
     elif suffix == ".toml":
         if not hasattr(model := getattr(result, "model", None), "to_toml") or model is None:
             raise InputError(f"{path}: only characterize has a model to save. Write a table.")
@@ -67,15 +70,19 @@ def replace_file(file: Path, data: bytes, path: object) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{path}: can't be written ({error.strerror}). Close it if another program has it "
-            "open, or choose another place."
-        ) from None
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: object, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: can't be written ({error.strerror}). Close it if another program has it open, "
+        "or choose another place."
+    )
 
 
 def check_destination(path: str | os.PathLike[str], inputs: Sequence[Path]) -> Path:
     """Refuse a path that can't take a result, before any time is spent on one."""
-    kinds = [".json", ".toml", *_WRITERS, *PICTURES]
+    kinds = [".json", ".jsonl", ".toml", *_WRITERS, *PICTURES]
     try:
         file = Path(path).resolve()
         is_input = file.exists() and any(f.exists() and file.samefile(f) for f in inputs)
@@ -103,15 +110,21 @@ def to_json(document: dict[str, Any]) -> str:
     return "{\n" + ",\n".join(f"  {encode(k)}: {spread(v)}" for k, v in document.items()) + "\n}\n"
 
 
-def _csv(content: Content) -> bytes:
-    def cell(value: Any) -> Any:  # a spreadsheet would run such text as a formula
-        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+def csv_cell(value: Any) -> str:
+    """Write one cell. Text that a spreadsheet would run as a formula gets a leading quote."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    if not _SPECIAL.search(value):
+        return value
+    text = f"'{value}" if value.lstrip().startswith(tuple("=+-@")) else value
+    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
 
-    rows, text = content.tables[0].rows, io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0] if rows else ())
-    writer.writerows(map(cell, row.values()) for row in rows)
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+def _csv(content: Content) -> bytes:
+    rows = content.tables[0].rows
+    lines = [rows[0] if rows else (), *(row.values() for row in rows)]
+    text = "".join(",".join(map(csv_cell, line)) + "\n" for line in lines)
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _xlsx(content: Content) -> bytes:

@@ -45,19 +45,28 @@ class Periods:
 
         self.series = Series(data, key_of, tags, encoding, decimal, dates)
         old, columns = sheet.readings, self.series.columns
-        numbers = np.arange(len(old)) - np.searchsorted(old.variable, old.variable)
-        own = {
-            key: k
-            for k, key in enumerate(zip(old.variable.tolist(), numbers.tolist(), strict=True))
-        }
+        own = _numbered(old)
         lasting = (old.sd == 0) | ((old.row < 0) & ~np.isnan(old.value) & (not exact_only))
-        keys = sorted({*columns, *(key for key, k in own.items() if lasting[k])})
+        openings = sheet.layout[[stock.opening for stock in sheet.study.stocks]]
+        opens = np.isin(old.variable, openings) & (not exact_only)
+        lasting &= ~np.isin(
+            old.variable, sheet.layout[[s for pair in sheet.study.stocks for s in pair]]
+        )
+        self.keys = keys = sorted(
+            {*columns, *(key for key, k in own.items() if lasting[k] or opens[k])}
+        )
+        self._opening = np.array(
+            [old.value[own[k]] if k in own and opens[own[k]] else np.nan for k in keys]
+        )
         place = {key: number for number, key in enumerate(keys)}
         self._places = [place[key] for key in columns]
         self._constant = np.array(
-            [np.nan if key in columns else old.value[own[key]] for key in keys]
+            [
+                old.value[own[key]] if key not in columns and lasting[own[key]] else np.nan
+                for key in keys
+            ]
         )
-        rows, self.stated = _stated(sheet, keys, own)
+        rows, self.stated = stated_errors(sheet, keys)
         renumbered = {own[key]: place[key] for key in keys if key in own}
         correlations = {
             (renumbered[a], renumbered[b]): coefficient
@@ -92,6 +101,12 @@ class Periods:
     def whole(self) -> Block:
         return self._widened(self.series.whole())
 
+    def with_openings(self, values: Floats) -> Floats:
+        """Give the first period the stream table's opening stocks, where it has none."""
+        values = values.copy()
+        values[0] = np.where(np.isnan(values[0]), self._opening, values[0])
+        return values
+
     def sd(self, values: Floats) -> Floats:
         return standard_deviation(values, self.stated["sd"], self.stated["rsd"], self.stated["cap"])
 
@@ -113,11 +128,15 @@ def with_readings(
     return replace(sheet, readings=readings, warnings=())
 
 
-def _stated(
-    sheet: Flowsheet, keys: list[Instrument], own: dict[Instrument, int]
-) -> tuple[np.ndarray, dict[str, Floats]]:
+def _numbered(readings: Readings) -> dict[Instrument, int]:
+    numbers = np.arange(len(readings)) - np.searchsorted(readings.variable, readings.variable)
+    keys = zip(readings.variable.tolist(), numbers.tolist(), strict=True)
+    return {key: reading for reading, key in enumerate(keys)}
+
+
+def stated_errors(sheet: Flowsheet, keys: list[Instrument]) -> tuple[np.ndarray, dict[str, Floats]]:
     """Return each instrument's row in the stream table, and the parts of its error."""
-    rows_of, old = defaultdict(list), sheet.readings
+    rows_of, old, own = defaultdict(list), sheet.readings, _numbered(sheet.readings)
     for row, stream in enumerate(sheet.table["stream"]):
         rows_of[stream].append(row)
     columns = {(q, r): sheet.column(f"{q}_{r}") for q in sheet.quantities for r in ERROR_ROLES}

@@ -31,6 +31,7 @@ class Source:
     header: list[str]
     top: int
     separator: str
+    length: Callable[[], int]  # about how many rows it has
     warnings: Sequence[str] = ()
 
     def body(self) -> Iterator[tuple[int, Row]]:
@@ -46,7 +47,7 @@ def tidy(text: str) -> str:
 
 def open_source(path: Path, encoding: str | None, score: Score) -> Source:
     """Find the separator and the header: the first row of the highest score."""
-    text, warnings = as_text(path, opener(path), encoding)
+    text, warnings = as_text(path, binary := opener(path), encoding)
     with text() as file:
         start = tidy("".join(itertools.islice(file, MOST_TITLE_ROWS)))
     choices = []
@@ -58,7 +59,14 @@ def open_source(path: Path, encoding: str | None, score: Score) -> Source:
         raise InputError(f"{path}: the file is empty. Its first row should name the columns.")
     separator, top, cells = max(choices, key=lambda c: (score(c[2]), -c[1]), default=(",", 0, []))
     rows = functools.partial(_delimited, path, text, separator)
-    return Source(str(path), rows, [cell.strip() for cell in cells], top, separator, warnings)
+
+    def length() -> int:
+        with binary() as file:
+            return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+
+    return Source(
+        str(path), rows, [cell.strip() for cell in cells], top, separator, length, warnings
+    )
 
 
 def _delimited(path: Path, text: Callable[[], TextIO], separator: str) -> Iterator[Row]:

@@ -23,9 +23,10 @@ class Signals:
     values: Floats  # steps by tags
     warnings: list[str]
     files: tuple[Path, ...]
+    lead: int = 0  # the steps by which a row's inputs come before its outputs
 
-    def rows_of(self, flagged: np.ndarray) -> tuple[int, ...]:
-        return tuple(np.flatnonzero(flagged[self.step_of]).tolist())
+    def rows_of(self, flagged: np.ndarray, is_input: bool = False) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(flagged[self.step_of - self.lead * is_input]).tolist())
 
 
 def tagged_series(data: Data, tags: tuple[str, ...], **dialect: str | None) -> Series[int]:
@@ -45,15 +46,19 @@ def read_signals(data: Data, tags: tuple[str, ...], **dialect: str | None) -> Si
     return evenly_spaced(series, block, values, series.warnings() + notes * bool(absent))
 
 
-def evenly_spaced(
-    series: Series[Any], block: Block, values: Floats, warnings: list[str]
-) -> Signals:
+def require_order(series: Series[Any], block: Block) -> None:
     if series.timeline.is_disordered:
         row = block.rows[int(np.argmax(np.diff(block.times) < 0)) + 1]
         raise InputError(
             f"{series.name}, row {row}: this time is earlier than the one before. Each step "
             "follows from the last, so sort the rows from the oldest on."
         )
+
+
+def evenly_spaced(
+    series: Series[Any], block: Block, values: Floats, warnings: list[str]
+) -> Signals:
+    require_order(series, block)
     if block.missing.sum() > _MOST_MISSING:
         raise InputError(
             f"{series.name}, row {block.rows[int(block.missing.argmax())]}: over "

@@ -15,7 +15,7 @@ from flowsheet.reading.grid import ENDS
 from flowsheet.reading.numbers import DECIMAL_MARKS
 from flowsheet.reading.quantities import standard_deviation
 from flowsheet.reading.table import read_table
-from flowsheet.reading.units import read_tolerances, read_units
+from flowsheet.reading.units import read_stocks, read_tolerances, read_units
 from flowsheet.wording import listing
 
 _TABLE_KEYS = ("table", "rsd", "ignore", "encoding", "decimal")
@@ -28,9 +28,13 @@ _STUDY_KEYS = (
     "units",
     "tolerances",
     "tags",
+    "stocks",
+    "dynamics",
+    "period_length",
 )
 _READING_KEYS = ("value", "sd", "rsd", "half_width_95", "tol")
 _NORMAL_95 = 1.96
+_RATE = "'"  # ends the name of a state's derivative
 
 
 def read_study(
@@ -79,6 +83,12 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         unconserved=tuple(units.unconserved),
         partitions=tuple(units.partitions),
         tags=_tags(sheet, document["tags"]),
+        stocks=read_stocks(sheet, document["stocks"]),
+        rates={
+            sheet.find(name, entry.place): sheet.find(name + _RATE, entry.place)
+            for name, entry in document["dynamics"].entries()
+        },
+        period_length=_period_length(document["period_length"]),
     )
     equations = document["equations"]
     if isinstance(equations.value, dict):
@@ -86,6 +96,10 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
     else:
         entries = [(str(number), item) for number, item in enumerate(equations.items(), 1)]
     entries += units.equations
+    for name, entry in document["dynamics"].entries():
+        entries.append(
+            (f"rate of {name}", Section(f"{entry.text()} = `{name}{_RATE}`", entry.place))
+        )
     tolerances = read_tolerances(sheet, document["tolerances"], None, [n for n, _ in entries])
     study = replace(study, tolerances=tolerances | units.tolerances)
     if entries:
@@ -111,7 +125,11 @@ def without_streams(origin: Origin) -> Flowsheet:
 def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
     names: list[str] = []
     starts, bounds, readings, errors = {}, [], [], {}
-    for name, entry in document["variables"].entries() + document["parameters"].entries():
+    own = document["variables"].entries() + [
+        (name + _RATE, Section({"min": -math.inf}, entry.place))
+        for name, entry in document["dynamics"].entries()
+    ]
+    for name, entry in own + document["parameters"].entries():
         if not name or name in names or sheet.matches(name):
             entry.fail("this name is empty or already taken. Choose another.")
         if not isinstance(entry.value, dict):  # a bare number is a constant, of either sign
@@ -149,9 +167,7 @@ def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Fl
             names=tuple(names),
             starts=starts,
             errors=errors,
-            parameters=tuple(
-                range(sheet.size + len(document["variables"].entries()), sheet.size + len(names))
-            ),
+            parameters=tuple(range(sheet.size + len(own), sheet.size + len(names))),
         ),
     )
 
@@ -217,6 +233,10 @@ def _reading(sheet: Flowsheet, item: Section) -> int:
     if not 1 <= int(number or 1) <= len(readings):
         item.fail(f"{tag!r} has no instrument {number}. Count from 1 to {len(readings)}.")
     return int(readings[int(number or 1) - 1])
+
+
+def _period_length(entry: Section) -> float | None:
+    return entry.number(least=0) or entry.fail("this must be above 0.") if entry else None
 
 
 def _tags(sheet: Flowsheet, section: Section) -> dict[str, str]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flowsheet.model import SIZE_PREFIX, Flowsheet, Partition
+from flowsheet.model import SIZE_PREFIX, Flowsheet, Partition, Stock
 from flowsheet.reading.document import Section
 from flowsheet.wording import listing, suggestion
 
@@ -67,6 +67,27 @@ def _partition(sheet: Flowsheet, unit: int, name: str, curve: Section, found: Un
             )
             text = f"`{share.text()}` * ({' + '.join(parts) or 0}) = {product}"
             found.equations.append((f"partition of {assay} to {name}", Section(text, share.place)))
+
+
+def read_stocks(sheet: Flowsheet, section: Section) -> tuple[Stock, ...]:
+    """Find the rows of the table that hold each unit's opening and closing stock."""
+    stocks, outside = [], len(sheet.units)
+    for name, entry in section.entries():
+        if name not in sheet.units:
+            entry.fail(f"the table has no such unit.{suggestion(name, sheet.units)} Correct it.")
+        entry.allow(("opening", "closing"))
+        unit, streams = sheet.units.index(name), []
+        for key, ends in (("opening", (outside, unit)), ("closing", (unit, outside))):
+            stream = sheet.stream_numbers.get(entry[key].text()) if entry[key] else None
+            if stream is None or (sheet.source[stream], sheet.target[stream]) != ends:
+                filled, empty = ("to", "from") if key == "opening" else ("from", "to")
+                entry[key].fail(
+                    f"name the table's row for the {key} stock. It has {name!r} under "
+                    f"'{filled}', and nothing under '{empty}'."
+                )
+            streams.append(stream)
+        stocks.append(Stock(*streams))
+    return tuple(stocks)
 
 
 def read_tolerances(

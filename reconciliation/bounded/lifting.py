@@ -37,6 +37,7 @@ class Lifting:
         self._scale_rows(system, slack)
         self._seen: dict[Any, Linear] = {}
         for row, formula in system.formulas:
+            self._seen = {symbol: {variable: 1.0} for symbol, variable in formula.numbers.items()}
             form = self._lift(formula.expression)
             self._centre[row] -= form.get(-1, 0.0)
             self._enter(row, form)
@@ -102,8 +103,6 @@ class Lifting:
 
         if expression.is_number:
             return {-1: float(expression)}
-        if expression.is_Symbol:
-            return {int(expression.name[1:]): 1.0}
         if expression.is_Add:
             total = defaultdict[int, float](float)
             for variable, factor in (

@@ -82,7 +82,9 @@ class Programme:
         self._set_costs(columns, costs := costs / unit)
         if (status := self._run(_PRIMAL)) == _STATUS.kUnbounded:
             _, has_ray, ray = self._highs.getPrimalRay()
-            return Least(-math.inf, None, np.array(ray) * self._scale if has_ray else None)
+            return Least(
+                -math.inf, None, np.array(ray) * self._scale if has_ray else 0 * self._scale
+            )
         if status != _STATUS.kOptimal:
             return Least(-math.inf, None)
         solution = self._highs.getSolution()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flowsheet.arrays import Floats, sum_by
+from flowsheet.arrays import Floats, Ints, sum_by
 from reconciliation.solution import Solution
 from reconciliation.uncertainty import Uncertainty
 
@@ -35,7 +35,7 @@ class Sensitivity:
         self.least_bias = (readings.value - problem.upper[readings.variable]) / spacing
         self.most_bias = (readings.value - problem.lower[readings.variable]) / spacing
 
-    def shift(self, members: Sequence[int], biases: Floats) -> Floats:
+    def shift(self, members: Sequence[int] | Ints, biases: Floats) -> Floats:
         """Return how every estimate moves when these biases are taken off their readings."""
         taken = sum_by(np.array(members, dtype=np.int64), biases, len(self._sd))
         pull = -(self._mix @ taken) / self._sd
@@ -43,10 +43,14 @@ class Sensitivity:
         gradient = sum_by(self.readings.variable, pull, pattern.variables)
         return self._saddle.solve(gradient, np.zeros(pattern.equations))[0]
 
-    def _column(self, reading: int) -> Floats:
-        left = self.shift([reading], np.ones(1))[self.readings.variable] / self._sd
-        left[reading] += 1
+    def response(self, biases: Floats) -> Floats:
+        """Return P times these biases."""
+        every = np.arange(len(biases))
+        left = self.shift(every, biases)[self.readings.variable] / self._sd + biases
         return np.where(self._testable, self._mix @ left, 0.0)
+
+    def _column(self, reading: int) -> Floats:
+        return self.response(1.0 * (np.arange(len(self._sd)) == reading))
 
     def columns(self, members: Sequence[int]) -> Floats:
         """Return these columns of P, one a row."""

@@ -11,6 +11,9 @@ from flowsheet.errors import InputError
 _MODULES = {
     "Characterization": "zonotope",
     "IntervalDiagnosis": "intervals",
+    "HorizonDiagnosis": "states",
+    "StateEstimates": "states",
+    "PeriodResults": "health",
     "Reconciliation": "corrections",
     "SensorDesign": "tradeoffs",
 }

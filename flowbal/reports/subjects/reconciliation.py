@@ -16,7 +16,7 @@ def content(result: Reconciliation) -> Content:
     )
 
 
-def _test_line(test: GlobalTest) -> str:
+def test_line(test: GlobalTest) -> str:
     if test.p_value is None:
         return "nothing can be checked"
     chance = f"p = {test.p_value:.3g}" if test.p_value > 1e-6 else "p < 0.000001"
@@ -35,7 +35,7 @@ def _verdict(result: Reconciliation) -> list[str]:
     if result.method != "least-squares":
         lines = [
             f"Go and check {named}." if suspects else "No instrument stands out as faulty.",
-            f"Global test on all readings {_test_line(result.initial_test)}.",
+            f"Global test on all readings {test_line(result.initial_test)}.",
         ]
         if suspects:
             after = (
@@ -43,7 +43,7 @@ def _verdict(result: Reconciliation) -> list[str]:
                 if result.method == "eliminate"
                 else "under the robust weights"
             )
-            lines.append(f"Global test {after} {_test_line(result.global_test)}.")
+            lines.append(f"Global test {after} {test_line(result.global_test)}.")
         if best := result.next_measurement:
             lines.append(f"A new reading of {best.tag} would best tell the explanations apart.")
         return lines
@@ -51,7 +51,7 @@ def _verdict(result: Reconciliation) -> list[str]:
         "The readings agree with the balances, within their stated errors."
         if result.global_test.passed
         else "The readings disagree with the balances by more than their stated errors allow.",
-        f"Global test {_test_line(result.global_test)}.",
+        f"Global test {test_line(result.global_test)}.",
     ]
     if suspects:
         lines.append(

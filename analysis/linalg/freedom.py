@@ -1,7 +1,7 @@
 """The ways in which a plant can change without opening a balance, as a dense basis.
 
-A design weighs thousands of layouts, and this makes each one a small product. The price is a limit
-on the plant's size; observability of total flows has none, since it stays on the graph.
+It makes each of thousands of sensor layouts, or of periods, a small product. The price is a limit
+on the plant's size.
 """
 
 import numpy as np

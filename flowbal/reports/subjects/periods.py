@@ -1,0 +1,115 @@
+"""The report of a readings table."""
+
+from collections.abc import Iterator
+
+from flowbal.reports.content import Content, Row, Table
+from flowbal.reports.figures import figure, outward, short
+from flowbal.reports.subjects.reconciliation import test_line
+from flowsheet.arrays import nulled
+from flowsheet.wording import counted, listing
+from reconciliation.periods.result import Ailment, PeriodResults
+
+_MOST_SHOWN = 12
+
+
+def content(result: PeriodResults) -> Content:
+    rows = []
+    for batch in result._batches:
+        (names, numbers), remarks = batch.wide(result.sheet), batch.remarks(result.sheet)
+        rows += [
+            {
+                "period": label,
+                "remark": remarks.get(row, ""),
+                **dict(zip(names, values, strict=True)),
+            }
+            for row, (label, values) in enumerate(zip(batch.labels, nulled(numbers), strict=True))  # type: ignore[call-overload]
+        ]
+    health = [
+        {
+            "instrument": a.tag,
+            "kind": a.kind,
+            "began": a.began,
+            "between": " and ".join(a.began_between),
+        }
+        | {
+            "size at the end": a.size,
+            "sd": a.size_sd,
+            "percent": a.percent,
+            "test": round(a.test, 1),
+        }
+        | {"or else": ", ".join(a.alike)}
+        for a in result.health or ()
+    ]
+    remarks_shown = [{"period": r.label, "remark": r.remark} for r in result.remarks[:_MOST_SHOWN]]
+    return Content(
+        f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}, "
+        f"{counted(result.count, 'period')}",
+        list(_verdict(result)),
+        result.warnings,
+        [
+            Table("Periods", rows, False),
+            Table("Instrument health", health),
+            Table("Frozen signals", [vars(freeze) for freeze in result.frozen]),
+            Table("Totals", result.totals.rows(), view=_total),
+            Table(
+                ("First periods" if len(result.remarks) > _MOST_SHOWN else "Periods") + " of note",
+                remarks_shown,
+            ),
+        ],
+        ["A component's total is that of flow × assay."] * bool(result.sheet.components)
+        + ["--out FILE gives every period."],
+    )
+
+
+def _ailment(ailment: Ailment) -> str:
+    amount = f"{abs(ailment.size):.3g}" + f" ({abs(ailment.percent or 0):.2g} %)" * bool(
+        ailment.percent
+    )
+    side = "high" if ailment.size > 0 else "low"
+    history = {
+        "bias": f"reads {amount} {side} throughout",
+        "step": f"has read {amount} {side} since about {ailment.began}",
+        "drift": f"has drifted since about {ailment.began}, and now reads {amount} {side}",
+    }
+    doubt = f" The data fit a fault in {listing(ailment.alike)} about as well." * bool(
+        ailment.alike
+    )
+    return f"Go and check {ailment.tag}: it {history[ailment.kind]}.{doubt}"
+
+
+def _verdict(result: PeriodResults) -> Iterator[str]:
+    yield from map(_ailment, result.health or ())
+    if result.health is None:
+        yield (
+            "Lasting biases were not tested: that takes sds, redundancy, 3 periods and a "
+            "small plant."
+        )
+    elif not result.health:
+        yield "No instrument shows a lasting bias or a drift."
+    if result.frozen:
+        yield f"Frozen for a while: {listing(list(dict.fromkeys(f.tag for f in result.frozen)))}."
+    counts = {
+        "not solved": result.unsolved,
+        "failed the test": result.failed,
+        "unsteady": result.unsteady,
+    }
+    parts = [
+        f"{result.count - result.unsolved:,} solved",
+        *(f"{n:,} {text}" for text, n in counts.items() if n),
+    ]
+    yield f"Periods: {', '.join(parts)}."
+    if result.global_test:
+        yield f"Global test of all periods {test_line(result.global_test)}."
+    elif result.method not in ("bounded", "admissible"):
+        yield "Nothing can be checked: the readings have no redundancy."
+
+
+def _total(row: Row) -> dict[str, str]:
+    sd, lacking = row["total_sd"], row["periods_without"]
+    cells = {name: row[name] for name in ("span", "stream", "quantity")}
+    cells |= {"total>": figure(row["total"], sd), "sd>": figure(sd, sd) if sd is not None else ""}
+    cells["if errors persist>"] = short(row["persistent_sd"], 3)
+    for heading, end in (("from>", "lower"), ("to>", "upper")):
+        cells[heading] = "" if row[end] is None else outward(row[end], end == "upper")
+    partial = f"unknown in {lacking:,}; the other {row['periods']:,} give {figure(row['partial'])}"
+    return cells | {"": "" if not lacking else partial if row["periods"] else "unknown"}

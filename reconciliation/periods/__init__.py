@@ -1,0 +1,1 @@
+"""Reconciliation of every row of a readings table."""

@@ -1,0 +1,156 @@
+"""The results of consecutive periods, held as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analysis.classification import STATUSES
+from flowsheet.arrays import Floats, Ints, nulled
+from flowsheet.model import Flowsheet
+from flowsheet.reading.series import Block
+from flowsheet.records import Records, plain
+from reconciliation.periods.result import Period, Value
+from reconciliation.significance import GlobalTest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ("measured", "estimate", "estimate_sd", "test", "lower", "upper")
+_DETAILS = ("explanations", "eliminated", "feasible", "conflict", "widening", "remedies")
+_CODES = {status: code for code, status in enumerate(STATUSES)}
+
+
+class Batch:
+    """The arrays go by period, then by variable. What is unknown is NaN, or -1."""
+
+    def __init__(self, block: Block, size: int, method: str, confidence: float) -> None:
+        count = len(block.labels)
+        self.labels, self.times, self.copies = block.labels, block.times, block.copies
+        self.method, self.confidence = method, confidence
+        self.has_ranges = method in ("bounded", "admissible")
+        names = _COLUMNS if self.has_ranges else _COLUMNS[:4]
+        self.columns: dict[str, Floats] = {name: np.full((count, size), np.nan) for name in names}
+        self.status, self.suspect = (
+            np.full((count, size), -1, np.int8),
+            np.zeros((count, size), bool),
+        )
+        self.objective, self.degrees, self.freedom = (
+            np.full(count, np.nan),
+            *np.full((2, count), -1),
+        )
+        self.unsteady = np.zeros(count, dtype=bool)
+        self.amount_sd: Floats | None = None  # of flow × assay, under each assay
+        self.errors: dict[int, str] = {}
+        self.warnings: dict[int, tuple[str, ...]] = {}
+        self.details: dict[int, dict[str, Any]] = {}
+
+    def enter(self, rows: Any, result: Any, variables: Ints | slice = slice(None)) -> None:
+        """Copy a result's table. With several periods in it, `variables` says where each is."""
+        table = result.variables
+        for name, column in self.columns.items():
+            if name in _COLUMNS[:2] or self.has_ranges == (name in _COLUMNS[4:]):
+                column[rows] = table.array(name)[variables]
+        self.suspect[rows] = table.array("suspect")[variables]
+        self.status[rows] = np.array([_CODES[status] for status in table.array("status")])[
+            variables
+        ]
+
+    def enter_whole(self, row: int, result: Any) -> None:
+        self.enter(row, result)
+        self.objective[row] = np.nan if result.objective is None else result.objective
+        self.degrees[row], self.freedom[row] = (
+            result.degrees_of_redundancy,
+            result.global_test.degrees_of_freedom,
+        )
+        self.warnings[row] = result.warnings
+        if self.method != "least-squares":
+            self.details[row] = {
+                n: plain(getattr(result, n)) for n in _DETAILS if hasattr(result, n)
+            }
+
+    def tests(self) -> tuple[Floats, Floats, Floats]:
+        """Return each global test's limit, p-value, and 1 if it passed."""
+        from scipy.special import chdtrc, chdtri
+
+        testable = (self.freedom > 0) & ~np.isnan(self.objective) & (not self.has_ranges)
+        freedoms, place = np.unique(np.maximum(self.freedom, 1), return_inverse=True)
+        limit = np.where(testable, chdtri(freedoms, 1 - self.confidence)[place], np.nan)
+        passed = np.where(testable, self.objective <= limit, np.nan)
+        for row, details in self.details.items():
+            passed[row] = passed[row] if details.get("feasible") is None else details["feasible"]
+        return limit, chdtrc(np.where(testable, self.freedom, np.nan), self.objective), passed
+
+    def periods(self, sheet: Flowsheet) -> Iterator[Period]:
+        identity, names = sheet.identity(), np.array([*STATUSES, None], dtype=object)
+        nothing = dict.fromkeys(_COLUMNS, np.full(sheet.size, np.nan))
+        for row, (objective, limit, chance, passed) in enumerate(
+            zip(*map(nulled, (self.objective, *self.tests())), strict=True)
+        ):
+            columns = nothing | {name: column[row] for name, column in self.columns.items()}
+            verdict, freedom = (
+                None if passed is None else bool(passed),
+                max(int(self.freedom[row]), 0),
+            )
+            yield Period(
+                sheet,
+                self.labels[row],
+                row not in self.errors and self.details.get(row, {}).get("feasible", True) is True,
+                self.errors.get(row),
+                objective,
+                None if self.degrees[row] < 0 else int(self.degrees[row]),
+                GlobalTest(objective, freedom, self.confidence, limit, chance, verdict),
+                bool(self.unsteady[row]),
+                self.warnings.get(row, ()),
+                Records(
+                    Value,
+                    **identity,
+                    **columns,
+                    status=names[self.status[row]],
+                    suspect=self.suspect[row],
+                ),
+                self.details.get(row, {}),
+            )
+
+    def remarks(self, sheet: Flowsheet) -> dict[int, str]:
+        """Say what is amiss, for each period in which something is."""
+        failed, tags = self.tests()[2] == 0, sheet.identity()["tag"]
+        notes = dict.fromkeys(np.flatnonzero(failed).tolist(), "failed its test")
+        suspects: dict[int, list[str]] = {}
+        for row, variable in np.argwhere(self.suspect).tolist():
+            suspects.setdefault(row, []).append(tags[variable])
+        for found in (
+            {row: "suspect: " + ", ".join(names) for row, names in suspects.items()},
+            dict.fromkeys(np.flatnonzero(self.unsteady).tolist(), "unsteady"),
+            {row: f"not solved: {error}" for row, error in self.errors.items()},
+        ):
+            notes |= {
+                row: f"{notes[row]}; {text}" if row in notes else text
+                for row, text in found.items()
+            }
+        return dict(sorted(notes.items()))
+
+    def wide(self, sheet: Flowsheet) -> tuple[list[str], Floats]:
+        """Return the headings and the numbers of the table with a row for each period."""
+        parts = {"": "estimate"} | (
+            {" lower": "lower", " upper": "upper"} if self.has_ranges else {" sd": "estimate_sd"}
+        )
+        names = [tag + suffix for tag in sheet.identity()["tag"] for suffix in parts]
+        values = np.stack([self.columns[name] for name in parts.values()], axis=2)
+        numbers = np.column_stack(
+            [self.objective, self.tests()[1], values.reshape(len(values), -1)]
+        )
+        return ["chi-square", "p-value", *names], numbers
+
+    def to_frame(self, sheet: Flowsheet) -> pd.DataFrame:
+        import pandas as pd
+
+        (names, numbers), remarks = self.wide(sheet), self.remarks(sheet)
+        frame = pd.DataFrame(numbers, columns=names)
+        frame.insert(0, "period", self.labels, allow_duplicates=True)
+        frame.insert(
+            1, "remark", [remarks.get(row, "") for row in range(len(frame))], allow_duplicates=True
+        )
+        return frame

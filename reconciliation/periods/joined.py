@@ -1,0 +1,171 @@
+"""Periods that stocks or dynamics join, reconciled together as one plant."""
+
+from typing import Any
+
+import numpy as np
+
+from analysis.clock import Clock
+from flowsheet.arrays import Floats, Ints, Mask, sum_by
+from flowsheet.errors import InputError, NoSolutionError
+from flowsheet.reading.periods import Periods
+from flowsheet.reading.series import Block
+from flowsheet.reading.signals import require_order
+from flowsheet.reading.times import is_count
+from flowsheet.unrolling import Unrolled
+from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.periods.batch import Batch
+from reconciliation.periods.evidence import Evidence, JoinedEvidence
+from reconciliation.periods.job import reconcile_once
+from reconciliation.reconcile import Work
+from reconciliation.settings import Settings
+
+MOST_VARIABLES = 500_000
+_MOST_CELLS = 1500  # bins times instruments, each of which costs a solve
+
+
+class Joined:
+    """If the periods have no solution together, each half is tried, down to single periods."""
+
+    def __init__(self, periods: Periods, settings: Settings, clock: Clock) -> None:
+        self._periods, self._settings, self._clock, sheet = periods, settings, clock, periods.sheet
+        self.block = block = periods.whole()
+        require_order(periods.series, block)
+        if len(block.rows) * sheet.size > MOST_VARIABLES:
+            raise InputError(
+                f"{periods.series.name}: periods that stocks join are solved together, up to "
+                f"{MOST_VARIABLES:,} variables. Split the table, or use the command 'estimate'."
+            )
+        self._rows = np.flatnonzero(~block.copies)
+        self._values = periods.with_openings(block.values)[self._rows]
+        self._steps = self._steps_of(block)
+        self.batch = Batch(block, sheet.size, settings.method, settings.confidence)
+        self.warnings: list[str] = []
+        self._parts: list[tuple[Ints, Unrolled, Any, Work | None]] = []
+        self._solve(np.arange(len(self._rows)))
+        original = self._rows[np.cumsum(~block.copies) - 1]
+        for array in (*self.batch.columns.values(), self.batch.status, self.batch.suspect):
+            array[:] = array[original]
+
+    def _steps_of(self, block: Block) -> Floats:
+        sheet, times = self._periods.sheet, block.times[self._rows]
+        steps = np.full(len(times), sheet.study.period_length or 1.0)
+        if sheet.study.rates and sheet.study.period_length is None:
+            if not all(map(is_count, block.labels)):
+                raise InputError(
+                    f"{sheet.name}: the dynamics need the time between rows. Add period_length, in "
+                    "the unit of the rates, or label the rows with plain times."
+                )
+            steps = np.diff(times, prepend=np.nan).round(12)
+        return np.where(block.missing[self._rows] > 0, np.nan, steps)
+
+    def _solve(self, places: Ints) -> None:
+        periods, batch, rows = self._periods, self.batch, self._rows[places]
+        values, labels = self._values[places], [self.block.labels[row] for row in rows.tolist()]
+        self._clock.tell(f"reconciling {labels[0]} to {labels[-1]} together")
+        steps = np.r_[np.nan, self._steps[places[1:]]]
+        unrolled = Unrolled(
+            periods.sheet, labels, values, periods.sd(values), periods.tol(values), steps
+        )
+        try:
+            if not len(unrolled.sheet.readings):
+                raise NoSolutionError("there are no readings.")
+            result, work = reconcile_once(unrolled.sheet, self._settings, self._clock)
+        except NoSolutionError as error:
+            if len(places) == 1:
+                batch.errors[int(rows[0])] = str(error)
+                return
+            first, second = np.array_split(places, 2)
+            self.warnings.append(
+                "The periods had no solution together, so they were parted before "
+                f"{labels[len(first)]}."
+            )
+            self._solve(first)
+            self._solve(second)
+            return
+        self._parts.append((rows, unrolled, result, work))
+        self.warnings += result.warnings
+        batch.enter(rows, result, unrolled.variable)
+        for name, column in batch.columns.items():
+            column[rows] *= 1.0 if name == "test" else unrolled.unit
+        if work:
+            readings, point = unrolled.sheet.readings, work.outcome.fit.solution.point
+            misfit = (point[readings.variable] - readings.value) / np.where(
+                readings.sd > 0, readings.sd, np.inf
+            )
+            batch.objective[rows] = np.append(misfit**2 * work.outcome.weights, 0)[
+                unrolled.reading
+            ].sum(axis=1)
+        elif self._settings.method == "bounded":
+            details = {"feasible": result.feasible, "conflict": list(result.conflict)}
+            batch.details |= dict.fromkeys(rows.tolist(), details)
+
+    def overall(self) -> tuple[float, int]:
+        """Return the chi-square of all periods, and its degrees of freedom."""
+        tests = [result.global_test for _, _, result, work in self._parts if work]
+        return sum(t.statistic for t in tests), sum(t.degrees_of_freedom for t in tests)
+
+    def variance_of_totals(self, members: list[Mask]) -> Floats:
+        """Each takes one solve, as the periods' estimates are correlated."""
+        layout = self._periods.sheet.layout
+        variance = np.zeros((len(members), *layout.shape))
+        for rows, unrolled, _, work in self._parts:
+            for span, stream, quantity in np.ndindex(variance.shape) if work else ():
+                assert work is not None
+                point = work.outcome.fit.solution.point
+                flows, own = unrolled.variable[members[span][rows]][
+                    :, layout[stream, [0, quantity]]
+                ].T
+                slopes = (
+                    np.r_[point[own], point[flows]]
+                    if quantity
+                    else np.r_[np.ones(len(own)), 0.0 * own]
+                )
+                gradient = sum_by(np.r_[flows, own], slopes, len(point))
+                variance[span, stream, quantity] += (
+                    gradient @ work.outcome.fit.free.precision.spread(gradient)
+                )
+        return np.maximum(variance, 0).reshape(len(members), -1)
+
+    def evidence(self) -> Evidence | None:
+        sheet, count = self._periods.sheet, len(self.block.rows)
+        size = len(sheet.readings)
+        if (most := min(_MOST_CELLS // size, 128)) < 4 or not all(work for *_, work in self._parts):
+            return None
+        width = -(-count // most)
+        cells = -(-count // width) * size
+        score, information = np.zeros(cells), np.zeros((cells, cells))
+        for rows, unrolled, _, work in self._parts:
+            assert work is not None
+            model = Sensitivity(work.first.solution, work.first.free)
+            period, column = np.nonzero(unrolled.reading >= 0)
+            order = np.argsort(unrolled.reading[period, column])
+            cell, column = (rows[period] // width * size + column)[order], column[order]
+            sd = model.readings.sd * unrolled.unit[sheet.readings.variable[column]]
+            slope = (model.redundancy > 0) / np.where(sd > 0, sd, np.inf)
+            score += sum_by(
+                cell,
+                slope
+                * np.clip(
+                    model.residual,
+                    *np.outer([-5, 5], np.sqrt(model.redundancy)) + _level(model.residual, column),
+                ),
+                cells,
+            )
+            for number in np.unique(cell[slope > 0]).tolist():
+                self._clock.tell("testing the instruments' health")
+                information[number] += sum_by(
+                    cell, slope * model.response(slope * (cell == number)), cells
+                )
+        information = (information + information.T).reshape(-1, size, cells // size, size) / 2
+        return JoinedEvidence(0, width, score.reshape(-1, size), information)
+
+
+def _level(residual: Floats, instrument: Ints) -> Floats:
+    """Return the median of each reading's neighbours in time, from which only a spike strays
+    far."""
+    from scipy.ndimage import median_filter
+
+    level = np.zeros(len(residual))
+    for own in (instrument == number for number in np.unique(instrument)):
+        level[own] = median_filter(residual[own], 5, mode="mirror")
+    return level

@@ -1,0 +1,175 @@
+"""Every row of a readings table, block by block, on this process or on an executor."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.clock import Clock
+from analysis.executors import in_order
+from flowsheet.arrays import Floats
+from flowsheet.balances import balances_of
+from flowsheet.reading.periods import Periods, with_readings
+from flowsheet.reading.series import Block
+from flowsheet.wording import counted
+from reconciliation.bounded.tolerances import Tolerances
+from reconciliation.periods.batch import Batch
+from reconciliation.periods.evidence import Evidence, bin_width
+from reconciliation.periods.health import ailments
+from reconciliation.periods.job import Job
+from reconciliation.periods.joined import Joined
+from reconciliation.periods.result import PeriodResults, Remark
+from reconciliation.periods.totals import Span, Totals
+from reconciliation.periods.watch import Watch
+from reconciliation.reconcile import require_errors
+from reconciliation.settings import Settings
+from reconciliation.significance import global_test
+
+_MOST_REMARKS = 100
+
+
+class Run:
+    """Memory grows with the table only if the batches are kept, or stocks join the periods."""
+
+    def __init__(self, periods: Periods, settings: Settings, spans: Sequence[str], clock: Clock):
+        self._periods, self._settings, self._clock, sheet = periods, settings, clock, periods.sheet
+        ones = np.ones(len(sheet.readings))
+        plant = with_readings(sheet, ones, periods.sd(ones), periods.tol(ones))
+        if settings.method == "bounded":
+            Tolerances(plant, settings)
+        else:
+            require_errors(plant)
+        watched = [k for k in periods.in_table if plant.readings.sd[k] != 0]
+        self._watch = Watch(watched, [sheet.instrument(k) for k in watched])
+        self._totals = Totals(sheet, [Span(text, periods.series) for text in spans or [".."]])
+        self._evidence: Evidence | None = None
+        self._counts, self._objective = Counter[str](), 0.0
+        self._sums, self._labels = np.zeros((2, len(ones))), dict[int, str]()
+        self._remarks: list[Remark] = []
+        self._warnings: list[str] = []
+
+    def batches(self, executor: Executor | None) -> Iterator[Batch]:
+        sheet = self._periods.sheet
+        if sheet.study.stocks or sheet.study.rates:
+            yield self._joined()
+            return
+        job, total = (
+            Job(sheet, self._settings, self._clock.left),
+            self._periods.series.source.length(),
+        )
+        marks: dict[int, np.ndarray] = {}
+        for batch, evidence in in_order(job, self._tasks(job, marks), executor):
+            batch.unsteady = marks.pop(self._counts["periods"])
+            if self._evidence and evidence:
+                self._evidence.absorb(evidence)
+            self._evidence = self._evidence or evidence
+            self._count(batch)
+            self._totals.add(batch)
+            share = min(self._counts["periods"] / max(total, 1), 1)
+            self._clock.tell(f"[{'#' * int(25 * share):25}] {self._counts['periods']:,} periods")
+            yield batch
+
+    def _tasks(
+        self, job: Job, marks: dict[int, np.ndarray]
+    ) -> Iterator[tuple[Block, Floats, Floats, int, int]]:
+        """A slow period goes by itself, so that it is on disk as soon as it is done."""
+        start, periods, is_shared = 0, self._periods, job.is_shared
+        for block in periods.blocks():
+            count, sd = len(block.rows), periods.sd(block.values)
+            tol = np.broadcast_to(np.nan, sd.shape) if is_shared else periods.tol(block.values)
+            unsteady, width = self._watch.follow(block, sd), bin_width(start + count, sd.shape[1])
+            self._note(block, start, width)
+            for rows in [slice(0, count)] if is_shared else (slice(k, k + 1) for k in range(count)):
+                marks[start + rows.start] = unsteady[rows]
+                part = Block(*(column[rows] for column in vars(block).values()))
+                yield part, sd[rows], tol[rows], start + rows.start, width
+            start += count
+
+    def _note(self, block: Block, start: int, width: int) -> None:
+        """Keep the labels at the edges of the bins, and the mean readings."""
+        self._sums += np.nansum(block.values, axis=0), (~np.isnan(block.values)).sum(axis=0)
+        self._labels = {
+            k: label for k, label in self._labels.items() if k % width in (0, width - 1)
+        }
+        numbers = start + np.arange(len(block.labels))
+        edges = np.flatnonzero(np.isin(numbers % width, (0, width - 1)) | (numbers == numbers[-1]))
+        self._labels |= {start + k: block.labels[k] for k in edges.tolist()}
+
+    def _joined(self) -> Batch:
+        joined = Joined(self._periods, self._settings, self._clock)
+        block, batch = joined.block, joined.batch
+        batch.unsteady = self._watch.follow(block, self._periods.sd(block.values))
+        self._note(block, 0, 1)
+        self._count(batch)
+        self._objective, self._counts["freedom"] = joined.overall()
+        if self._periods.sheet.components:
+            batch.amount_sd = np.full((len(block.rows), self._periods.sheet.layout.size), np.nan)
+            flows = self._periods.sheet.layout[:, 0]
+            batch.amount_sd[:, flows] = batch.columns["estimate_sd"][:, flows]
+        members = self._totals.add(batch)
+        if not batch.has_ranges:
+            self._totals.variance = joined.variance_of_totals(members)
+        self._evidence, self._warnings = joined.evidence(), joined.warnings
+        return batch
+
+    def _count(self, batch: Batch) -> None:
+        passed, counts = batch.tests()[2], self._counts
+        tested = ~np.isnan(passed) & ~batch.copies & (not batch.has_ranges)
+        counts.update(
+            periods=len(passed), unsolved=len(batch.errors), failed=int((passed == 0).sum())
+        )
+        counts.update(unsteady=int(batch.unsteady.sum()), freedom=int(batch.freedom[tested].sum()))
+        counts.update(warned=sum(map(bool, batch.warnings.values())))
+        self._objective += float(batch.objective[tested].sum())
+        if len(self._remarks) < _MOST_REMARKS:
+            remarks = batch.remarks(self._periods.sheet).items()
+            self._remarks += [Remark(batch.labels[row], text) for row, text in remarks]
+
+    def result(self, kept: Sequence[Batch]) -> PeriodResults:
+        sheet, counts, settings = self._periods.sheet, self._counts, self._settings
+        warnings, health = (
+            [*self._periods.warnings(), *self._warnings, *self._totals.warnings()],
+            None,
+        )
+        if self._evidence and counts["freedom"] and counts["periods"] >= 3:
+            names = [sheet.instrument(k) for k in range(len(sheet.readings))]
+            typical = self._sums[0] / np.maximum(self._sums[1], 1)
+            shares = np.nan_to_num(self._periods.sd(typical) / (np.abs(typical) + 1e-300)).clip(
+                0, 0.1
+            )
+            is_curved = (
+                bool((self._periods.stated["rsd"] > 0).any())
+                or not balances_of(sheet).system.is_linear
+            )
+            label_of: Callable[[int], str] = self._labels.__getitem__
+            health = ailments(
+                self._evidence,
+                counts["periods"],
+                names,
+                label_of,
+                typical,
+                settings.confidence,
+                3 * float(np.median(shares)) * is_curved,
+            )
+        if counts["warned"]:
+            warnings.append(
+                f"{counted(counts['warned'], 'period')} with warnings: --json gives them."
+            )
+        overall = global_test(self._objective, counts["freedom"], settings.confidence)
+        return PeriodResults(
+            replace(sheet, warnings=()),
+            settings.method,
+            tuple(warnings),
+            counts["periods"],
+            counts["unsolved"],
+            counts["failed"],
+            counts["unsteady"],
+            overall if counts["freedom"] else None,
+            tuple(self._remarks[:_MOST_REMARKS]),
+            self._totals.records(),
+            health,
+            self._watch.frozen(),
+            tuple(kept),
+        )

@@ -1,0 +1,125 @@
+"""What each stream carried over chosen spans of periods."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flowsheet.arrays import Floats, Mask
+from flowsheet.errors import InputError
+from flowsheet.model import Flowsheet
+from flowsheet.reading.series import Series
+from flowsheet.reading.times import DAY, looks_like_time, time_of
+from flowsheet.records import Records
+from reconciliation.periods.batch import Batch
+from reconciliation.periods.result import Total
+
+
+class Span:
+    """FIRST..LAST, both included: two labels, or two dates. An end that is left out is open."""
+
+    def __init__(self, text: str, series: Series[tuple[int, int]]) -> None:
+        first, mark, last = (part.strip() for part in text.partition(".."))
+        if not text.strip():
+            raise InputError("span: write FIRST..LAST, with two labels or two dates.")
+        self.name, self._first, self._last = (
+            text if first or last else "all",
+            first,
+            last if mark else first,
+        )
+        self._inside, self._times = not first, None
+        ends = [end for end in (first, self._last) if end]
+        if ends and all(looks_like_time(end) and end[-1] in "0123456789mM" for end in ends):
+            order = series.require_dates("--span")
+            times = [
+                time_of(end, order) if end else sign * np.inf
+                for end, sign in ((first, -1), (self._last, 1))
+            ]
+            self._times = times[0], times[1] + (DAY - 1e-3) * (":" not in self._last)
+            self._times = None if np.isnan(times).any() else self._times
+
+    def holds(self, batch: Batch) -> Mask:
+        """Mark the batch's periods that are in the span. Batches must come in order."""
+        if self._times:
+            return (self._times[0] <= batch.times) & (batch.times <= self._times[1])
+        inside = np.full(len(batch.labels), self._inside)
+        if self._first and self._first in batch.labels:
+            inside[batch.labels.index(self._first) :] = True
+        self._inside = bool(inside[-1])
+        if self._last and self._last in batch.labels:
+            inside[len(inside) - batch.labels[::-1].index(self._last) :] = self._inside = False
+        return inside
+
+    @property
+    def is_unfinished(self) -> bool:
+        return bool(self._last and self._inside and not self._times)
+
+
+def amounts(sheet: Flowsheet, values: Floats) -> Floats:
+    """Turn each assay into flow × assay, and leave out the study's variables."""
+    table = values[..., sheet.layout]
+    table[..., 1:] *= table[..., :1]
+    return table.reshape(*values.shape[:-1], -1)
+
+
+class Totals:
+    def __init__(self, sheet: Flowsheet, spans: Sequence[Span]) -> None:
+        self._sheet, self.spans = sheet, spans
+        self._sums = np.zeros((7, len(spans), sheet.layout.size))
+        self.variance: Floats | None = None  # given as a whole, where periods are not independent
+
+    def add(self, batch: Batch) -> list[Mask]:
+        """Add a batch, and return the periods that each span took from it."""
+        sheet, size = self._sheet, self._sheet.layout.size
+        value = amounts(sheet, batch.columns["estimate"])
+        sd = batch.columns["estimate_sd"][:, :size] if batch.amount_sd is None else batch.amount_sd
+        ends = [value[:, :1] * np.nan] * 2
+        if batch.has_ranges:  # a product's ends come from the factors' if none is negative
+            lower = np.where(batch.columns["lower"] < 0, np.nan, 0) if sheet.components else 0
+            ends = [amounts(sheet, batch.columns[end] + lower) for end in ("lower", "upper")]
+        members = [span.holds(batch) & ~batch.copies for span in self.spans]
+        for number, rows in enumerate(members):
+            known, spread = ~np.isnan(value[rows]), sd[rows]
+            parts = known, ~known, np.where(known, value[rows], 0), spread**2, spread
+            self._sums[:5, number] += [part.sum(axis=0) for part in parts]
+            self._sums[5:, number] += [end[rows].sum(axis=0) for end in ends]
+        return members
+
+    def warnings(self) -> list[str]:
+        counts = (
+            self._sums[:2, :, :1].sum(axis=(0, 2))
+            if self._sheet.streams
+            else np.ones(len(self.spans))
+        )
+        return [
+            f"The span {span.name} "
+            f"{'ends at no label, and runs to the end' if count else 'holds no period'}. "
+            "Check its labels."
+            for span, count in zip(self.spans, counts, strict=True)
+            if not count or span.is_unfinished
+        ]
+
+    def records(self) -> Records[Total]:
+        sheet, length = self._sheet, self._sheet.study.period_length or 1.0
+        shown = np.ones(sheet.layout.shape, dtype=bool)
+        shown[[stream for stock in sheet.study.stocks for stream in stock]] = False
+        sums = self._sums.copy()
+        sums[3] = sums[3] if self.variance is None else self.variance
+        known, lacking, partial, variance, linear, lower, upper = sums[..., shown.ravel()].reshape(
+            7, -1
+        )
+        whole = np.where((lacking == 0) & (known > 0), length, np.nan)
+        keys = [sheet.key(variable) for variable in sheet.layout[shown].tolist()] * len(self.spans)
+        return Records(
+            Total,
+            span=[span.name for span in self.spans for _ in range(int(shown.sum()))],
+            stream=[stream for stream, _ in keys],
+            quantity=[quantity for _, quantity in keys],
+            total=partial * whole,
+            total_sd=np.sqrt(variance) * whole,
+            persistent_sd=linear * whole,
+            lower=lower * length,
+            upper=upper * length,
+            periods=known.astype(np.int64),
+            periods_without=lacking.astype(np.int64),
+            partial=partial * length,
+        )
