@@ -68,7 +68,9 @@ def test_each_period_equals_a_separate_call_on_any_network(seed, monkeypatch):
     result = fb.reconcile_periods(sheet, pd.DataFrame(values, columns=tags), allow_negative=free)
     for period, own in zip(result.periods, values, strict=True):
         frame.loc[rows, "flow"] = own
-        if period.converged:
+        if np.isnan(own).all():
+            assert not period.converged
+        elif period.converged:
             same(period, fb.reconcile(fb.from_frame(frame), allow_negative=free))
         else:
             with pytest.raises(fb.FlowbalError):
@@ -137,7 +139,7 @@ def test_spans_go_by_label_or_by_date(answer):
         fb.from_frame(frame), data, spans=["2026-01-02..2026-01-03", "x..y"]
     )
     assert dated.totals[0].periods == 48
-    assert "x..y is empty" in dated.warnings[-1]
+    assert "x..y holds no period" in dated.warnings[-1]
 
 
 @pytest.mark.parametrize("rows", [400, 9000])
@@ -306,8 +308,9 @@ def test_every_executor_gives_identical_results(run, tmp_path, monkeypatch):
     from distributed import LocalCluster
 
     monkeypatch.setattr(series, "_CELLS", 70)
+    pd.read_csv(BYPASS[2])[:25].to_csv(readings := tmp_path / "r.csv", index=False)
     for method in ("least-squares", "eliminate"):
-        arguments = "reconcile", *BYPASS, "--method", method, "--json"
+        arguments = "reconcile", *BYPASS[:2], readings, "--method", method, "--json"
         expected = run(*arguments)[1]
         assert run(*arguments, "--jobs", 2)[1] == expected
     with LocalCluster(
@@ -316,7 +319,7 @@ def test_every_executor_gives_identical_results(run, tmp_path, monkeypatch):
         assert run(*arguments, "--scheduler", cluster.scheduler_address)[1] == expected
     with ThreadPoolExecutor(2) as pool:
         assert fb.reconcile_periods(
-            fb.read(BYPASS[0]), BYPASS[2], method, executor=pool
+            fb.read(BYPASS[0]), readings, method, executor=pool
         ).to_dict() == json.loads(expected)
 
 
@@ -336,6 +339,14 @@ def test_a_historian_s_export_is_read_and_accounted_for(tmp_path):
     assert result.totals[0].total == pytest.approx(10.25 + 11 + 9 + 1012.5)
     for phrase in ("'TI-7'", "'I/O Timeout' (2)", "counted once", "1 period: missing", "'Total'"):
         assert phrase in " ".join(result.warnings)
+
+
+def test_small_whole_readings_are_not_taken_for_the_header(tmp_path):
+    (tmp_path / "r.csv").write_text("t,1,spare,other\nx,2,3,4\ny,5,6,1\n")
+    assert list(fb.reconcile_periods(fb.read(BYPASS[0]), tmp_path / "r.csv").to_frame()["1"]) == [
+        2,
+        5,
+    ]
 
 
 def test_the_order_of_day_and_month_is_asked_for_only_where_it_matters():

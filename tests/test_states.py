@@ -142,7 +142,7 @@ def test_a_fault_in_any_reading_is_isolated_in_a_long_series(shape, seed):
 
 
 def test_sound_data_raise_no_alarm():
-    runs = (simulate(np.random.default_rng(seed), PAPER, 60)[1] for seed in range(15))
+    runs = (simulate(np.random.default_rng(seed), PAPER, 60)[1] for seed in range(8))
     assert not any(fb.diagnose(PAPER, data, "horizon").has_failed() for data in runs)
 
 

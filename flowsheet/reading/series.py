@@ -67,7 +67,11 @@ class Series(Generic[Key]):
             return key_of(_UNIT.sub("", cell.strip())) if key is None and cell.strip() else key
 
         def score(cells: Row) -> int:
-            return len({meaning(cell) for cell in cells} - {None})
+            """Numbers may name streams, but so may a row of data seem to: the first one wins."""
+            known = [cell.strip() for cell in cells if meaning(cell) is not None]
+            is_data = is_count(cells[0].strip()) or looks_like_time(cells[0].strip())
+            names = {cell for cell in known if not is_count(cell)}
+            return 2 * len(names) + (bool(known) and len(cells) > 1 and not is_data)
 
         check_choice("dates", dates or "day-first", ("day-first", "month-first"))
         self._mark, self._dates, self.files = check_mark(decimal), dates, list[Path]()

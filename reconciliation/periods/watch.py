@@ -74,7 +74,10 @@ class Watch:
         found = []
         for k, steps in enumerate(self._steps):
             self._close(k, self._open[k])
-            inside = sum(run.periods - 1 for run in self._runs[k])
-            chance = (self._repeats[k] - inside + 0.5) / (steps - inside + 1)
-            found += [run for run in self._runs[k] if steps * chance ** (run.periods - 1) < 0.01]
+            inside = 0
+            for run in self._runs[k]:
+                inside += run.periods - 1
+                # A signal's commonest value persists with at most the root of its rate of repeats.
+                chance = math.sqrt((self._repeats[k] - inside + 0.5) / (steps - inside + 1))
+                found += [run] * bool(steps * chance ** (run.periods - 1) < 0.01)
         return tuple(found)

@@ -22,7 +22,9 @@ def content(result: PeriodResults) -> Content:
                 "remark": remarks.get(row, ""),
                 **dict(zip(names, values, strict=True)),
             }
-            for row, (label, values) in enumerate(zip(batch.labels, nulled(numbers), strict=True))  # type: ignore[call-overload]
+            for row, (label, values) in enumerate(
+                zip(batch.labels, map(nulled, numbers), strict=True)
+            )
         ]
     health = [
         {
