@@ -1,5 +1,6 @@
 """What an audit returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from analysis.slips import Finding
@@ -65,3 +66,4 @@ class Audit(Result[Verdict]):
     undetectable: tuple[str, ...]  # instruments whose faults leave no trace
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
+    settings: Mapping[str, object] = field(default_factory=dict, repr=False)

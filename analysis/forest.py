@@ -120,3 +120,26 @@ class Forest:
         """Return the edges of a chord's loop, in order."""
         up, down = self.climbs(int(self.target[chord]), int(self.source[chord]))
         return [chord, *self.edge_above[up + down[::-1]].tolist()]
+
+
+def recycles(source: Ints, target: Ints, nodes: int) -> Mask:
+    """Mark the streams that lead back, in a depth-first walk from the feeds, to a unit upstream.
+
+    The outside is the last node. Without these streams, no path returns to a unit.
+    """
+    leaving: list[list[int]] = [[] for _ in range(nodes)]
+    for stream, unit in enumerate(source.tolist()):
+        leaving[unit].append(stream)
+    heads, back, state = target.tolist(), np.zeros(len(source), dtype=bool), [0] * nodes
+    for root in (nodes - 1, *range(nodes - 1)):
+        path = [] if state[root] else [(root, iter(leaving[root]))]
+        while path:
+            unit, streams = path[-1]
+            state[unit] = 1  # on the path; 2 is done
+            if (stream := next(streams, -1)) < 0:
+                state[path.pop()[0]] = 2
+            elif state[heads[stream]] == 0:
+                path.append((heads[stream], iter(leaving[heads[stream]])))
+            else:
+                back[stream] = state[heads[stream]] == 1 and heads[stream] != nodes - 1
+    return back

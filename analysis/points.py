@@ -9,7 +9,9 @@ from analysis.linalg.pattern import Pattern
 from analysis.linalg.saddle import Saddle
 from flowsheet.arrays import Floats, Mask, mask_of, sum_by
 from flowsheet.balances import Balances
-from flowsheet.model import SIZE_PREFIX, Flowsheet
+from flowsheet.kinds import SIZE_PREFIX
+from flowsheet.links import with_implied
+from flowsheet.model import Flowsheet
 from flowsheet.system import System
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ def typical_values(sheet: Flowsheet) -> Floats:
     size: Floats = np.full(sheet.size, np.nan)
     np.fmax.at(size, readings.variable, np.abs(readings.value))
     size[size == 0] = np.nan
+    is_read = ~np.isnan(size)[sheet.layout]
     nodes, ends = len(sheet.units) + 1, np.r_[sheet.source, sheet.target]
     for name, variables in zip(sheet.quantities, sheet.layout.T, strict=True):
         logs = np.log(size[variables])
@@ -35,6 +38,7 @@ def typical_values(sheet: Flowsheet) -> Floats:
             fill = np.isnan(logs) & (near > 0)
             logs[fill] = (total[sheet.source] + total[sheet.target])[fill] / near[fill]
         size[variables] = np.exp(np.nan_to_num(logs, nan=known.mean() if len(known) else default))
+    size[sheet.layout] = with_implied(sheet, size[sheet.layout], is_read)
     negative = readings.variable[readings.value < 0]
     size[negative] = -size[negative]
     for variable, start in sheet.study.starts.items():

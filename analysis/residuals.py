@@ -265,7 +265,7 @@ class _OfPlant(_Writer):
             : MOST_RESIDUALS + 1
         ].tolist():
             flow, own = sheet.layout[stream, [0, quantity]]
-            product = self._symbols[flow] * self._symbols[own if quantity else -1]
+            product = self._symbols[own] * self._symbols[-1 if sheet.is_amount[quantity] else flow]
             yield (
                 int(low[stream, quantity]),
                 int(high[stream, quantity]),

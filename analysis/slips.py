@@ -11,6 +11,7 @@ import numpy as np
 from analysis.forest import groups_of
 from flowsheet.arrays import Ints, Mask, mask_of
 from flowsheet.balances import Balances
+from flowsheet.kinds import SIZE_PREFIX
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
 
@@ -41,6 +42,7 @@ def find_slips(balances: Balances) -> list[Finding]:
         *_traps(balances, dead_end),
         *_islands(sheet),
         *_self_loops(sheet),
+        *_undeclared_mills(balances),
         *_similar_names(sheet.units, dead_end),
     ]
 
@@ -169,3 +171,16 @@ def _spellings(name: str, loosely: bool) -> set[object]:
     if loosely:
         keys.add(("loose", bare.translate(_LOOKALIKES)))
     return keys
+
+
+def _undeclared_mills(balances: Balances) -> Iterator[Finding]:
+    sheet = balances.sheet
+    sizes = [q for q, name in enumerate(sheet.quantities) if name.startswith(SIZE_PREFIX)]
+    for unit, name in enumerate(sheet.units) if sizes else ():
+        is_mill = re.search(r"(mill|crusher|regrind)[\W\d_]*$", name, re.IGNORECASE)
+        if is_mill and (balances.row_of[unit, sizes] >= 0).all():
+            message = (
+                f"Size classes are conserved in {name!r}. If it breaks particles, write "
+                f'mill = true under [units."{name}"] in a study file.'
+            )
+            yield Finding("mill", (name,), (), message)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from flowbal.periodic import reconcile_periods
     from flowbal.placing import place_sensors, sensor_layouts
     from flowbal.reconciling import reconcile
+    from flowbal.reports.drawing import draw
     from flowbal.reports.files import write
     from flowbal.reports.plots import plot
     from flowbal.reports.text import summary
@@ -67,6 +68,7 @@ __all__ = [
     "audit",
     "characterize",
     "diagnose",
+    "draw",
     "dynamic_model",
     "estimate_states",
     "estimate_variances",
@@ -95,6 +97,7 @@ _HOMES = {
     "flowbal.periodic": ("reconcile_periods",),
     "flowbal.placing": ("place_sensors", "sensor_layouts"),
     "flowbal.reconciling": ("reconcile",),
+    "flowbal.reports.drawing": ("draw",),
     "flowbal.reports.files": ("write",),
     "flowbal.reports.plots": ("plot",),
     "flowbal.reports.text": ("summary",),
@@ -121,6 +124,7 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             check_packages()
+            importlib.import_module("flowbal.notebook")
             globals()[name] = getattr(importlib.import_module(module), name)
             return globals()[name]
     raise AttributeError(f"module 'flowbal' has no attribute {name!r}")

@@ -1,5 +1,7 @@
 """The audit's entry point, which picks the state of the plant to classify at."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.audit import audit_at
@@ -8,7 +10,8 @@ from analysis.points import generic_point
 from flowsheet.arrays import Sparse
 from flowsheet.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError, check_range
-from flowsheet.model import FLOW, Flowsheet, require_flowsheet
+from flowsheet.kinds import FLOW
+from flowsheet.model import Flowsheet, require_flowsheet
 from flowsheet.wording import listing
 from reconciliation.faults.detectability import detectable_biases, nominal_solution
 
@@ -48,9 +51,10 @@ def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> 
             warnings.append(
                 "The readings have no regular best fit, so a generic state was audited."
             )
-    return audit_at(
+    result = audit_at(
         balances, jacobian, detectable_biases(sheet, solution, confidence, power), warnings
     )
+    return replace(result, settings={"confidence": confidence, "power": power})
 
 
 def _at_generic_point(balances: Balances) -> Sparse:

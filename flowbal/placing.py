@@ -1,6 +1,7 @@
 """The entry points of sensor placement, which check the settings and pick the question."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 from analysis.clock import Progress, clock_for
@@ -83,17 +84,17 @@ def place_sensors(
         aims = ("tolerate", "detect", "isolate", "distinguish", "reliability", "mean_time")
         if extra := [n for n in (*aims, *("observe", "precision") * pareto) if goals.get(n)]:
             raise InputError(f"{asked[0]} takes no goal. Leave out {listing(extra)}.")
-        return design.pareto_design(task, clock) if pareto else design.next_design(task, clock)
-    if budget is not None:
+        found = design.pareto_design(task, clock) if pareto else design.next_design(task, clock)
+    elif budget is not None:
         check_range("budget", budget, 0, 1e30, 100)
-        return design.budget_design(task, clock, budget)
-    if top is not None:
-        check_count("top", top, 1)
-    return (
-        design.curve_design(task, clock)
-        if curve
-        else design.cheapest_design(task, clock, all, limit if all else top or 1)
-    )
+        found = design.budget_design(task, clock, budget)
+    elif curve:
+        found = design.curve_design(task, clock)
+    else:
+        check_count("top", 1 if top is None else top, 1)
+        found = design.cheapest_design(task, clock, all, limit if all else top or 1)
+    stated = {**goals, "all": all, "top": top, "budget": budget, "time_limit": min(time_limit, 1e9)}
+    return replace(found, settings={name: value for name, value in stated.items() if value})
 
 
 def sensor_layouts(sheet: Flowsheet, **goals: Unpack[Goals]) -> Iterator[Layout]:

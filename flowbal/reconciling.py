@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from analysis.clock import Progress, clock_for
-from flowsheet.errors import InputError
+from flowsheet.errors import InputError, check_count
 from flowsheet.model import Flowsheet, require_flowsheet
 from reconciliation.reconcile import reconcile_with
 from reconciliation.result import Reconciliation
 from reconciliation.settings import settings_of
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from reconciliation.bounded.result import Ranges
 
 
@@ -40,6 +43,10 @@ def reconcile(  # type: ignore[misc]
     rtol: float | None = None,
     balance_tol: float | None = None,
     point: str | None = None,
+    figures: bool = False,
+    monte_carlo: int = 0,
+    seed: int = 0,
+    executor: Executor | None = None,
     time_limit: float = 300.0,
     progress: Progress | None = None,
 ) -> Reconciliation | Ranges:
@@ -52,6 +59,9 @@ def reconcile(  # type: ignore[misc]
     "bounded" gives guaranteed `Ranges` from tolerances: `rtol` (percent) serves the readings that
     state none, `balance_tol` the balances, and `point` is "iterative" or "sequential". "admissible"
     gives the least-squares estimates over the bounds of the parameters. Both heed `time_limit`.
+
+    `figures` adds recoveries and the like. `monte_carlo` adds intervals for them and for the
+    variables, from so many simulated data sets, which may run on an `executor`.
 
     `allow_negative` lifts the default minimum of 0. `confidence` is the level of the tests.
     `covariance` names the variables whose covariance matrix is wanted, by tag.
@@ -76,10 +86,18 @@ def reconcile(  # type: ignore[misc]
         )
     clock = clock_for(time_limit, progress)
     if method not in ("bounded", "admissible"):
-        return reconcile_with(sheet, settings, covariance).result
-    if covariance:
-        raise InputError(f"The {method} method gives ranges, and no covariance. Leave that out.")
+        check_count("monte_carlo", monte_carlo, 0)
+        result = reconcile_with(sheet, settings, covariance).result
+        if not (figures or monte_carlo):
+            return result
+        from reconciliation.figures.propagation import with_figures
+
+        return with_figures(result, monte_carlo, seed, executor, clock)
+    if covariance or figures or monte_carlo:
+        raise InputError(
+            f"The {method} method has no covariance, figures or Monte Carlo. Leave those out."
+        )
     from reconciliation.periods.job import reconcile_once
 
     ranges: Ranges = reconcile_once(sheet, settings, clock)[0]
-    return ranges
+    return replace(ranges, settings=settings.in_force())

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
-from flowsheet.model import FLOW, SIZE_PREFIX, Flowsheet
+from flowsheet.kinds import FLOW, SOLIDS
+from flowsheet.links import links_of
+from flowsheet.model import Flowsheet
 from flowsheet.system import System, Terms
 
 
@@ -83,15 +85,15 @@ class Balances:
 def balances_of(sheet: Flowsheet) -> Balances:
     """Write out a plant's equations, in time linear in streams times components."""
     conserved = np.ones((len(sheet.units) + 1, len(sheet.quantities)), dtype=bool)
-    conserved[-1] = False
+    conserved[-1], conserved[:, ~sheet.is_balanced] = False, False
     for unit, quantity in sheet.study.unconserved:
         conserved[unit, quantity] = False
     pairs = _equal_assays(sheet, conserved)
     row_of = np.where(conserved, np.cumsum(conserved).reshape(conserved.shape) - 1, -1)
 
     moving = sheet.source != sheet.target
-    flows, assays = sheet.layout[moving, :1], sheet.layout[moving]
-    assays[:, 0] = -1
+    own = sheet.layout[moving]
+    flows, assays = np.where(sheet.is_amount, own, own[:, :1]), np.where(sheet.is_amount, -1, own)
     parts = [
         Terms.of(row_of[ends[moving]], sign, flows, assays)
         for ends, sign in ((sheet.target, 1.0), (sheet.source, -1.0))
@@ -109,14 +111,25 @@ def balances_of(sheet: Flowsheet) -> Balances:
     for unit, first, second in pairs:
         name = f"splitter {sheet.units[unit]}: {sheet.tag(first)} = {sheet.tag(second)}"
         add(Label(name, sheet.units[unit], sheet.key(first)[1]), [first, second], [1, -1], 0.0)
-    sizes = [q for q, name in enumerate(sheet.quantities) if name.startswith(SIZE_PREFIX)]
-    for stream, classes in zip(sheet.streams, sheet.layout[:, sizes], strict=True) if sizes else ():
-        add(Label(f"sum of the sizes of {stream}", None, "size"), classes, 1, -sheet.size_total)
+    of = dict(zip(sheet.quantities, sheet.layout.T, strict=True))
+    for link in links_of(sheet):
+        rows = len(constant) + np.arange(len(sheet.streams))
+        parts += [Terms.of(rows, factor, of[a], of[b] if b else -1) for factor, a, b in link.terms]
+        constant += [link.constant] * len(rows)
+        others += [
+            Label(f"{link.name} of {stream}", None, link.quantity) for stream in sheet.streams
+        ]
     for unit, product, quantity, share in sheet.study.partitions:
         members = np.r_[np.flatnonzero(sheet.target == unit), product]
         shares = np.r_[np.full(len(members) - 1, share), -1.0]
         flows, assays = sheet.layout[members, 0], sheet.layout[members, quantity]
-        parts.append(Terms.of(np.array(len(constant)), shares, flows, assays if quantity else -1))
+        parts.append(
+            Terms.of(
+                np.array(len(constant)),
+                shares,
+                *((assays,) if sheet.is_amount[quantity] else (flows, assays)),
+            )
+        )
         name = f"partition of {sheet.quantities[quantity]} to {sheet.streams[product]}"
         add(Label(name, sheet.units[unit], sheet.quantities[quantity]), [], [], 0.0)
     formulas = []
@@ -141,7 +154,8 @@ def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int
     for unit in sheet.study.splitters:
         feeds = np.flatnonzero((sheet.target == unit) & (sheet.source != unit))
         products = np.flatnonzero(sheet.source == unit)
-        for quantity in range(1, len(sheet.quantities)):
+        is_share = (sheet.is_balanced & ~sheet.is_amount) | [q == SOLIDS for q in sheet.quantities]
+        for quantity in np.flatnonzero(is_share).tolist():
             alike = products
             if len(feeds) == 1 and conserved[unit, quantity] and conserved[unit, 0]:
                 alike = np.r_[feeds, products]

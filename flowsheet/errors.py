@@ -1,12 +1,13 @@
 """The exceptions that flowbal raises, and the places in a file that they point at."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from flowsheet.wording import suggestion
 
-_MOST_SHOWN = 20
+_MOST_SHOWN = 100
 
 
 class FlowbalError(Exception):
@@ -90,15 +91,21 @@ class Log:
         self.origin = origin
         self.problems: list[str] = []
         self.warnings: list[str] = []
+        self.remarks: list[tuple[str, Sequence[int], str | None]] = []  # what became of cells
 
     def problem(self, text: str, row: int | None = None, column: str | None = None) -> None:
         self.problems.append(f"{self.origin.place(row, column)}: {text}")
 
     def warn(self, text: str, rows: Sequence[int] = (), column: str | None = None) -> None:
         """Record one warning, however many rows it concerns."""
+        self.remark(text, rows, column)
         more = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
         place = self.origin.place(rows[0] if len(rows) else None, column)
         self.warnings.append(f"{place}{more}: {text}")
+
+    def remark(self, text: str, rows: Sequence[int] = (), column: str | None = None) -> None:
+        """Record, for the report's appendix, how some cells were taken."""
+        self.remarks.append((text, rows, column))
 
     def check(self) -> None:
         """Raise the problems found so far, if there are any."""
@@ -106,3 +113,15 @@ class Log:
             hidden = len(self.problems) - _MOST_SHOWN
             rest = [f"... and {hidden:,} more problems."] if hidden > 0 else []
             raise InputError("\n".join(self.problems[:_MOST_SHOWN] + rest))
+
+
+def gathered(steps: Iterable[Callable[[], Any]]) -> list[Any]:
+    """Take independent steps, and raise all their problems as one."""
+    log, results = Log(Origin("")), []
+    for step in steps:
+        try:
+            results.append(step())
+        except InputError as error:
+            log.problems += str(error).split("\n")
+    log.check()
+    return results

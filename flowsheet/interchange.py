@@ -74,9 +74,10 @@ def frame_to_source(frame: pd.DataFrame) -> Source:
     def rows() -> Iterator[list[str]]:
         yield header
         for row in frame.itertuples(with_index, None):
-            yield ["" if cell is pd.NA or cell is pd.NaT else _text(cell) for cell in row]
+            cells = ["" if cell is pd.NA or cell is pd.NaT else _text(cell) for cell in row]
+            yield cells if any(cells) else ["-"] * len(cells)  # it is a period, if an empty one
 
-    return Source("the DataFrame", rows, header, 0, ",", frame.__len__)
+    return Source("the DataFrame", rows, header, 0, ",", frame.__len__, ".")
 
 
 def networkx_to_grid(graph: nx.DiGraph, outside: Hashable) -> Grid:

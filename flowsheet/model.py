@@ -14,6 +14,8 @@ from scipy import sparse
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
 from flowsheet.errors import InputError, Origin
 from flowsheet.interchange import table_to_frame, table_to_networkx
+from flowsheet.kinds import AMOUNTS, FLOW, unbalanced
+from flowsheet.records import Shown
 from flowsheet.wording import counted, suggestion
 
 if TYPE_CHECKING:
@@ -21,9 +23,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from flowsheet.formula import Formula
-
-FLOW = "flow"
-SIZE_PREFIX = "size:"
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +92,7 @@ class Study:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flowsheet:
+class Flowsheet(Shown):
     """A plant and its readings. Get one from `read`, `from_frame` or `from_networkx`.
 
     The public attributes are `streams`, `units`, `components` and `warnings`.
@@ -117,6 +116,10 @@ class Flowsheet:
     study: Study = field(default_factory=Study)
     files: tuple[Path, ...] = ()  # what it was read from: the table, then the study
     rsd: float | None = None  # the error of readings that state none
+    digests: tuple[str, ...] = ()  # each file's SHA-256
+    options: Mapping[str, Any] = field(default_factory=dict)  # with which it was read
+    measures: Mapping[str, str] = field(default_factory=dict)  # each quantity's unit, if stated
+    remarks_on_cells: tuple[tuple[str, Sequence[int], str | None], ...] = ()
 
     def __repr__(self) -> str:
         return f"<Flowsheet {self.name}: {self.describe()}>"
@@ -158,6 +161,16 @@ class Flowsheet:
     @property
     def quantities(self) -> tuple[str, ...]:
         return (FLOW, *self.components)
+
+    @cached_property
+    def is_amount(self) -> Mask:
+        """Tell, by quantity, whether it is an amount in itself, and not a share of the flow."""
+        return np.array([name in AMOUNTS for name in self.quantities])
+
+    @cached_property
+    def is_balanced(self) -> Mask:
+        others = unbalanced(self.quantities)
+        return np.array([name not in others for name in self.quantities])
 
     @property
     def size(self) -> int:

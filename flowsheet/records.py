@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, overload
 
 import numpy as np
 
@@ -54,6 +54,9 @@ class Records(Sequence[Row]):
     def __repr__(self) -> str:
         return f"<{len(self):,} {self._kind.__name__} rows>"
 
+    def _repr_html_(self) -> str:
+        return str(self.to_frame()._repr_html_())
+
     def column(self, name: str) -> list[Any]:
         return _as_list(self._columns[name])
 
@@ -95,7 +98,16 @@ class _Dicts(Sequence[dict[str, Any]]):
         return (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
 
 
-class Document:
+class Shown:
+    """Something that a notebook can show. The top layer, which writes reports, sets `as_html`."""
+
+    as_html: ClassVar[Callable[[Any], str] | None] = None
+
+    def _repr_html_(self) -> str | None:
+        return Shown.as_html(self) if Shown.as_html else None
+
+
+class Document(Shown):
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `--json` prints."""
         return {"format": FORMAT, **plain(self)}
@@ -124,6 +136,8 @@ def _as_list(column: Any) -> list[Any]:
 
 def plain(value: Any) -> Any:
     """Return a result as the dicts and lists of its JSON form, without its inputs."""
+    if isinstance(value, np.generic):
+        return value.item()
     if value is None or isinstance(value, str | float | int):
         return value
     if isinstance(value, Records):

@@ -44,7 +44,7 @@ class Unrolled:
         for stock in study.stocks:
             stream[later, stock.opening] = stream[later - 1, stock.closing]
             target[later - 1, stock.closing] = target[later, stock.opening]
-            self.unit[plant.layout[list(stock), 0]] = study.period_length or 1.0
+            self.unit[plant.layout[list(stock)][:, plant.is_amount]] = study.period_length or 1.0
 
         fresh = np.ones((count, len(study.names)), dtype=bool)
         fresh[1:, [v - plant.layout.size for v in study.parameters]] = False

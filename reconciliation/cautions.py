@@ -70,8 +70,12 @@ def _about_variables(
         planned & ~read,
         "Marked as measured but with no reading, so taken as unmeasured: {}.",
     )
+    shut = sheet.readings.variable[(sheet.readings.sd == 0) & (sheet.readings.value == 0)]
+    dry = sheet.layout[mask_of(shut, size)[sheet.layout[:, 0]]][
+        :, ~sheet.is_amount
+    ]  # such as water
     yield (
-        found.classification.unobservable | flowless,
+        (found.classification.unobservable | flowless) & ~mask_of(dry, size),
         "Unobservable, so left without an estimate: {}.",
     )
     side = active_bounds(solution, found)

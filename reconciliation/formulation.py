@@ -10,7 +10,8 @@ from analysis.forest import Forest, groups_of
 from analysis.points import generic_point
 from flowsheet.arrays import Floats, Mask, mask_of
 from flowsheet.balances import Balances
-from flowsheet.model import SIZE_PREFIX, Readings
+from flowsheet.links import links_of
+from flowsheet.model import Readings
 from reconciliation.conflict import check_exact_readings
 from reconciliation.problem import Errors, Problem, errors_of
 from reconciliation.start import starting_point
@@ -109,7 +110,8 @@ def _partial_flows(balances: Balances, errors: Errors, problem: Problem, live: M
     """
     sheet, terms = balances.sheet, balances.system.terms
     flows, assays = sheet.layout[:, :1], sheet.layout[:, 1:]
-    elsewhere = [terms.first, errors.readings.variable]
+    is_own = terms.first == terms.second - terms.second % len(sheet.quantities)
+    elsewhere = [terms.first, terms.second[~is_own & (terms.second >= 0)], errors.readings.variable]
     elsewhere += [formula.variables for _, formula in balances.system.formulas]
     plain = ~mask_of(np.concatenate(elsewhere), sheet.size)[assays] & live[flows]
     signed = (problem.lower[assays] == 0) & (problem.lower[flows] >= 0)
@@ -120,7 +122,7 @@ def _partial_flows(balances: Balances, errors: Errors, problem: Problem, live: M
 def _identities(balances: Balances, rows: int) -> Mask:
     """Mark the equations that the others imply, though their derivatives differ until they hold."""
     system, implied = balances.system, np.zeros(rows, dtype=bool)
-    sized = any(name.startswith(SIZE_PREFIX) for name in balances.sheet.components)
+    sized = next(links_of(balances.sheet), None) is not None
     if (system.formulas or sized or balances.sheet.study.partitions) and (
         point := generic_point(balances)
     ) is not None:

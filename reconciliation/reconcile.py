@@ -84,6 +84,8 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         next_measurement=rivals.next_measurement(estimate, sd, known) if rivals else None,
         correction_threshold=outcome.threshold,
         corrections=tables.corrections(sheet, first, outcome),
+        settings=settings.in_force(),
+        _fit=fit,
     )
     return Work(result, first, outcome)
 

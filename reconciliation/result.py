@@ -1,6 +1,8 @@
 """What a reconciliation returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from analysis.slips import Finding
 from flowsheet.model import Flowsheet
@@ -12,6 +14,7 @@ from reconciliation.faults.records import (
     NodalTest,
     SingleFault,
 )
+from reconciliation.fit import Fit
 from reconciliation.significance import GlobalTest
 
 
@@ -80,6 +83,39 @@ class Covariance:
     matrix: tuple[tuple[float | None, ...], ...]
 
 
+@dataclass(frozen=True)
+class Contribution:
+    tag: str
+    share: float  # of a figure's variance
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Something that a study is for, such as a recovery."""
+
+    kind: str
+    stream: str
+    unit: str | None
+    component: str | None
+    size: float | None  # of a class on a partition curve
+    value: float | None
+    sd: float | None
+    lower: float | None  # these three are by Monte Carlo
+    upper: float | None
+    simulated_sd: float | None
+    contributors: tuple[Contribution, ...]
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How one estimate scatters in a Monte Carlo simulation."""
+
+    tag: str
+    lower: float | None
+    upper: float | None
+    simulated_sd: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Reconciliation(Result[Estimate]):
     """Estimates, their uncertainty and the tests. `result["feed.Cu"]` is one variable."""
@@ -106,6 +142,10 @@ class Reconciliation(Result[Estimate]):
     next_measurement: NextMeasurement | None
     correction_threshold: float | None  # in standard deviations of the reading
     corrections: Records[Correction]
+    settings: Mapping[str, Any] = field(repr=False)
+    _fit: Fit = field(repr=False)
+    figures: tuple[Figure, ...] | None = field(default=None, repr=False)
+    intervals: tuple[Spread, ...] | None = field(default=None, repr=False)
 
     def has_failed(self) -> bool:
         """Tell whether the readings fail the global test, or one is a suspect."""

@@ -1,6 +1,6 @@
 """The settings of a reconciliation, checked."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from flowsheet.errors import InputError, check_choice, check_range
 from reconciliation.faults.losses import Contaminated, Huber, Loss, Tukey
@@ -20,6 +20,17 @@ class Settings:
     rtol: float | None  # the tolerance, in percent, of readings that state none
     balance_tol: float
     point: str
+
+    def in_force(self) -> dict[str, object]:
+        """Return the settings that the method uses, for a report."""
+        own: dict[str, object] = {"confidence": self.confidence}
+        if self.method == "bounded":
+            own = {"rtol": self.rtol, "balance_tol": self.balance_tol, "point": self.point}
+        elif self.method == "robust":
+            own |= {"loss": type(self.loss).__name__.lower(), **asdict(self.loss)}
+        else:
+            own["local_test"] = "vdi" if self.floor else "standard"
+        return {"method": self.method, "allow_negative": self.allow_negative, **own}
 
 
 def settings_of(

@@ -74,6 +74,13 @@ class Solver:
             else self._afresh(self._reweighted(weights), True)
         )
 
+    def redrawn(self, near: Solution, values: Floats) -> Solution:
+        """Return the optimum for other values of the readings, or raise `NoSolutionError`."""
+        formulation = self._formulation.reweighted(replace(self.readings, value=values))
+        stop = minimise(formulation.problem, self._pattern, near.optimum.point, 200, 1e-3)
+        is_solved = _is_solved(formulation, stop)
+        return self._solution(formulation, stop) if is_solved else self._afresh(formulation, False)
+
     def _reweighted(self, weights: Floats) -> Formulation:
         sd = self.readings.sd.copy()
         sd[self._formulation.errors.used] /= np.sqrt(weights)
@@ -130,6 +137,10 @@ def _best_optima(formulation: Formulation, pattern: Pattern, starts: int) -> lis
             optima.append((problem.objective(stop.point) + 2 * voided, stop))
             regular |= not (voided or stop.limited)
             if attempt == 0 and regular and _is_plain(problem, stop):
+                break
+            scores = [score for score, _ in optima]
+            is_unanimous = len(scores) == attempt + 1 == 4 and np.ptp(scores) < 1e-8 * max(scores)
+            if is_unanimous and regular and not problem.system.formulas:
                 break
         spent = sum(stop.effort for stop in stops) + stops[0].effort
         if spent > budget and (regular or attempt > 1):

@@ -59,3 +59,21 @@ def redrawn(frame, random):
 
 def numbers(result, column):
     return result.to_frame()[column].to_numpy(float)
+
+
+def hostile_plant():
+    """Return a plant whose names would be markup, formulas or commands if they weren't escaped."""
+    names = [
+        "</script><script>document.title='run'</script>",
+        "=1+1",
+        "$\\frac{$",
+        "\x1b[31m[b]",
+        "<r>x</r>",
+        "http://a.test",
+        '@a,"b"',
+    ]
+    unit = "<img src=x onerror=\"document.title='run'\">"
+    ends = {"from": ["", *[unit] * 6], "to": [unit, *[""] * 6]}
+    return fb.from_frame(
+        pd.DataFrame({"stream": names, **ends, "flow": [9, *[1] * 6], "</b>&": 2.0}), rsd=2
+    )

@@ -64,7 +64,7 @@ def test_a_variant_reads_like_the_clean_file(name, read):
     ("old", "new", "message"),
     [
         ("1150", "11S0", "row 4, column 'flow': '11S0' is not a number"),
-        ("0.14", "<0.01", "row 4, column 'Cu': '<0.01' is not a number"),
+        ("0.14", ">100", "row 4, column 'Cu': '>100' is not a number"),
         ("1150", "inf", "row 4, column 'flow': 'inf' is not a number"),
         ("1150", "1_150", "'1_150' is not a number"),
         ("1150", "1e400", "row 4, column 'flow': '1e400' is out of range"),
@@ -78,7 +78,7 @@ def test_a_variant_reads_like_the_clean_file(name, read):
         ("conc,", '"conc,', "row 3: unexpected end of data"),
         ("from", "form", "row 1: found no column 'from'"),
         ("Cu_rsd", "Cv_rsd", "column 'Cv_rsd': there is no column of readings named 'Cv'"),
-        ("flow_sd", "flow_std", "column 'flow_std': this looks like an error or a bound of 'flow'"),
+        ("flow_sd", "flow_err", "column 'flow_err': this looks like an error or a bound of 'flow'"),
         ("Cu_rsd", "FLOW", "column 'FLOW': it means the same as the column 'flow'"),
         ("Cu_rsd", "", "row 2: column 7 holds numbers but has no name"),
         ("Cu_rsd", "measured", "row 2, column 'measured': '5' is not an answer"),
@@ -87,7 +87,7 @@ def test_a_variant_reads_like_the_clean_file(name, read):
         (CLEAN, "", "the file is empty"),
         (CLEAN, "stream,from,to\n", "the table has no streams"),
         (CLEAN, "stream,from,to\na,,U\n", "there are no readings"),
-        (CLEAN, "PK\x03\x04", "Save the sheet as CSV"),
+        (CLEAN, "PK\x03\x04", "not a workbook that can be read"),
         (CLEAN, "\x89PNG\0\1\2\3", "not a text file"),
         (
             CLEAN,

@@ -12,7 +12,7 @@ from analysis.sensors.request import SAMPLE, Request
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
 from flowsheet.errors import InputError, Log
 from flowsheet.model import Flowsheet
-from flowsheet.reading.columns import PRICES_AND_RATES
+from flowsheet.reading.headings import PRICES_AND_RATES
 from flowsheet.reading.numbers import is_blank
 from flowsheet.reading.quantities import standard_deviation
 from flowsheet.wording import quoted, suggestion
@@ -199,6 +199,11 @@ def _offers(
     )
     required = (rules[:, 1] > 0) | _named(sheet, request.require, "require")[stream, 1]
     offered[:, 1:] &= (required | samples_matter)[:, None]
+    in_table = [
+        any(name + role in sheet.table for role in ("", "_design", "_measured"))
+        for name in sheet.components
+    ]
+    offered[:, 1:] &= np.array(in_table, dtype=bool) & ~sheet.is_amount[1:]
     return offered
 
 

@@ -1,5 +1,6 @@
 """What a sensor design returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from flowsheet.model import Flowsheet
@@ -98,3 +99,4 @@ class SensorDesign(Result[Prospect]):
     front: tuple[FrontPoint, ...] = field(default=(), repr=False)
     curve: tuple[CurvePoint, ...] = field(default=(), repr=False)
     next: tuple[NextSensor, ...] = field(default=(), repr=False)
+    settings: Mapping[str, object] = field(default_factory=dict, repr=False)

@@ -24,6 +24,9 @@ def add_table(
     parser.add_argument("file", metavar=name, help=kind)
     add("--rsd", type=float, metavar="PERCENT", help="the error of readings that state none")
     add_list(add, "--ignore", "COLUMN", "skip a column (repeatable)")
+    add("--sheet", metavar="NAME", help="the worksheet, if several hold a table")
+    add("--below-limit", metavar="RULE", help="for <0.01: half (default), zero, limit or missing")
+    add("--replicates", action="store_true", help="take unstated errors from repeated rows")
     add_dialect(add)
     add_output(parser)
 
@@ -52,7 +55,12 @@ def chosen(options: Options, *names: str) -> dict[str, Any]:
 
 
 def read(options: Options) -> "fb.Flowsheet":
-    sheet = fb.read(options.file, **chosen(options, "rsd", "ignore", "encoding", "decimal"))
+    sheet = fb.read(
+        options.file,
+        **chosen(
+            options, "rsd", "ignore", "encoding", "decimal", "sheet", "below_limit", "replicates"
+        ),
+    )
     check_outputs(options, sheet.files)
     return sheet
 
@@ -88,7 +96,7 @@ def report(result: Any, options: Options) -> None:
     for path in sorted(
         options.out, key=lambda path: not path.casefold().endswith((".toml", *PICTURES))
     ):
-        fb.write(result, path)
+        fb.write(result, path, plot=getattr(options, "plot", None))
     if options.json:
         show(to_json(result.to_dict()))
     else:

@@ -22,6 +22,7 @@ from flowbal.commands.common import (
     tags,
 )
 
+_FEW_STREAMS = 100  # up to which the figures come unasked
 _SETTINGS = (
     *("method", "allow_negative", "confidence", "local_test", "loss", "w", "width"),
     *("rtol", "balance_tol", "point", "time_limit"),
@@ -49,6 +50,18 @@ def add(parser: Parser) -> None:
     add("--confidence", type=float, default=0.95, help="of the tests (0.95)")
     add("--allow-negative", action="store_true", help="lift the minimum of 0")
     add_list(add, "--covariance", "TAGS", "also give the covariance of these, as in feed,feed.Cu")
+    add(
+        "--figures",
+        action="store_true",
+        help="give recoveries and the like, also for a large plant",
+    )
+    add("--monte-carlo", type=int, default=0, metavar="RUNS", help="add intervals by simulation")
+    add("--seed", type=int, default=0, help="of that simulation (0)")
+    add(
+        "--plot",
+        metavar="KIND",
+        help="for a picture: adjustments, corrections, partition or flowsheet",
+    )
     add = parser.add_argument_group("many periods").add_argument
     add("--readings", metavar="TABLE", help="reconcile each row of this table")
     add_list(add, "--span", "FIRST..LAST", "total these periods; by default, all")
@@ -64,12 +77,20 @@ def run(options: Options) -> int:
 
 
 def _one(sheet: "fb.Flowsheet", options: Options) -> Any:
-    if stray := [name for name in ("span", "dates", "jobs", "scheduler") if getattr(options, name)]:
+    from analysis.executors import executor_for
+
+    needs = ("span", "dates", *("jobs", "scheduler") * (not options.monte_carlo))
+    if stray := [name for name in needs if getattr(options, name)]:
         raise fb.InputError(f"--{stray[0]} belongs to --readings. Add that, or leave it out.")
-    with progress() as tell:
+    settings = chosen(options, *_SETTINGS, "monte_carlo", "seed")
+    is_survey = sheet.components and len(sheet.streams) <= _FEW_STREAMS
+    settings["figures"] = options.figures or bool(
+        is_survey and options.method not in ("bounded", "admissible")
+    )
+    with progress() as tell, executor_for(options.jobs, options.scheduler) as executor:
         covariance = tags(sheet, options.covariance)
         result = fb.reconcile(
-            sheet, covariance=covariance, progress=tell, **chosen(options, *_SETTINGS)
+            sheet, covariance=covariance, executor=executor, progress=tell, **settings
         )
     report(result, options)
     return result
@@ -84,9 +105,9 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
     from flowbal.reports.files import PICTURES
     from flowbal.reports.streams import STREAMED
 
-    if options.covariance:
+    if options.covariance or options.figures or options.monte_carlo:
         raise fb.InputError(
-            "--covariance is for one period. Leave it out, or leave out --readings."
+            "--covariance, --figures and --monte-carlo are for one period, without --readings."
         )
     check_outputs(options, [Path(options.readings)])
     streamed = [path for path in options.out if path.casefold().endswith(STREAMED)]

@@ -45,18 +45,25 @@ class Content:
     warnings: Sequence[str]
     tables: list[Table]  # the first is the one that a CSV file holds
     notes: Sequence[str] = ()  # keys to the tables on screen
+    plots: Sequence[tuple[str, Any, str | None]] = ()  # each one's caption, result and kind
 
     @property
     def filled(self) -> list[Table]:
         return [table for table in self.tables if table.rows]
 
 
-def content_of(result: object) -> Content:
+def subject_of(result: object) -> str:
     if (subject := _SUBJECTS.get(type(result).__name__)) is None:
         raise InputError(f"Expected one of flowbal's results, not a {type(result).__name__}.")
-    content: Content = importlib.import_module(f"flowbal.reports.subjects.{subject}").content(
-        result
-    )
+    return subject
+
+
+def content_of(result: object, in_full: bool = False) -> Content:
+    """`in_full` adds what a report to hand over needs, though it takes further work."""
+    module = importlib.import_module(f"flowbal.reports.subjects.{subject_of(result)}")
+    content: Content = (
+        getattr(module, "full_content", module.content) if in_full else module.content
+    )(result)
     return content
 
 

@@ -9,9 +9,16 @@ from flowsheet.errors import InputError
 _NAMES = ("plant.csv", "study.toml")
 
 
-def example(folder: str | os.PathLike[str] = ".") -> list[Path]:
-    """Write the starter files into a folder and return their paths. Nothing is overwritten."""
+def example(folder: str | os.PathLike[str] = ".", *, excel: bool = False) -> list[Path]:
+    """Write the starter files into a folder and return their paths. Nothing is overwritten.
+
+    With `excel`, it is one commented workbook to fill in.
+    """
     files = {Path(folder, name): (resources.files(__name__) / name).read_bytes() for name in _NAMES}
+    if excel:
+        from flowbal.starters.template import template
+
+        files = {Path(folder, "plant.xlsx"): template(files[Path(folder, _NAMES[0])].decode())}
     try:
         for path, data in files.items():
             if path.is_symlink() or (path.exists() and path.read_bytes() != data):

@@ -5,33 +5,24 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from flowsheet.errors import Log
-from flowsheet.model import FLOW, SIZE_PREFIX
-from flowsheet.reading.grid import ENDS, Grid
+from flowsheet.kinds import ABOUT_WATER, FLOW, PASSING_PREFIX, SIZE_PREFIX
+from flowsheet.reading.grid import Grid
+from flowsheet.reading.headings import ENDS, PRICES_AND_RATES, Heading, heading_of, headings_of
 from flowsheet.reading.numbers import has_unit, is_blank, looks_numeric
-from flowsheet.reading.rows import tidy
 from flowsheet.wording import listing, quoted, suggestion
 
-PRICES_AND_RATES = (
-    *("cost", "candidate_sd", "candidate_rsd", "failure_rate"),
-    *("sample_cost", "sample_failure_rate"),
-)
-_RESERVED = (*ENDS, FLOW, "measured", *PRICES_AND_RATES)
-_SYNONYMS = dict.fromkeys(("design", "design_flow", "nominal", "nominal_flow"), "flow_design")
-_ROLE = re.compile(
-    r"(.+?)[_ \-.]+(sd|rsd|cap|tol|rtol|min|max|measured|design)", re.IGNORECASE | re.DOTALL
-)
 _NEAR_ROLE = re.compile(
     r"(?:(.+?)[_ \-.]*)??(r?sd|std|stdev|stddev|sigma|err|error|unc|uncertainty|var|variance|cv"
     r"|tol|tolerance|min|max|minimum|maximum)[_ ]?%?",
     re.IGNORECASE,
 )
-_UNIT = re.compile(r"(.+?)\s+[(\[][^()\[\]]*[)\]]|(flow)[(\[][^()\[\]]*[)\]]", re.IGNORECASE)
 
 
 @dataclass
 class Columns:
     """A grid's columns by purpose. Each is a position in the grid."""
 
+    headings: list[Heading]
     plain: dict[str, int] = field(default_factory=dict)  # the ends, prices and rates
     quantities: dict[str, dict[str, int]] = field(default_factory=lambda: {FLOW: {}})  # by role
     unused: list[int] = field(default_factory=list)  # kept for export only
@@ -39,11 +30,9 @@ class Columns:
 
 def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
     """Give each column its purpose. A quantity's readings have the role "value"."""
-    names = _usable_names(grid, ignore, log)
-    found = Columns()
-    roles = {p: m for p, n in names.items() if n not in _RESERVED and (m := _ROLE.fullmatch(n))}
-    bases = [name for position, name in names.items() if position not in roles]
-    bases += [match[1] for match in roles.values() if match[2].casefold() in ("measured", "design")]
+    found = Columns(headings_of(grid.header, grid.units))
+    usable = _usable(grid, found.headings, ignore, log)
+    bases = [h.base for h in usable.values() if h.role in (None, "measured", "design")]
 
     def assign(slots: dict[str, int], slot: str, position: int) -> None:
         if slots.setdefault(slot, position) != position:
@@ -54,27 +43,27 @@ def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
             )
 
     companions: dict[str, dict[str, int]] = {}
-    for position, match in roles.items():
-        owner = _owner(match[1], [FLOW, *bases])
-        if owner is not None and owner not in (*ENDS, "measured", *PRICES_AND_RATES):
-            assign(companions.setdefault(owner, {}), match[2].casefold(), position)
-        elif _holds_numbers(grid.columns[position]):
+    for position, (base, role, _) in usable.items():
+        owner = _owner(base, [FLOW, *bases]) if role else None
+        if role and owner is not None and owner not in (*ENDS, "measured", *PRICES_AND_RATES):
+            assign(companions.setdefault(owner, {}), role, position)
+        elif role and _holds_numbers(grid.columns[position]):
             log.problem(
-                f"there is no column of readings named {match[1]!r}.{suggestion(match[1], bases)} "
+                f"there is no column of readings named {base!r}.{suggestion(base, bases)} "
                 "Add that column, correct this name, or skip it with --ignore.",
                 column=grid.header[position],
             )
-        else:
+        elif role:
             found.unused.append(position)
 
-    for position, name in names.items():
-        if position in roles:
-            continue
+    for position, name in ((p, h.base) for p, h in usable.items() if not h.role):
         if name in (*ENDS, *PRICES_AND_RATES):
             assign(found.plain, name, position)
         elif name == "measured":
             assign(companions.setdefault(FLOW, {}), name, position)
-        elif name == FLOW or name in companions or _is_assay(grid, position, name, bases, log):
+        elif name in (FLOW, *ABOUT_WATER, *companions) or _is_assay(
+            grid, position, name, bases, log
+        ):
             assign(found.quantities.setdefault(name, {}), "value", position)
         else:
             found.unused.append(position)
@@ -82,60 +71,46 @@ def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
         found.quantities.setdefault(owner, {}).update(slots)
 
     found.unused += [p for p, name in enumerate(grid.header) if _is_truth(name)]
-    missing = [repr(name) for name in ENDS if name not in found.plain]
-    if missing:
+    if missing := [repr(name) for name in ENDS if name not in found.plain]:
         log.problem(f"found no column {listing(missing)}. Add stream, from and to.")
-    log.check()
+        log.check()
     return found
 
 
 def _is_truth(name: str) -> bool:
-    return name.casefold().startswith(("true_", "true "))
-
-
-def _canonical(header: str) -> str:
-    """Drop a unit in brackets, and spell the reserved names one way."""
-    name = tidy(header).strip()
-    if match := _UNIT.fullmatch(name):
-        name = match[1] or match[2]
-    if name.casefold().startswith(SIZE_PREFIX):
-        return SIZE_PREFIX + name[len(SIZE_PREFIX) :].strip()
-    folded = re.sub(r"[ \-]+", "_", name.casefold())
-    return folded if folded in _RESERVED else _SYNONYMS.get(folded, name)
+    return name.strip().casefold().startswith(("true_", "true "))
 
 
 def _owner(name: str, known: Sequence[str]) -> str | None:
     """Find a name among the known ones. Letter case counts only to tell Co from CO."""
-    name = _canonical(name)
     alike = {other for other in known if other.casefold() == name.casefold()}
     return name if name in alike else alike.pop() if len(alike) == 1 else None
 
 
-def _usable_names(grid: Grid, ignore: Iterable[str], log: Log) -> dict[int, str]:
-    """Return the name of each column that may take part in an estimate."""
-    names = {position: _canonical(header) for position, header in enumerate(grid.header)}
-    known, skipped = list(names.values()), set()
+def _usable(
+    grid: Grid, headings: list[Heading], ignore: Iterable[str], log: Log
+) -> dict[int, Heading]:
+    """Return the heading of each column that may take part in an estimate."""
+    known, skipped = [heading.name for heading in headings], set()
     for name in ignore:
-        if (owner := _owner(name, known)) is None:
+        own = known[grid.header.index(name)] if name in grid.header else heading_of(name).name
+        if (owner := _owner(own, known)) is None:
             log.problem(
                 f"there is no column {name!r} to ignore.{suggestion(name, grid.header)} "
                 f"The columns are {listing(grid.header, 20)}."
             )
-        skipped.add(owner)
-    for position, name in list(names.items()):
-        role = _ROLE.fullmatch(name)
-        cells = grid.columns[position]
-        if not name and _holds_numbers(cells) and not _counts_rows(cells):
+        else:
+            skipped.add(owner)
+            log.remark("ignored, as asked.", column=name)
+    usable = {}
+    for position, (heading, cells) in enumerate(zip(headings, grid.columns, strict=True)):
+        if not heading.base and _holds_numbers(cells) and not _counts_rows(cells):
             row = next(row for row, cell in enumerate(cells) if looks_numeric(cell))
             log.problem(f"column {position + 1} holds numbers but has no name. Name it.", row)
-        if (
-            not name
-            or name in skipped
-            or _is_truth(name)
-            or (role and _owner(role[1], known) in skipped - {None})
-        ):
-            names[position] = ""
-    return {position: name for position, name in names.items() if name}
+        is_skipped = heading.name in skipped or _owner(heading.base, known) in skipped
+        if heading.base and not (is_skipped or _is_truth(heading.base)):
+            usable[position] = heading
+    return usable
 
 
 def _counts_rows(cells: Sequence[str]) -> bool:
@@ -149,7 +124,7 @@ def _holds_numbers(cells: Sequence[str]) -> bool:
 
 def _is_assay(grid: Grid, position: int, name: str, bases: Sequence[str], log: Log) -> bool:
     """Tell a column of readings with no stated error from a column of remarks."""
-    if name.startswith(SIZE_PREFIX):
+    if name.startswith((SIZE_PREFIX, PASSING_PREFIX)):
         return True
     cells = grid.columns[position]
     numeric = [row for row, cell in enumerate(cells) if looks_numeric(cell) or has_unit(cell)]

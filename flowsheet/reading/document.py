@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -16,14 +18,21 @@ from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
 from flowsheet.reading.numbers import LARGEST, RANGE, SMALLEST
 from flowsheet.reading.rows import tidy
-from flowsheet.reading.text import read_text
+from flowsheet.reading.text import as_text, opener
 from flowsheet.wording import counted, listing, suggestion
 
 FORMAT = 1
+MOST_BYTES, MOST_NESTING = 20 << 20, 50
+_TOO_DEEP = re.compile(
+    rf"""(?m)^[ \t\[]*(?:[\w"' -]*+\.){{{MOST_NESTING}}}"""
+    rf"""|(?:[\[{{][\w= ]{{0,20}}+){{{MOST_NESTING}}}"""
+)
 
 
 class Section:
     """A value in a document, with the path that leads to it."""
+
+    digest = ""  # of a whole file
 
     def __init__(self, value: Any, file: str, path: str = "") -> None:
         self.value = value.tolist() if isinstance(value, np.ndarray) else value
@@ -147,11 +156,25 @@ def document_from(source: object, name: str) -> tuple[Section, tuple[Path, ...],
 
 def read_document(path: Path) -> tuple[Section, list[str]]:
     """Parse a TOML file. Also returns the warnings from decoding it."""
-    text, warnings = read_text(path)
+    with (binary := opener(path))() as file:
+        data = file.read(MOST_BYTES + 1)
+    if len(data) > MOST_BYTES:
+        raise InputError(
+            f"{path}: a TOML file may have {MOST_BYTES >> 20} MB at most. Use a table."
+        )
+    reader, warnings = as_text(path, binary, None)
+    with reader() as stream:
+        text = tidy(stream.read()).rstrip("\x1a")
+    if _TOO_DEEP.search(text):
+        raise InputError(
+            f"{path}: keys or lists are nested over {MOST_NESTING} deep. Flatten them."
+        )
     try:
-        return Section(tomllib.loads(tidy(text)), str(path)), warnings
+        document = Section(tomllib.loads(text), str(path))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Text needs straight quotation marks, numbers a "
             "decimal point, and paths forward slashes."
         ) from None
+    document.digest = hashlib.sha256(data).hexdigest()
+    return document, warnings

@@ -8,7 +8,8 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet, Readings
-from flowsheet.reading.quantities import ERROR_ROLES, standard_deviation, tolerance
+from flowsheet.reading.cells import ERROR_ROLES
+from flowsheet.reading.quantities import standard_deviation, tolerance
 from flowsheet.reading.series import Block, Data, Series
 from flowsheet.wording import listing
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.errors import Log
-from flowsheet.model import FLOW
+from flowsheet.kinds import FLOW
+from flowsheet.reading.cells import Cells, replicate_errors
 from flowsheet.reading.grid import Grid
-from flowsheet.reading.numbers import is_blank, parse_column
+from flowsheet.reading.numbers import is_blank
+from flowsheet.reading.options import Options
 from flowsheet.wording import quoted
 
-ERROR_ROLES = ("sd", "rsd", "cap", "tol", "rtol")
-_NUMERIC_ROLES = ("value", *ERROR_ROLES, "min", "max", "design")
-_IN_PERCENT = {"sd": "rsd", "tol": "rtol"}
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
 
@@ -53,14 +52,32 @@ def tolerance(value: Floats, absolute: Floats, percent: Floats) -> Floats:
 
 
 def read_quantity(
-    name: str, roles: Mapping[str, int], grid: Grid, mark: str | None, rsd: float | None, log: Log
+    name: str,
+    roles: Mapping[str, int],
+    cells: Cells,
+    grid: Grid,
+    stream: Ints,
+    options: Options,
+    log: Log,
 ) -> Quantity:
-    """Parse and check one quantity. `rsd` serves the readings that state no error."""
-    numbers = _parse_roles(roles, grid, mark, log)
+    """Check one quantity. Replicates, and then `rsd`, serve the readings that state no error."""
+    numbers = cells.numbers
     value = numbers["value"]
+
+    def unstated() -> Mask:
+        return np.asarray(~np.isnan(value) & np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"]))
+
+    if options.replicates and (rows := np.flatnonzero(unstated() & ~cells.below).tolist()):
+        numbers["sd"][rows], pooled = replicate_errors(value[rows], stream[rows])
+        if pooled:
+            log.warn(
+                f"the errors come from replicates, which scatter by {100 * pooled:.3g} %.", (), name
+            )
+    if options.rsd is not None and (rows := np.flatnonzero(unstated()).tolist()):
+        numbers["rsd"][rows] = options.rsd
+        log.remark(f"no error is stated, so it is {options.rsd:g} %.", rows, name)
+    cells.apply_limits(options.below_limit or "half")
     read = ~np.isnan(value)
-    if rsd is not None:
-        numbers["rsd"][read & np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"])] = rsd
     table: dict[str, Any] = {
         name if role == "value" else f"{name}_{role}": values
         for role, values in numbers.items()
@@ -69,9 +86,9 @@ def read_quantity(
 
     instrument = read
     if "measured" in roles:
-        column, cells = grid.header[roles["measured"]], grid.columns[roles["measured"]]
-        table["measured" if name == FLOW else f"{name}_measured"] = cells
-        yes, no = _parse_answers(cells, column, log)
+        column, answers = grid.header[roles["measured"]], grid.columns[roles["measured"]]
+        table["measured" if name == FLOW else f"{name}_measured"] = answers
+        yes, no = _parse_answers(answers, column, log)
         instrument = (read | yes) & ~no
         if rows := np.flatnonzero(read & no).tolist():
             log.warn(f"this says no, so the reading of {name} is not used.", rows, column)
@@ -103,37 +120,6 @@ def stream_bounds(
             f"{name}_min",
         )
     return minimum, maximum
-
-
-def _parse_roles(
-    roles: Mapping[str, int], grid: Grid, mark: str | None, log: Log
-) -> dict[str, Floats]:
-    rows = len(grid.origin.rows)
-    numbers = {role: np.full(rows, np.nan) for role in _NUMERIC_ROLES}
-    percent = {}
-    for role in (role for role in numbers if role in roles):
-        column, cells = grid.header[roles[role]], grid.columns[roles[role]]
-        if role in ("sd", "rsd", "tol", "rtol") and "%" in "".join(cells):
-            if role in _IN_PERCENT:
-                percent[role] = np.array([cell.endswith("%") for cell in cells])
-            cells = [cell.removesuffix("%").strip() or cell for cell in cells]
-        values = numbers[role] = parse_column(cells, column, mark, log, role in ("min", "max"))
-        faulty = {
-            "value": False,
-            "design": False,
-            "min": values == np.inf,
-            "max": values == -np.inf,
-        }
-        remedy = "no value can meet it" if role in faulty else "an error can't be negative"
-        for row in np.flatnonzero(faulty.get(role, values < 0)).tolist():
-            log.problem(f"{quoted(cells[row])}: {remedy}. Correct its sign.", row, column)
-
-    for role, marked in percent.items():
-        absolute, relative = numbers[role], numbers[_IN_PERCENT[role]]
-        for row in np.flatnonzero(marked & ~np.isnan(relative)).tolist():
-            log.problem("two relative errors in one row. Keep one.", row, grid.header[roles[role]])
-        relative[marked], absolute[marked] = absolute[marked], np.nan
-    return numbers
 
 
 def _parse_answers(cells: list[str], column: str, log: Log) -> tuple[Mask, Mask]:

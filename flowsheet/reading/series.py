@@ -17,8 +17,8 @@ import numpy as np
 from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.errors import InputError, Log, Origin, check_choice
 from flowsheet.interchange import frame_to_source
-from flowsheet.reading.grid import square
-from flowsheet.reading.numbers import check_mark, decimal_mark, is_blank, parse_signal
+from flowsheet.reading.grid import SUMMARY, square
+from flowsheet.reading.numbers import decimal_mark, is_blank, parse_signal
 from flowsheet.reading.rows import Row, open_source
 from flowsheet.reading.timeline import Timeline
 from flowsheet.reading.times import date_order, is_count, looks_like_time, times_of
@@ -33,9 +33,6 @@ Key = TypeVar("Key", bound=Hashable)
 _CELLS = 60_000  # in a block
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _LABELS = re.compile(r"(start|end|from|to)?[ _]?(date|time|shift|hour|day|period|stamp)*s?", re.I)
-_SUMMARY = re.compile(
-    r"(grand |sub-?)?(totals?|sum|average|avg|mean|min(imum)?|max(imum)?):?", re.I
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +71,19 @@ class Series(Generic[Key]):
             return 2 * len(names) + (bool(known) and len(cells) > 1 and not is_data)
 
         check_choice("dates", dates or "day-first", ("day-first", "month-first"))
-        self._mark, self._dates, self.files = check_mark(decimal), dates, list[Path]()
+        self._dates, self.files = dates, list[Path]()
         if isinstance(data, str | os.PathLike):
-            self.source = open_source(Path(data), encoding, score)
+            file, colon, name = str(data).rpartition("::")
+            data, worksheet = (file, name) if colon and not Path(data).exists() else (data, None)
+            self.source = open_source(Path(data), encoding, decimal, worksheet, score)
             self.files.append(Path(data).resolve())
         else:
-            self.source, self._mark = frame_to_source(data), "."
+            self.source = frame_to_source(data)
+        self._mark = self.source.decimal
         self.name, header = self.source.name, self.source.header
         self._notes, self._words = Log(Origin(self.name)), Counter[str]()
         self._spoilt: dict[str, None] = {}
+        self._short: list[str] = []
         self.timeline, self._skipped = Timeline(), list[str]()
         self.columns: dict[Key, int] = {}
         for position, key in enumerate(map(meaning, header)):
@@ -123,12 +124,14 @@ class Series(Generic[Key]):
                 block = block[1:]
             kept = [(n, row) for n, row in block if not self._is_no_period(n, row)]
             numbers, rows = [n for n, _ in kept], [row for _, row in kept]
-            square(rows, header, Log(Origin(self.name, numbers)))
+            square(rows, header, log := Log(Origin(self.name, numbers)))
+            log.check()
+            self._short += log.warnings[: 1 - len(self._short)]
             if not (columns := list(zip(*rows, strict=True))):
                 continue
             parts = [map(str.strip, column) for column in columns[: self._labels]]
             labels = [" ".join(cells).strip() for cells in zip(*parts, strict=True)]
-            labels = labels or [str(count + k) for k in range(len(rows))]
+            labels = labels or [str(number - self.source.top - 2) for number in numbers]
             count += len(rows)
             yield numbers, labels, [columns[position] for position in self.columns.values()]
 
@@ -143,7 +146,7 @@ class Series(Generic[Key]):
 
     def _is_no_period(self, number: int, row: Row) -> bool:
         label = row[0].strip()
-        is_summary = self._labels > 0 and label[:1].isalpha() and bool(_SUMMARY.fullmatch(label))
+        is_summary = self._labels > 0 and label[:1].isalpha() and bool(SUMMARY.fullmatch(label))
         if skip := is_summary or label == self.source.header[0] != "" or label.startswith("```"):
             self._skipped[10:] = []
             self._skipped.append(f"{number} ({quoted(label)})")
@@ -241,4 +244,9 @@ class Series(Generic[Key]):
             notes.append(f"skipped, as no period: row {listing(self._skipped)}.")
         if self.day_first is None:
             notes.append("gaps in time were not looked for, as day and month could be either way.")
-        return [*self.source.warnings, *self._notes.warnings, *(f"{self.name}: {n}" for n in notes)]
+        return [
+            *self.source.warnings,
+            *self._notes.warnings,
+            *self._short,
+            *(f"{self.name}: {n}" for n in notes),
+        ]

@@ -12,7 +12,7 @@ from flowsheet.interchange import OUTSIDE, frame_to_grid, networkx_to_grid
 from flowsheet.model import Flowsheet
 from flowsheet.reading.document import Section
 from flowsheet.reading.grid import Grid
-from flowsheet.reading.numbers import check_mark
+from flowsheet.reading.options import Options
 from flowsheet.reading.study import add_study, declares_variables, read_study, without_streams
 from flowsheet.reading.table import build_flowsheet, read_table
 
@@ -28,22 +28,30 @@ def read(
     ignore: Iterable[str] = (),
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
+    below_limit: str | None = None,
+    replicates: bool = False,
 ) -> Flowsheet:
-    """Read a stream table (CSV) or a study file (`.toml`).
+    """Read a stream table (CSV, xlsx, xls or ods) or a study file (`.toml`).
 
     `rsd` is the error, in percent, of readings that state none. `ignore` names columns to skip.
-    `encoding` and `decimal` ("point" or "comma") settle what the file itself leaves open.
+    `encoding` and `decimal` ("point" or "comma") settle what the file itself leaves open, and
+    `sheet` names a worksheet. `below_limit` is the rule for a cell like <0.01: "half" (the
+    default), "zero", "limit" or "missing". With `replicates`, repeated rows give the errors.
 
     Raises `InputError`, with the place and the remedy of each problem.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("read() takes a path. For an object, use from_frame or from_networkx.")
-    check_mark(decimal)
-    file = Path(path)
-    ignore = [ignore] if isinstance(ignore, str) else list(ignore)
-    if file.suffix.casefold() == ".toml":
-        return read_study(file, rsd, ignore, encoding, decimal)
-    return read_table(file, rsd, ignore, encoding, decimal)
+    file, options = (
+        Path(path),
+        Options(rsd, ignore, encoding, decimal, sheet, below_limit, replicates),
+    )
+    return (
+        read_study(file, options)
+        if file.suffix.casefold() == ".toml"
+        else read_table(file, options)
+    )
 
 
 def from_frame(
@@ -52,6 +60,8 @@ def from_frame(
     rsd: float | None = None,
     ignore: Iterable[str] = (),
     study: Mapping[str, Any] | None = None,
+    below_limit: str | None = None,
+    replicates: bool = False,
 ) -> Flowsheet:
     """Make a flowsheet from a DataFrame with the columns of a stream table.
 
@@ -62,7 +72,11 @@ def from_frame(
     <Flowsheet the DataFrame: 2 streams, 1 unit>
     """
     grid = frame_to_grid(frame)
-    return _from_grid(grid, rsd, ignore, frame.attrs.get("study") if study is None else study)
+    return _from_grid(
+        grid,
+        Options(rsd, ignore, below_limit=below_limit, replicates=replicates),
+        frame.attrs.get("study") if study is None else study,
+    )
 
 
 def from_networkx(
@@ -82,14 +96,14 @@ def from_networkx(
     ('world->mill', 'mill->world')
     """
     grid = networkx_to_grid(graph, outside)
-    return _from_grid(grid, rsd, ignore, graph.graph.get("study") if study is None else study)
+    return _from_grid(
+        grid, Options(rsd, ignore), graph.graph.get("study") if study is None else study
+    )
 
 
-def _from_grid(
-    grid: Grid, rsd: float | None, ignore: Iterable[str], study: Mapping[str, Any] | None
-) -> Flowsheet:
+def _from_grid(grid: Grid, options: Options, study: Mapping[str, Any] | None) -> Flowsheet:
     document = Section(study, "the study")
     if not grid.origin.rows and declares_variables(document):
-        return add_study(without_streams(grid.origin), document, rsd)
-    sheet = build_flowsheet(grid, rsd, ignore)
-    return add_study(sheet, document, rsd) if study else sheet
+        return add_study(without_streams(grid.origin), document, options.rsd)
+    sheet = build_flowsheet(grid, options)
+    return add_study(sheet, document, options.rsd) if study else sheet

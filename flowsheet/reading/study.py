@@ -3,22 +3,33 @@
 import copy
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from flowsheet.correlation import correlated_groups
-from flowsheet.errors import Origin
+from flowsheet.errors import Origin, gathered
 from flowsheet.model import Flowsheet, Readings, Study
 from flowsheet.reading.document import Section, check_format, read_document
-from flowsheet.reading.grid import ENDS
-from flowsheet.reading.numbers import DECIMAL_MARKS
+from flowsheet.reading.headings import ENDS
+from flowsheet.reading.options import Options
 from flowsheet.reading.quantities import standard_deviation
 from flowsheet.reading.table import read_table
 from flowsheet.reading.units import read_stocks, read_tolerances, read_units
 from flowsheet.wording import listing
 
-_TABLE_KEYS = ("table", "rsd", "ignore", "encoding", "decimal")
+_TABLE_KEYS = (
+    "table",
+    "rsd",
+    "ignore",
+    "encoding",
+    "decimal",
+    "sheet",
+    "below_limit",
+    "replicates",
+)
 _STUDY_KEYS = (
     "format",
     "variables",
@@ -33,40 +44,34 @@ _STUDY_KEYS = (
     "period_length",
 )
 _READING_KEYS = ("value", "sd", "rsd", "half_width_95", "tol")
+MOST_EQUATIONS = 10_000
 _NORMAL_95 = 1.96
 _RATE = "'"  # ends the name of a state's derivative
 
 
-def read_study(
-    path: Path, rsd: float | None, ignore: list[str], encoding: str | None, decimal: str | None
-) -> Flowsheet:
-    """Read a study file and its table. The arguments take precedence over the file's settings."""
+def read_study(path: Path, options: Options) -> Flowsheet:
+    """Read a study file and its table. The options take precedence over the file's settings."""
     document, warnings = read_document(path)
     check_format(document)
     document.allow(_STUDY_KEYS + _TABLE_KEYS)
-    if rsd is None and document["rsd"]:
-        rsd = document["rsd"].number(least=0) or document["rsd"].fail("this must be above 0.")
+    options = options.or_else(document)
     if document["table"]:
-        if decimal is None and document["decimal"]:
-            decimal = document["decimal"].text()
-            if decimal not in DECIMAL_MARKS:
-                document["decimal"].fail('write "point" or "comma".')
-        if encoding is None and document["encoding"]:
-            encoding = document["encoding"].text()
         table = path.parent / document["table"].text().replace("\\", "/")
         if not table.is_file():
             document["table"].fail(f"there is no file {table}. Give its path from this folder.")
-        ignore = ignore + [item.text() for item in document["ignore"].items()]
-        sheet = read_table(table, rsd, ignore, encoding, decimal)
+        sheet = read_table(table, options)
     elif declares_variables(document):
         sheet = without_streams(Origin(str(path)))
     else:
         document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
     rest = {key: value for key, value in document.value.items() if key not in _TABLE_KEYS}
     sheet = replace(
-        sheet, warnings=(*warnings, *sheet.warnings), files=(*sheet.files, path.resolve())
+        sheet,
+        warnings=(*warnings, *sheet.warnings),
+        files=(*sheet.files, path.resolve()),
+        digests=(*sheet.digests, document.digest),
     )
-    return add_study(sheet, Section(rest, str(path)), rsd)
+    return add_study(sheet, Section(rest, str(path)), options.rsd)
 
 
 def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
@@ -74,40 +79,63 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
     check_format(document)
     document.allow(_STUDY_KEYS)
     sheet = _add_variables(sheet, document, rsd)
-    units = read_units(sheet, document["units"])
+    readers = {
+        "units": read_units,
+        "correlations": _correlations,
+        "tags": _tags,
+        "stocks": read_stocks,
+    }
+    units, correlations, tags, stocks, formulas = gathered(
+        [
+            *(partial(read, sheet, document[key]) for key, read in readers.items()),
+            partial(_formulas, sheet, document),
+        ]
+    )
+    formulas += _parsed(sheet, units.equations)
+    tolerances = read_tolerances(sheet, document["tolerances"], None, [f.name for f in formulas])
     study = replace(
         sheet.study,
         document=copy.deepcopy(document.value),
-        correlations=_correlations(sheet, document["correlations"]),
+        correlations=correlations,
         splitters=tuple(units.splitters),
         unconserved=tuple(units.unconserved),
         partitions=tuple(units.partitions),
-        tags=_tags(sheet, document["tags"]),
-        stocks=read_stocks(sheet, document["stocks"]),
+        tags=tags,
+        stocks=stocks,
+        formulas=tuple(formulas),
+        tolerances=tolerances | units.tolerances,
         rates={
             sheet.find(name, entry.place): sheet.find(name + _RATE, entry.place)
             for name, entry in document["dynamics"].entries()
         },
         period_length=_period_length(document["period_length"]),
     )
+    return replace(sheet, study=study)
+
+
+def _formulas(sheet: Flowsheet, document: Section) -> list[Any]:
     equations = document["equations"]
     if isinstance(equations.value, dict):
         entries = equations.entries()
     else:
         entries = [(str(number), item) for number, item in enumerate(equations.items(), 1)]
-    entries += units.equations
     for name, entry in document["dynamics"].entries():
         entries.append(
             (f"rate of {name}", Section(f"{entry.text()} = `{name}{_RATE}`", entry.place))
         )
-    tolerances = read_tolerances(sheet, document["tolerances"], None, [n for n, _ in entries])
-    study = replace(study, tolerances=tolerances | units.tolerances)
-    if entries:
+    return _parsed(sheet, entries)
+
+
+def _parsed(sheet: Flowsheet, entries: list[tuple[str, Section]]) -> list[Any]:
+    if len(entries) > MOST_EQUATIONS:
+        entries[-1][1].fail(f"a study may have {MOST_EQUATIONS:,} equations at most. Split it.")
+
+    def parse(name: str, entry: Section) -> Any:
         from flowsheet.reading.equations import parse_equation  # loads sympy
 
-        formulas = [parse_equation(sheet, name, e.text(), e.place) for name, e in entries]
-        study = replace(study, formulas=tuple(formulas))
-    return replace(sheet, study=study)
+        return parse_equation(sheet, name, entry.text(), entry.place)
+
+    return gathered([partial(parse, *entry) for entry in entries])
 
 
 def declares_variables(document: Section) -> bool:

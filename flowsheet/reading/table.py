@@ -1,39 +1,42 @@
 """A grid of cells as a flowsheet."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from flowsheet import kinds
 from flowsheet.arrays import Ints
 from flowsheet.errors import InputError, Log
-from flowsheet.model import FLOW, SIZE_PREFIX, Flowsheet, Readings
-from flowsheet.reading.columns import PRICES_AND_RATES, sort_columns
-from flowsheet.reading.grid import ENDS, Grid, read_grid
-from flowsheet.reading.numbers import DECIMAL_MARKS, LARGEST, decimal_mark, parse_column
+from flowsheet.kinds import FLOW
+from flowsheet.model import Flowsheet, Readings
+from flowsheet.reading.cells import Cells
+from flowsheet.reading.columns import sort_columns
+from flowsheet.reading.grid import Grid, read_grid
+from flowsheet.reading.headings import ENDS, PRICES_AND_RATES
+from flowsheet.reading.numbers import decimal_mark, is_blank, parse_column
+from flowsheet.reading.options import Options
 from flowsheet.reading.quantities import Quantity, read_quantity, stream_bounds
+from flowsheet.reading.slurry import check_sizes, check_water
 from flowsheet.reading.streams import connect
 from flowsheet.wording import listing
 
+MOST_VARIABLES = 30_000_000
 
-def read_table(
-    path: Path, rsd: float | None, ignore: list[str], encoding: str | None, decimal: str | None
-) -> Flowsheet:
+
+def read_table(path: Path, options: Options) -> Flowsheet:
     """Read a stream table from a file."""
-    grid = read_grid(path, encoding, DECIMAL_MARKS.get(decimal))
-    return replace(build_flowsheet(grid, rsd, ignore), files=(path.resolve(),))
+    grid = read_grid(path, options.encoding, options.decimal, options.sheet)
+    return replace(build_flowsheet(grid, options), files=(path.resolve(),), digests=(grid.digest,))
 
 
-def build_flowsheet(grid: Grid, rsd: float | None = None, ignore: Iterable[str] = ()) -> Flowsheet:
-    """Check a stream table and return its plant. All faulty cells are reported together."""
-    if rsd is not None and not (isinstance(rsd, Real) and 0 < rsd < LARGEST):
-        raise InputError(f"rsd is {rsd!r}. Give a percentage above 0, such as 2.")
+def build_flowsheet(grid: Grid, options: Options) -> Flowsheet:
+    """Check a stream table and return its plant. All its problems are reported together."""
     log = Log(grid.origin)
-    columns = sort_columns(grid, [ignore] if isinstance(ignore, str) else ignore, log)
+    log.problems += grid.problems
+    columns = sort_columns(grid, options.ignore, log)
     names, sources, targets = (grid.columns[columns.plain[name]] for name in ENDS)
     streams = connect(names, sources, targets, log)
 
@@ -41,10 +44,18 @@ def build_flowsheet(grid: Grid, rsd: float | None = None, ignore: Iterable[str] 
     offers = {name: p for name, p in columns.plain.items() if name in PRICES_AND_RATES}
     numeric += offers.values()
     mark = grid.decimal or decimal_mark((grid.columns[p] for p in numeric), grid.separator)
-    quantities = {
-        name: read_quantity(name, roles, grid, mark, rsd, log)
-        for name, roles in columns.quantities.items()
-    }
+    every = kinds.completed(list(columns.quantities))
+    if len(every) * len(names) > MOST_VARIABLES:
+        raise InputError(
+            f"{grid.origin.name}: a plant may have {MOST_VARIABLES:,} variables. Split it."
+        )
+    quantities, measures = {}, dict[str, str]()
+    for name in every:
+        cells = Cells(
+            name, roles := columns.quantities.get(name, {}), grid, columns.headings, mark, log
+        )
+        quantities[name] = read_quantity(name, roles, cells, grid, streams.of_row, options, log)
+        measures |= {name: cells.unit} if cells.unit.strip("-–") else {}
     bounds = np.array(
         [
             stream_bounds(n, q, streams.of_row, len(streams.names), log)
@@ -61,17 +72,22 @@ def build_flowsheet(grid: Grid, rsd: float | None = None, ignore: Iterable[str] 
     for quantity in quantities.values():
         table.update(quantity.table)
     for name, position in offers.items():
-        cells = grid.columns[position]
-        cells = [cell.removesuffix("%").strip() for cell in cells] if "rsd" in name else cells
-        table[name] = parse_column(cells, grid.header[position], mark, log)
+        texts = grid.columns[position]
+        texts = [cell.removesuffix("%").strip() for cell in texts] if "rsd" in name else texts
+        table[name] = parse_column(texts, grid.header[position], mark, log)
     for position in sorted(columns.unused):
         table.setdefault(grid.header[position], grid.columns[position])
+    size_total = check_sizes(quantities, log)
+    check_water(quantities, log)
+    if log.problems:
+        _add_missing_errors(quantities, columns.quantities, grid, log)
     log.check()
 
-    size_total = _size_total(quantities, log)
     readings = _gather(list(quantities.values()), streams.of_row)
-    _warn_of_slips(quantities, readings, log)
-    log.check()
+    _warn_of_slips(quantities, readings, options, log)
+    for number, name in enumerate(every):
+        if name in (kinds.SOLIDS, kinds.MOISTURE):
+            bounds[number, 1] = np.fmin(bounds[number, 1], 100.0)
     return Flowsheet(
         streams.names,
         streams.units,
@@ -85,7 +101,10 @@ def build_flowsheet(grid: Grid, rsd: float | None = None, ignore: Iterable[str] 
         table,
         grid.origin,
         (*grid.warnings, *log.warnings),
-        rsd=rsd,
+        rsd=options.rsd,
+        measures=measures,
+        remarks_on_cells=tuple(log.remarks),
+        options={name: value for name, value in vars(options).items() if value},
     )
 
 
@@ -99,27 +118,25 @@ def _gather(quantities: list[Quantity], stream_of_row: Ints) -> Readings:
     return Readings(variable[order], value[cells], sd[cells], row[order], tol[cells])
 
 
-def _size_total(quantities: dict[str, Quantity], log: Log) -> float:
-    """Tell whether size classes are percentages or fractions, from the rows that give them all."""
-    names = [name for name in quantities if name.startswith(SIZE_PREFIX)]
-    if not names:
-        return 100.0
-    shares = np.array([quantities[name].value for name in names])
-    total = 1.0 if 0 < np.nansum(shares, axis=0).max() < 2 else 100.0
-    sums = shares.sum(axis=0)
-    for row in np.flatnonzero(np.abs(sums - total) > 0.15 * total).tolist():
-        log.problem(
-            f"the size classes sum to {sums[row]:g}, not to about {total:g}. Give the share "
-            "retained in each class, with a column for every class, the finest too.",
-            row,
-            names[0],
-        )
-    return total
+def _add_missing_errors(
+    quantities: dict[str, Quantity], roles: dict[str, dict[str, int]], grid: Grid, log: Log
+) -> None:
+    """An audit needs no errors, but a table that is refused anyway should hear of its gaps."""
+    for name, quantity in quantities.items():
+        columns = [
+            grid.columns[p] for role, p in roles.get(name, {}).items() if role in ("sd", "rsd")
+        ]
+        lacking = np.isnan(quantity.sd) & np.isnan(quantity.tol) & ~np.isnan(quantity.value)
+        for row in np.flatnonzero(lacking & quantity.instrument & bool(columns)).tolist():
+            if all(is_blank(column[row]) for column in columns):
+                log.problem("this reading has no stated error. To reconcile, add one.", row, name)
 
 
-def _warn_of_slips(quantities: dict[str, Quantity], readings: Readings, log: Log) -> None:
+def _warn_of_slips(
+    quantities: dict[str, Quantity], readings: Readings, options: Options, log: Log
+) -> None:
     """Warn of tables that are valid but seldom meant."""
-    if len(quantities) > 1 and not quantities[FLOW].table:
+    if len(quantities) > 1 and not (quantities[FLOW].table or kinds.WATER in quantities):
         log.warn(
             f"there is no column 'flow'; {listing([repr(name) for name in quantities][1:])} "
             "will be balanced as assays. If one of them holds the flows, rename it 'flow'."
@@ -131,7 +148,7 @@ def _warn_of_slips(quantities: dict[str, Quantity], readings: Readings, log: Log
         if entry in seen and not math.isnan(entry[1]):
             copies.append(int(readings.row[reading]))
         seen.add(entry)
-    if copies:
+    if copies and not options.replicates:
         log.warn(
             "this repeats an earlier reading of the same stream, and counts as a second "
             "instrument. Delete it if it is a copy.",

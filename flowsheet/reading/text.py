@@ -38,8 +38,7 @@ def as_text(
         start = file.read(200)
     if start.startswith(WORKBOOKS):
         raise InputError(
-            f"{path}: this is a workbook or an archive, where text is expected. Save the "
-            "sheet as CSV."
+            f"{path}: this is a workbook or an archive, where text is expected. Check the path."
         )
     known = encoding or _evident_encoding(start)
     chosen, warnings = known or "utf-8", []
@@ -55,13 +54,6 @@ def as_text(
             "Save the file as UTF-8, or name its encoding with --encoding."
         )
     return lambda: io.TextIOWrapper(binary(), chosen), warnings
-
-
-def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
-    """Return a small file's text, and a warning if its encoding had to be assumed."""
-    text, warnings = as_text(path, opener(path), encoding)
-    with text() as file:
-        return file.read().lstrip("\ufeff").rstrip("\x1a"), warnings
 
 
 def _first_fault(path: Path, binary: Callable[[], BinaryIO], encoding: str) -> int:

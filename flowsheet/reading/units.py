@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flowsheet.model import SIZE_PREFIX, Flowsheet, Partition, Stock
+from flowsheet import kinds
+from flowsheet.model import Flowsheet, Partition, Stock
 from flowsheet.reading.document import Section
 from flowsheet.wording import listing, suggestion
 
@@ -25,9 +26,14 @@ def read_units(sheet: Flowsheet, section: Section) -> Units:
     for name, entry in section.entries():
         if name not in numbers:
             entry.fail(f"the table has no such unit.{suggestion(name, numbers)} Correct the name.")
-        entry.allow(("splitter", "not_conserved", "partition", "tolerances"))
+        entry.allow(("splitter", "mill", "not_conserved", "partition", "tolerances"))
         if entry["splitter"].flag():
             found.splitters.append(numbers[name])
+        if entry["mill"].flag():
+            changed = kinds.sized(sheet.quantities)
+            found.unconserved += [
+                (numbers[name], sheet.quantities.index(q)) for q in sorted(changed)
+            ]
         for item in entry["not_conserved"].items():
             found.unconserved += [(numbers[name], q) for q in _quantities(sheet, item.text(), item)]
         for stream, curve in entry["partition"].entries():
@@ -43,7 +49,7 @@ def _quantities(sheet: Flowsheet, text: str, item: Section) -> list[int]:
     return [
         number
         for number, name in enumerate(sheet.components, 1)
-        if text == "components" or (text == "size" and name.startswith(SIZE_PREFIX))
+        if text == "components" or (text == "size" and name in kinds.sized(sheet.quantities))
     ] or item.fail(f"there is no component {text!r}. Choose from {listing(sheet.quantities, 20)}.")
 
 
@@ -63,7 +69,8 @@ def _partition(sheet: Flowsheet, unit: int, name: str, curve: Section, found: Un
             assay = sheet.quantities[quantity]
             feeds = [sheet.streams[stream] for stream in np.flatnonzero(sheet.target == unit)]
             *parts, product = (
-                f"`{s}`" + f" * `{s}`.`{assay}`" * (quantity > 0) for s in (*feeds, name)
+                f"`{s}`" + f" * `{s}`.`{assay}`" * (assay not in kinds.AMOUNTS)
+                for s in (*feeds, name)
             )
             text = f"`{share.text()}` * ({' + '.join(parts) or 0}) = {product}"
             found.equations.append((f"partition of {assay} to {name}", Section(text, share.place)))

@@ -74,6 +74,7 @@ class Ranges(Result[Range]):
     widening: float | None = None  # the factor on all tolerances that would resolve it
     remedies: tuple[tuple[Widening, ...], ...] = ()  # each would resolve it by itself
     admissible: tuple[Sample, ...] = field(default=(), repr=False)
+    settings: Mapping[str, object] = field(default_factory=dict, repr=False)
 
     def has_failed(self) -> bool:
         return not self.feasible

@@ -66,7 +66,10 @@ def _merged_units(
     members: list[list[str]] = []
     tests, rows = [], []
     for quantity, row_of in enumerate(balances.row_of.T):
-        open_ = ~(known[sheet.layout[:, 0]] & known[sheet.layout[:, quantity]])
+        open_ = ~(
+            (known[sheet.layout[:, 0]] | sheet.is_amount[quantity])
+            & known[sheet.layout[:, quantity]]
+        )
         unbalanced = np.flatnonzero(row_of < 0)
         tails = np.r_[sheet.source[open_], unbalanced]
         heads = np.r_[sheet.target[open_], np.full(len(unbalanced), outside)]

@@ -51,7 +51,9 @@ def _leaks(balances: Balances, fit: Fit) -> Sparse:
     throughput = sum_by(sheet.source, flow, nodes)
     signature = np.ones(balances.row_of.shape)
     for quantity in range(1, len(sheet.quantities)):
-        carried = sum_by(sheet.source, flow * values[:, quantity], nodes)
+        carried = sum_by(
+            sheet.source, values[:, quantity] * (1 if sheet.is_amount[quantity] else flow), nodes
+        )
         signature[:, quantity] = carried / np.where(throughput > 0, throughput, np.inf)
     # Where no uncertain stream leads to the outside, the balances leave no room for a leak.
     source, target = balances.flow_ends()

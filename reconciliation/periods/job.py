@@ -223,4 +223,6 @@ def _amount_sd(sheet: Flowsheet, work: Work) -> Floats:
     variance = (
         (assays * sd[:, :1]) ** 2 + (flow * sd[:, 1:]) ** 2 + 2 * flow * assays * cross[:, 1:]
     )
-    return np.asarray(np.c_[sd[:, :1], np.sqrt(np.maximum(variance, 0))].ravel())
+    return np.asarray(
+        np.where(sheet.is_amount, sd, np.c_[sd[:, :1], np.sqrt(np.maximum(variance, 0))]).ravel()
+    )

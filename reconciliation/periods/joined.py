@@ -106,7 +106,7 @@ class Joined:
 
     def variance_of_totals(self, members: list[Mask]) -> Floats:
         """Each takes one solve, as the periods' estimates are correlated."""
-        layout = self._periods.sheet.layout
+        layout, is_amount = self._periods.sheet.layout, self._periods.sheet.is_amount
         variance = np.zeros((len(members), *layout.shape))
         for rows, unrolled, _, work in self._parts:
             for span, stream, quantity in np.ndindex(variance.shape) if work else ():
@@ -116,9 +116,9 @@ class Joined:
                     :, layout[stream, [0, quantity]]
                 ].T
                 slopes = (
-                    np.r_[point[own], point[flows]]
-                    if quantity
-                    else np.r_[np.ones(len(own)), 0.0 * own]
+                    np.r_[0.0 * own, np.ones(len(own))]
+                    if is_amount[quantity]
+                    else np.r_[point[own], point[flows]]
                 )
                 gradient = sum_by(np.r_[flows, own], slopes, len(point))
                 variance[span, stream, quantity] += (

@@ -57,7 +57,7 @@ class Span:
 def amounts(sheet: Flowsheet, values: Floats) -> Floats:
     """Turn each assay into flow × assay, and leave out the study's variables."""
     table = values[..., sheet.layout]
-    table[..., 1:] *= table[..., :1]
+    table[..., ~sheet.is_amount] *= table[..., :1]
     return table.reshape(*values.shape[:-1], -1)
 
 
@@ -100,7 +100,7 @@ class Totals:
 
     def records(self) -> Records[Total]:
         sheet, length = self._sheet, self._sheet.study.period_length or 1.0
-        shown = np.ones(sheet.layout.shape, dtype=bool)
+        shown = np.tile(sheet.is_balanced | sheet.is_amount, (len(sheet.streams), 1))
         shown[[stream for stock in sheet.study.stocks for stream in stock]] = False
         sums = self._sums.copy()
         sums[3] = sums[3] if self.variance is None else self.variance

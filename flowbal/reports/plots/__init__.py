@@ -1,31 +1,37 @@
-"""Plots of results. Each module has `shape` (width, height, panels) and `draw`,
-and may have `COLUMNS`."""
+"""Plots of results. Each module has `shape` (width, height, panels) and `draw`, and may have
+`COLUMNS`."""
 
 import importlib
 import io
 from types import ModuleType
 from typing import Any
 
-from flowsheet.errors import InputError
+from flowsheet.errors import InputError, check_choice
 
-_MODULES = {
-    "Characterization": "zonotope",
-    "IntervalDiagnosis": "intervals",
-    "HorizonDiagnosis": "states",
-    "StateEstimates": "states",
-    "PeriodResults": "health",
-    "Reconciliation": "corrections",
-    "SensorDesign": "tradeoffs",
+_KINDS = {
+    "Audit": ("flowsheet",),
+    "Characterization": ("zonotope",),
+    "HorizonDiagnosis": ("states",),
+    "IntervalDiagnosis": ("intervals",),
+    "PeriodResults": ("health",),
+    "Ranges": ("flowsheet",),
+    "Reconciliation": ("adjustments", "corrections", "partition", "flowsheet"),
+    "SensorDesign": ("flowsheet", "tradeoffs"),
+    "StateEstimates": ("states",),
 }
 
 
-def plot(result: object, ax: Any = None) -> Any:
+def plot(result: object, ax: Any = None, kind: str | None = None) -> Any:
     """Draw a result's plot on matplotlib axes, or on new ones, and return them.
 
-    A plot of several panels takes and returns a sequence of axes.
+    A plot of several panels takes and returns a sequence of axes. A reconciliation has the kinds
+    "adjustments", "corrections", "partition" and "flowsheet".
     """
-    module = _module(result)
-    width, height, panels = module.shape(result)
+    if (kind := _kind(result, kind)) == "flowsheet":
+        from flowbal.reports.drawing import draw
+
+        return draw(result, ax)
+    width, height, panels = (module := _module(kind)).shape(result)
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -36,14 +42,27 @@ def plot(result: object, ax: Any = None) -> Any:
     return ax
 
 
-def picture(result: object, kind: str) -> bytes:
+def picture(result: object, form: str, kind: str | None = None) -> bytes:
     """Return the plot as a PNG, SVG or PDF file, without opening a window."""
+    if (kind := _kind(result, kind)) == "flowsheet":
+        from flowbal.reports.drawing import Drawing
+
+        return Drawing(result).picture(form)
     from matplotlib.figure import Figure
 
-    width, height, panels = _module(result).shape(result)
+    width, height, panels = _module(kind).shape(result)
     figure = Figure(figsize=(width, height), layout="constrained")
-    plot(result, _axes(figure, _module(result), panels))
-    return saved(figure, kind)
+    plot(result, _axes(figure, _module(kind), panels), kind)
+    return saved(figure, form)
+
+
+def saved(figure: Any, form: str, dpi: float = 150) -> bytes:
+    import warnings
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(data := io.BytesIO(), format=form, dpi=dpi)
+    return data.getvalue()
 
 
 def _axes(figure: Any, module: ModuleType, panels: int) -> Any:
@@ -51,12 +70,18 @@ def _axes(figure: Any, module: ModuleType, panels: int) -> Any:
     return figure.subplots() if panels == 1 else figure.subplots(panels // columns, columns).ravel()
 
 
-def saved(figure: Any, kind: str) -> bytes:
-    figure.savefig(data := io.BytesIO(), format=kind, dpi=150)
-    return data.getvalue()
-
-
-def _module(result: object) -> ModuleType:
-    if (name := _MODULES.get(type(result).__name__)) is None:
+def _kind(result: object, kind: str | None) -> str:
+    if (kinds := _KINDS.get(type(result).__name__)) is None:
         raise InputError("This kind of result has no plot. Write .csv, .xlsx, .json or .html.")
-    return importlib.import_module(f"{__name__}.{name}")
+    is_tradeoff = getattr(result, "question", "") in ("pareto", "curve", "next")
+    is_diagnosis = len(kinds) > 2 and getattr(result, "method", "") != "least-squares"
+    check_choice(
+        "plot",
+        kind := kind or kinds[is_tradeoff or is_diagnosis],
+        kinds[: 1 + is_tradeoff] if len(kinds) < 3 else kinds,
+    )
+    return kind
+
+
+def _module(kind: str) -> ModuleType:
+    return importlib.import_module(f"{__name__}.{kind}")

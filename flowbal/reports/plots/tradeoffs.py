@@ -9,14 +9,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from analysis.sensors.result import SensorDesign
 from flowbal.reports.plots.style import BLUE, GREEN, ORANGE, finish, label
-from flowsheet.errors import InputError
 
 _MOST_BARS = 20
 
 
 def shape(design: SensorDesign) -> tuple[float, float, int]:
-    if design.question not in ("pareto", "curve", "next"):
-        raise InputError("Only sensors --pareto, --curve and --next have a plot.")
     return (9, 7, 3) if design.question == "next" else (7.5, 4.5, 1)
 
 

@@ -46,4 +46,5 @@ def content(result: Characterization) -> Content:
         result.warnings,
         tables[::-1] if result.method == "test" else tables,
         ["Rows count from 0."] * bool(outside),
+        plots=[("The data within the bounds", result, None)],
     )

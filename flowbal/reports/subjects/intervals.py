@@ -51,6 +51,7 @@ def content(result: IntervalDiagnosis) -> Content:
         result.warnings,
         tables,
         ["Rows count from 0. --out gives the intervals, or their plot."],
+        plots=[("Residuals and estimates", result, None)],
     )
 
 

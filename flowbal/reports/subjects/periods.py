@@ -60,6 +60,7 @@ def content(result: PeriodResults) -> Content:
         ],
         ["A component's total is that of flow × assay."] * bool(result.sheet.components)
         + ["--out FILE gives every period."],
+        plots=[("Instrument health", result, None)] * bool(result.health),
     )
 
 

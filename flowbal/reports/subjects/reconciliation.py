@@ -1,7 +1,12 @@
 """The report of a reconciliation."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from flowbal.reports.content import Content, Row, Table, about_slips, about_statuses, named
 from flowbal.reports.figures import figure
+from flowbal.reports.subjects.performance import about_recoveries, closure_table, figure_tables
 from flowsheet.wording import counted, listing
 from reconciliation.result import Reconciliation
 from reconciliation.significance import GlobalTest
@@ -10,10 +15,71 @@ from reconciliation.significance import GlobalTest
 def content(result: Reconciliation) -> Content:
     return Content(
         f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}",
-        [*about_slips(result.findings), *_verdict(result), about_statuses(result.variables)],
+        [
+            *about_slips(result.findings),
+            *_verdict(result),
+            *about_recoveries(result),
+            about_statuses(result.variables),
+        ],
         result.warnings,
-        [Table("Variables", result.variables.rows(), view=_estimate), *_tables(result)],
+        [
+            Table("Variables", result.variables.rows(), view=_estimate),
+            *figure_tables(result),
+            *_tables(result),
+        ],
     )
+
+
+def full_content(result: Reconciliation) -> Content:
+    if result.figures is None and result.sheet.streams:
+        from reconciliation.figures.propagation import with_figures
+
+        result = with_figures(result)
+    short_form, rows = content(result), result.variables.rows()
+    suspects = sorted(
+        np.flatnonzero(result.variables.array("suspect")).tolist(),
+        key=lambda k: -(rows[k]["test"] or 0),
+    )
+    tests = [
+        {
+            "test": name,
+            "statistic": test.statistic,
+            "degrees of freedom": test.degrees_of_freedom,
+            "limit": test.limit,
+            "p-value": test.p_value,
+            "passed": test.passed,
+        }
+        for name, test in (
+            ("global, on all readings", result.initial_test),
+            ("global, on the final fit", result.global_test),
+        )
+    ][: 1 + (result.method != "least-squares")]
+    for name, table, limit in (
+        ("measurement, the largest", result.variables, result.test_limit),
+        ("nodal, the largest", result.nodal_tests, result.nodal_limit),
+    ):
+        if limit is not None and np.isfinite(values := table.array("test")).any():
+            largest = float(np.nanmax(values))
+            tests.append(
+                dict.fromkeys(tests[0])
+                | {"test": name, "statistic": largest, "limit": limit, "passed": largest <= limit}
+            )
+    variables, *others = (table for table in short_form.tables if table.title != "Balances")
+    plots = [("Measured against reconciled", result, "adjustments")] * bool(
+        result.degrees_of_redundancy
+    )
+    plots += [("Corrections, beside those of least squares", result, "corrections")] * (
+        result.method != "least-squares"
+    )
+    plots += [("Partition curves", result, "partition")] * any(f.size for f in result.figures or ())
+    tables = [
+        variables,
+        Table("Tests", tests),
+        Table("Suspects", [rows[k] for k in suspects], view=_estimate),
+        *others,
+        closure_table(result),
+    ]
+    return replace(short_form, tables=tables, plots=plots)
 
 
 def test_line(test: GlobalTest) -> str:

@@ -31,6 +31,7 @@ def content(design: SensorDesign) -> Content:
         list(_verdict(design)),
         design.warnings,
         [tradeoffs[design.question], variables] if design.question in tradeoffs else tables,
+        plots=[("The trade-off", design, None)] * (design.question in tradeoffs),
     )
 
 

@@ -44,6 +44,7 @@ def content(result: StateEstimates) -> Content:
         result.warnings,
         tables,
         ["Rows count from 0. --out gives every row, or the plot."],
+        plots=[("Over time", result, None)],
     )
 
 

@@ -1,0 +1,56 @@
+"""Draw the flowsheet, with each stream's status and reconciled flow."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import flowbal as fb
+from flowbal.commands.common import DONE, Options, Parser, add_table, chosen, read, show
+
+
+def add(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--method", help="least-squares, eliminate, robust or bounded; or audit, for no estimates")
+    add("--quantity", default="flow", metavar="NAME", help="label and colour by this (flow)")
+    add("--widths", action="store_true", help="let the lines' widths follow the flows")
+    add("--around", metavar="UNIT", help="draw only the part near this unit")
+    add("--streams", type=int, default=60, metavar="N", help="about how many, with --around (60)")
+    add_table(parser)
+
+
+def run(options: Options) -> int:
+    from flowbal.reports.drawing import Drawing
+    from flowbal.reports.files import PICTURES, check_destination, replace_file, to_json
+
+    sheet, paths = read(options), options.out or [f"{Path(options.file).stem}.svg"]
+    if not options.out and Path(paths[0]).exists():
+        raise fb.InputError(f"{paths[0]}: exists already. To replace it, name it with --out.")
+    if others := [path for path in paths if not path.casefold().endswith(PICTURES)]:
+        raise fb.InputError(
+            f"{others[0]}: a drawing is .svg, .png or .pdf. For a report, use reconcile."
+        )
+    drawing = Drawing(
+        _subject(sheet, options.method),
+        **chosen(options, "quantity", "widths", "around", "streams"),
+    )
+    pictures = [drawing.picture(Path(path).suffix[1:].casefold()) for path in paths]
+    for path, data in zip(paths, pictures, strict=True):
+        replace_file(check_destination(path, sheet.files), data, path)
+    show(
+        to_json({"files": paths})
+        if options.json
+        else "\n".join([drawing.note] * bool(drawing.note) + [f"Wrote {path}" for path in paths])
+    )
+    return DONE
+
+
+def _subject(sheet: "fb.Flowsheet", method: str | None) -> Any:
+    """Unless a method is named, a plant that can't be reconciled is drawn as audited."""
+    if method not in (None, "audit"):
+        return fb.reconcile(sheet, str(method))
+    if method is None and any(value == value for value in sheet.readings.value.tolist()):
+        try:
+            return fb.reconcile(sheet)
+        except fb.FlowbalError:
+            print("flowbal: drawn without estimates; 'reconcile' says why.", file=sys.stderr)
+    return fb.audit(sheet)

@@ -1,0 +1,12 @@
+"""Importing this lets a notebook show flowsheets and results. The report loads only when shown."""
+
+from flowsheet.records import Shown
+
+
+def _as_html(subject: object) -> str:
+    from flowbal.reports.page import fragment
+
+    return fragment(subject)
+
+
+Shown.as_html = _as_html

@@ -1,0 +1,104 @@
+"""What a drawing says of each stream, taken from a plant or from any result about it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis.classification import classify
+from flowbal.printable import printable
+from flowbal.reports.figures import figure, short
+from flowsheet.errors import InputError, check_choice
+from flowsheet.kinds import WATER
+from flowsheet.model import Flowsheet
+
+_LONGEST = 32
+
+
+class Marks(NamedTuple):
+    lines: list[str]  # of its label
+    status: str
+    flow: float  # NaN if unknown
+    is_read: bool
+    is_suspect: bool
+    is_new: bool
+
+
+def sheet_of(subject: Any) -> Flowsheet:
+    sheet = subject if isinstance(subject, Flowsheet) else getattr(subject, "sheet", None)
+    if not (isinstance(sheet, Flowsheet) and sheet.streams):
+        raise InputError(
+            "There is no plant to draw. Give a flowsheet with streams, or a result of one."
+        )
+    return sheet
+
+
+def shortened(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= _LONGEST else name[: _LONGEST - 9] + "…" + name[-8:]
+
+
+def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
+    """A bare plant shows the statuses that its total balances give."""
+    sheet = sheet_of(subject)
+    check_choice("quantity", quantity, sheet.quantities)
+    column, count = sheet.quantities.index(quantity), sheet.readings.count(sheet.size)
+    read = np.full(sheet.size, np.nan)
+    read[sheet.readings.variable] = sheet.readings.value
+    if subject is sheet:
+        flows = count[sheet.layout[:, 0]]
+        statuses = classify(sheet.incidence().tocsc(), flows, 0 * flows).statuses()
+    found = []
+    for stream in streams:
+        variables = sheet.layout[stream].tolist()
+        rows: list[dict[str, Any]] = (
+            [{"status": statuses[stream]}] * len(variables)
+            if subject is sheet
+            else [vars(subject.variables[v]) for v in variables]
+        )
+        lines = [shortened(sheet.streams[stream]), _value(rows[column], read[variables[column]])]
+        if WATER in sheet.quantities and not column:
+            water = variables[sheet.quantities.index(WATER)]
+            text = _value(rows[water - variables[0]], read[water])
+            lines += [f"water {text}"] * bool(text)
+        suspects = [row["quantity"] for row in rows if row.get("suspect")]
+        new = [row["quantity"] for row in rows if row.get("sensor") == "new"]
+        if suspects and len(rows) > 1:
+            lines.append(shortened("suspect: " + ", ".join(suspects)))
+        if new:
+            lines.append(
+                " + ".join(["add meter"] * ("flow" in new) + ["add sample"] * (new != ["flow"]))
+            )
+        flow = next(
+            (x for x in (rows[0].get("estimate"), rows[0].get("nominal")) if x is not None),
+            read[variables[0]],
+        )
+        is_read = (
+            rows[column]["sensor"] == "installed"
+            if "sensor" in rows[column]
+            else count[variables[column]] > 0
+        )
+        found.append(
+            Marks(
+                [line for line in lines if line],
+                rows[column]["status"],
+                flow,
+                bool(is_read),
+                bool(suspects),
+                bool(new),
+            )
+        )
+    return found
+
+
+def _value(row: dict[str, Any], reading: float) -> str:
+    if row.get("lower") is not None or row.get("upper") is not None:
+        return f"{short(row['lower']) or '…'} to {short(row['upper']) or '…'}"
+    if (sd := row.get("estimate_sd")) is not None:
+        return (
+            f"{figure(row['estimate'], 10 * sd)} ± {figure(sd, 10 * sd)}"
+            if sd
+            else short(row["estimate"])
+        )
+    if row.get("rsd") is not None:
+        return f"± {row['rsd']:.2g} %"
+    return "" if np.isnan(reading) or "sensor" in row else short(float(reading))

@@ -1,0 +1,1 @@
+"""What a study is for: recoveries, loads and partition curves, with their uncertainty."""
