@@ -68,7 +68,7 @@ def test_a_failed_test_is_an_error_only_under_strict(run):
         [CIRCUIT, "--method", "magic"],
         [CIRCUIT, "--covariance", "99"],
         [CIRCUIT, "--encoding", "hex"],
-        [CIRCUIT, "--out", "result.pdf"],
+        [CIRCUIT, "--out", "result.pdf", "--plot", "partition"],
         [CIRCUIT, "--out", "result.doc"],
         [CIRCUIT, "--out", "nowhere/result.csv"],
     ],
@@ -125,12 +125,12 @@ def test_users_text_stays_text(run):
     assert "\x1b" not in run("reconcile", "plant.csv", "--rsd", 1, *outputs)[1]
     assert pd.read_csv("result.csv").stream[0] == "'=1+1"
     assert openpyxl.load_workbook("result.xlsx")["Variables"]["A2"].data_type == "s"
-    assert "balance of &lt;b&gt;" in Path("result.html").read_text()
+    assert "<td>&lt;b&gt;" in Path("result.html").read_text()
 
 
 def test_the_starter_files_run_and_overwrite_nothing(run):
     commands = [line.split()[1:] for line in run("example", "start")[1].splitlines()[2:]]
-    assert [run(*command, "--strict")[0] for command in commands] == [0, 0, 0]
+    assert [run(*command, "--strict")[0] for command in commands] == [0, 0]
     Path("start/plant.csv").write_text("mine")
     assert (run("example", "start")[0], Path("start/plant.csv").read_text()) == (2, "mine")
 

@@ -126,8 +126,8 @@ def test_the_upgrade_study(answer):
 
 def test_cumulative_sizes_and_water_give_the_optimum_of_a_general_solver():
     sheet = table(
-        "stream,from,to,flow,flow_sd,passing:150,passing:75,percent_solids,percent_moisture,wet_flow "
-        "stream,from,to,flow,flow_sd,passing:150,passing:75,percent_solids,percent_moisture,wet_flow "
+        "stream,from,to,flow,flow_sd,passing:150,passing:75,percent_solids,percent_moisture,"
+        "wet_flow "
         "f,,U,100,2,70,41,50,, u,U,,,,52,18,,26,80 o,U,,,,97,72,33,,",
         rsd=2,
     )

@@ -227,7 +227,8 @@ def test_files_past_the_limits_are_refused(read, tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
         archive.writestr(
             "content.xml",
-            '<table><table-row number-rows-repeated="900000"><table-cell number-columns-repeated="900"><p>1</p></table-cell></table-row></table>',
+            '<table><table-row number-rows-repeated="900000">'
+            '<table-cell number-columns-repeated="900"><p>1</p></table-cell></table-row></table>',
         )
     with pytest.raises(fb.InputError, match="50,000,000 filled cells"):
         fb.read(tmp_path / "a.ods")

@@ -22,7 +22,6 @@ from flowbal.commands.common import (
     tags,
 )
 
-_FEW_STREAMS = 100  # up to which the figures come unasked
 _SETTINGS = (
     *("method", "allow_negative", "confidence", "local_test", "loss", "w", "width"),
     *("rtol", "balance_tol", "point", "time_limit"),
@@ -53,7 +52,7 @@ def add(parser: Parser) -> None:
     add(
         "--figures",
         action="store_true",
-        help="give recoveries and the like, also for a large plant",
+        help="add recoveries and the like to the JSON too",
     )
     add("--monte-carlo", type=int, default=0, metavar="RUNS", help="add intervals by simulation")
     add("--seed", type=int, default=0, help="of that simulation (0)")
@@ -82,11 +81,7 @@ def _one(sheet: "fb.Flowsheet", options: Options) -> Any:
     needs = ("span", "dates", *("jobs", "scheduler") * (not options.monte_carlo))
     if stray := [name for name in needs if getattr(options, name)]:
         raise fb.InputError(f"--{stray[0]} belongs to --readings. Add that, or leave it out.")
-    settings = chosen(options, *_SETTINGS, "monte_carlo", "seed")
-    is_survey = sheet.components and len(sheet.streams) <= _FEW_STREAMS
-    settings["figures"] = options.figures or bool(
-        is_survey and options.method not in ("bounded", "admissible")
-    )
+    settings = chosen(options, *_SETTINGS, "figures", "monte_carlo", "seed")
     with progress() as tell, executor_for(options.jobs, options.scheduler) as executor:
         covariance = tags(sheet, options.covariance)
         result = fb.reconcile(

@@ -122,7 +122,7 @@ def csv_cell(value: Any) -> str:
 
 
 def _csv(content: Content) -> bytes:
-    rows = content.tables[0].rows
+    rows = (content.filled or content.tables)[0].rows
     lines = [rows[0] if rows else (), *(row.values() for row in rows)]
     text = "".join(",".join(map(csv_cell, line)) + "\n" for line in lines)
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")

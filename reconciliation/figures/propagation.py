@@ -81,7 +81,8 @@ def with_figures(
     if count < len(figures.names) or figures.quotients.is_cut:
         warnings.append(f"The figures stop after {count:,}; the products' come first.")
     slopes = figures.slopes(point)[:count]
-    values = np.where(_is_determined(fit, slopes), figures.values(point)[:count], np.nan)
+    values = figures.values(point)[:count]
+    values[~_is_determined(fit, slopes, values)] = np.nan
     simulated, intervals = np.full((3, count), np.nan), None
     if runs:
         ends = _simulate(result, runs, seed, executor, clock or Clock(math.inf), warnings)
@@ -106,7 +107,7 @@ def with_figures(
     )
 
 
-def _is_determined(fit: Fit, slopes: Sparse) -> np.ndarray:
+def _is_determined(fit: Fit, slopes: Sparse, values: Floats) -> np.ndarray:
     """A quotient may be known where its parts aren't, as a recovery is from assays alone."""
     solution, found = fit.solution, fit.free.classification
     change, size = np.zeros(len(solution.point)), len(found.spare_columns)
@@ -120,7 +121,7 @@ def _is_determined(fit: Fit, slopes: Sparse) -> np.ndarray:
         np.zeros(len(change) - size),
     ]
     return np.asarray(
-        (np.abs(slopes @ change) <= 1e-6 * (abs(slopes) @ np.abs(change)))
+        (np.abs(slopes @ change) <= 1e-6 * (abs(slopes) @ np.abs(change)) + 1e-10 * np.abs(values))
         & (abs(slopes) @ lost == 0)
     )
 

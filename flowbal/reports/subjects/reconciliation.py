@@ -11,8 +11,20 @@ from flowsheet.wording import counted, listing
 from reconciliation.result import Reconciliation
 from reconciliation.significance import GlobalTest
 
+_FEW_STREAMS = 100  # up to which a survey's summary has its figures unasked
+
+
+def _with_figures(result: Reconciliation, is_wanted: bool) -> Reconciliation:
+    if result.figures is not None or not is_wanted:
+        return result
+    from reconciliation.figures.propagation import with_figures
+
+    return with_figures(result)
+
 
 def content(result: Reconciliation) -> Content:
+    sheet = result.sheet
+    result = _with_figures(result, bool(sheet.components) and len(sheet.streams) <= _FEW_STREAMS)
     return Content(
         f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}",
         [
@@ -31,10 +43,7 @@ def content(result: Reconciliation) -> Content:
 
 
 def full_content(result: Reconciliation) -> Content:
-    if result.figures is None and result.sheet.streams:
-        from reconciliation.figures.propagation import with_figures
-
-        result = with_figures(result)
+    result = _with_figures(result, bool(result.sheet.streams))
     short_form, rows = content(result), result.variables.rows()
     suspects = sorted(
         np.flatnonzero(result.variables.array("suspect")).tolist(),
