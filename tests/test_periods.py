@@ -386,3 +386,19 @@ def test_bad_input_is_refused(run, tmp_path, text, options, message):
     )
     assert (status, out, [file.name for file in tmp_path.iterdir()]) == (2, "", ["r.csv"])
     assert message in err
+
+
+def test_a_time_column_is_found_anywhere_and_odd_units_are_no_period(tmp_path):
+    (tmp_path / "r.csv").write_text("a,time,b\nmm,,°C\n1,2026-01-01,1\n")
+    assert [p.label for p in fb.reconcile_periods(table(PIPE), tmp_path / "r.csv").periods] == [
+        "2026-01-01"
+    ]
+
+
+def test_a_gap_between_stocks_needs_the_order_of_day_and_month():
+    data = pd.DataFrame(
+        {"t": ["01/03/26", "02/03/26", "03/03/26", "09/03/26"], "in": 5, "out": 5, "new": 50}
+    )
+    assert fb.reconcile_periods(table(TANK, study=STOCKS), data[:3]).warnings == ()
+    with pytest.raises(fb.InputError, match="--dates"):
+        fb.reconcile_periods(table(TANK, study=STOCKS), data)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flowsheet.errors import InputError, Log, Origin
 from flowsheet.reading.headings import ENDS, headings_of, is_unit
+from flowsheet.reading.numbers import looks_numeric
 from flowsheet.reading.rows import Row, open_source
 from flowsheet.wording import listing, quoted
 
@@ -56,7 +57,7 @@ def read_grid(path: Path, encoding: str | None, decimal: str | None, sheet: str 
     square(rows, source.header, log)
     ends = [[h.name for h in headings_of(source.header)].index(name) for name in ENDS]
     units: Row = ()
-    if rows and all(map(is_unit, rows[0])) and not any(rows[0][p].strip(" -–") for p in ends[1:]):
+    if rows and all(is_unit(rows[0][p]) for p in ends) and _lacks_stream(rows[0], ends):
         units, body, rows = rows[0], body[1:], rows[1:]
     while rows and _is_footer(rows[-1], ends):
         log.warnings.append(f"{source.name}, row {body.pop()[0]}: skipped, as it is no stream.")
@@ -73,6 +74,12 @@ def read_grid(path: Path, encoding: str | None, decimal: str | None, sheet: str 
         log.problems,
         source.digest(),
     )
+
+
+def _lacks_stream(row: Row, ends: list[int]) -> bool:
+    """Tell whether a row has neither a unit of the plant at its ends, nor any number."""
+    is_open = not any(row[p].strip(" -–") for p in ends[1:])
+    return is_open and not any(looks_numeric(cell.strip()) for cell in row)
 
 
 def _is_footer(row: Row, ends: list[int]) -> bool:

@@ -18,7 +18,8 @@ from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.errors import InputError, Log, Origin, check_choice
 from flowsheet.interchange import frame_to_source
 from flowsheet.reading.grid import SUMMARY, square
-from flowsheet.reading.numbers import decimal_mark, is_blank, parse_signal
+from flowsheet.reading.headings import is_unit
+from flowsheet.reading.numbers import decimal_mark, is_blank, looks_numeric, parse_signal
 from flowsheet.reading.rows import Row, open_source
 from flowsheet.reading.timeline import Timeline
 from flowsheet.reading.times import date_order, is_count, looks_like_time, times_of
@@ -84,6 +85,7 @@ class Series(Generic[Key]):
         self._notes, self._words = Log(Origin(self.name)), Counter[str]()
         self._spoilt: dict[str, None] = {}
         self._short: list[str] = []
+        self._reach = {True: 0.0, False: 0.0}  # the time that the rows span, by the order of dates
         self.timeline, self._skipped = Timeline(), list[str]()
         self.columns: dict[Key, int] = {}
         for position, key in enumerate(map(meaning, header)):
@@ -99,21 +101,24 @@ class Series(Generic[Key]):
             )
         self._notes.check()
         self._labels = self._label_columns()
-        spare = [n for p, n in enumerate(header) if p >= self._labels and n and meaning(n) is None]
+        spare = [
+            n for p, n in enumerate(header) if p not in self._labels and n and meaning(n) is None
+        ]
         if spare:
             hint = next(filter(None, (suggestion(name, tags()) for name in spare[:5])), "")
             self._notes.warn(
                 f"not used, as no tag has that name: {listing([*map(quoted, spare)])}.{hint}"
             )
 
-    def _label_columns(self) -> int:
-        first = min(self.columns.values())
-        if first < 2:
-            return first
+    def _label_columns(self) -> list[int]:
+        """Take the first column and a second of times; or else those that are headed as times."""
+        header, first = self.source.header, min(self.columns.values())
+        if not first:
+            others = set(range(len(header))) - set(self.columns.values())
+            return [p for p in sorted(others) if header[p] and _LABELS.fullmatch(header[p])][:2]
         cells = [row[1].strip() for _, row in itertools.islice(self.source.body(), 5) if row[1:]]
-        return 1 + bool(
-            _LABELS.fullmatch(self.source.header[1]) or any(map(looks_like_time, cells))
-        )
+        is_time = first > 1 and (_LABELS.fullmatch(header[1]) or any(map(looks_like_time, cells)))
+        return [0, 1] if is_time else [0]
 
     def _texts(self) -> Iterator[tuple[list[int], list[str], list[Row]]]:
         """Yield blocks of row numbers, labels, and the cells of each tag."""
@@ -129,7 +134,7 @@ class Series(Generic[Key]):
             self._short += log.warnings[: 1 - len(self._short)]
             if not (columns := list(zip(*rows, strict=True))):
                 continue
-            parts = [map(str.strip, column) for column in columns[: self._labels]]
+            parts = [map(str.strip, column) for column in map(columns.__getitem__, self._labels)]
             labels = [" ".join(cells).strip() for cells in zip(*parts, strict=True)]
             labels = labels or [str(number - self.source.top - 2) for number in numbers]
             count += len(rows)
@@ -137,16 +142,20 @@ class Series(Generic[Key]):
 
     def _is_units(self, row: Row) -> bool:
         """Recognise a row of units under the header: text under each tag, and no time."""
-        cells = [row[p].strip() for p in self.columns.values() if p < len(row)]
-        is_text = all(not cell or not cell.lstrip("<>-+.,")[:1].isdigit() for cell in cells)
-        has_units = any(
-            re.search(r"[/%°]|^(t|kg|ppm|tph|m3)$", c) and not is_blank(c) for c in cells
+        cells, labels = (
+            [row[p].strip() for p in own if p < len(row)]
+            for own in (self.columns.values(), self._labels)
         )
-        return is_text and has_units and not any(map(str.isdigit, row[0]))
+        is_text = not any(map(looks_numeric, cells)) and not all(map(is_blank, cells))
+        return (
+            is_text
+            and (all(map(is_unit, labels)) or any(c and is_unit(c) for c in cells))
+            and not re.search(r"\d", "".join(labels))
+        )
 
     def _is_no_period(self, number: int, row: Row) -> bool:
         label = row[0].strip()
-        is_summary = self._labels > 0 and label[:1].isalpha() and bool(SUMMARY.fullmatch(label))
+        is_summary = 0 in self._labels and label[:1].isalpha() and bool(SUMMARY.fullmatch(label))
         if skip := is_summary or label == self.source.header[0] != "" or label.startswith("```"):
             self._skipped[10:] = []
             self._skipped.append(f"{number} ({quoted(label)})")
@@ -187,6 +196,7 @@ class Series(Generic[Key]):
                     {order} if (np.diff(times, prepend=last[order]) < -7200).any() else set()
                 )
                 last[order] = times[-1]
+                self._reach[order] += np.abs(np.diff(times)).sum()
         return possible.pop() if len(possible) == 1 else None if is_open else True
 
     def require_dates(self, purpose: str) -> bool:
@@ -211,7 +221,9 @@ class Series(Generic[Key]):
                     w if w in self._words or len(self._words) < 20 else "..." for w in words
                 )
             log.check()
-            times = times_of(labels, bool(day_first)) + (np.nan if day_first is None else 0)
+            times = times_of(
+                labels, self._reach[True] <= self._reach[False] if day_first is None else day_first
+            )
             count += len(rows)
             yield Block(
                 rows, labels, times, values, *self.timeline.follow(rows, labels, times, values)
@@ -234,6 +246,10 @@ class Series(Generic[Key]):
     def warnings(self) -> list[str]:
         """Say what was done with the table, once it has been read."""
         notes = self.timeline.warnings()
+        if self.day_first is None and notes:
+            notes.append(
+                "day and month could be either way, so times were taken as close together."
+            )
         if self._words:
             words = [f"{quoted(word)} ({n:,})" for word, n in self._words.most_common()]
             notes.append(
@@ -242,8 +258,6 @@ class Series(Generic[Key]):
             )
         if self._skipped:
             notes.append(f"skipped, as no period: row {listing(self._skipped)}.")
-        if self.day_first is None:
-            notes.append("gaps in time were not looked for, as day and month could be either way.")
         return [
             *self.source.warnings,
             *self._notes.warnings,

@@ -47,6 +47,8 @@ def read_signals(data: Data, tags: tuple[str, ...], **dialect: str | None) -> Si
 
 
 def require_order(series: Series[Any], block: Block) -> None:
+    if block.missing.any() or series.timeline.is_disordered:
+        series.require_dates("the gaps between its rows")
     if series.timeline.is_disordered:
         row = block.rows[int(np.argmax(np.diff(block.times) < 0)) + 1]
         raise InputError(

@@ -73,7 +73,8 @@ def build_flowsheet(grid: Grid, options: Options) -> Flowsheet:
         table.update(quantity.table)
     for name, position in offers.items():
         texts = grid.columns[position]
-        texts = [cell.removesuffix("%").strip() for cell in texts] if "rsd" in name else texts
+        signs = "$€£¥ " if "cost" in name else "% " if "rsd" in name else ""
+        texts = [cell.strip(signs) for cell in texts] if signs else texts
         table[name] = parse_column(texts, grid.header[position], mark, log)
     for position in sorted(columns.unused):
         table.setdefault(grid.header[position], grid.columns[position])
