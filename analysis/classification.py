@@ -26,9 +26,12 @@ class Classification:
     def redundant(self) -> Mask:
         return self.checked | (self.instruments > 1)
 
+    def codes(self) -> Ints:
+        """Return each variable's place in `STATUSES`."""
+        return np.where(self.instruments > 0, 1 - self.redundant, 2 + self.unobservable)
+
     def statuses(self) -> list[str]:
-        cases = [self.redundant, self.instruments > 0, ~self.unobservable]
-        return [STATUSES[code] for code in np.select(cases, [0, 1, 2], 3).tolist()]
+        return [STATUSES[code] for code in self.codes().tolist()]
 
 
 def classify(jacobian: Sparse, instruments: Ints, exact: Ints) -> Classification:
@@ -53,7 +56,10 @@ def classify(jacobian: Sparse, instruments: Ints, exact: Ints) -> Classification
         forest = Forest(*ends, jacobian.shape[0] + 1, unknown)
         checked = forest.group[ends[0]] != forest.group[ends[1]]
         unobservable, spare = forest.in_loop, forest.chords
-    dependent = dependent_rows(jacobian, exact == 0)
+    if ends is None:
+        dependent = dependent_rows(jacobian, exact == 0)
+    else:
+        dependent = _implied_balances(ends[0][exact == 0], ends[1][exact == 0], jacobian.shape[0])
     through_equations = int((~dependent).sum() - (unknown & ~spare).sum())
     repeats = int((instruments - np.maximum(exact, 1))[~unknown].sum())
     degrees = max(through_equations, 0) + repeats
@@ -81,12 +87,15 @@ def dependent_rows(jacobian: Sparse, columns: Mask, late: Ints | Mask | None = N
     if not len(numbers):
         return doubtful
     if late is None and (ends := _as_graph(part)) is not None:
-        return mask_of(
-            numbers[np.sort(last_of_each(groups_of(*ends, len(numbers) + 1)))[:-1]], rows
-        )
+        return mask_of(numbers[_implied_balances(*ends, len(numbers))], rows)
     everything = np.ones(part.shape[1], dtype=bool)
     elimination = Elimination(part, everything, None if late is None else late[numbers])
     return mask_of(numbers[elimination.spare_rows], rows)
+
+
+def _implied_balances(source: Ints, target: Ints, units: int) -> Mask:
+    """Mark one unit in each part of a graph that no edge joins to the outside."""
+    return mask_of(last_of_each(groups_of(source, target, units + 1)), units + 1)[:-1]
 
 
 def _short_columns(matrix: Sparse) -> tuple[Ints, Ints]:
@@ -99,9 +108,13 @@ def _short_columns(matrix: Sparse) -> tuple[Ints, Ints]:
 
 def _as_graph(matrix: Sparse) -> tuple[Ints, Ints] | None:
     """Return each column's source and target if this is an incidence matrix."""
-    entries = matrix.tocoo()
+    matrix = matrix.tocsc()
+    if matrix.nnz > 2 * matrix.shape[1] and np.count_nonzero(matrix.data) > 2 * matrix.shape[1]:
+        return None
+    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
     ends = np.full((2, matrix.shape[1]), matrix.shape[0])
     for end, sign in zip(ends, (-1, 1), strict=True):
-        end[entries.col[entries.data == sign]] = entries.row[entries.data == sign]
-    placed = (ends < matrix.shape[0]).sum()
-    return (ends[0], ends[1]) if placed == np.count_nonzero(entries.data) else None
+        chosen = np.flatnonzero(matrix.data == sign)
+        end[columns[chosen]] = matrix.indices[chosen]
+    placed = np.count_nonzero(ends < matrix.shape[0])
+    return (ends[0], ends[1]) if placed == np.count_nonzero(matrix.data) else None

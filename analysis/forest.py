@@ -1,19 +1,51 @@
 """Spanning forests of a set of streams: the tool behind aggregation, bridges and loops."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from analysis.linalg.loops import run
 from flowsheet.arrays import Ints, Mask, mask_of
 
 
 def groups_of(source: Ints, target: Ints, nodes: int, connection: str = "weak") -> Ints:
     """Label each node with the group that these edges merge it into."""
+    if connection == "weak":
+        labels = np.arange(nodes)
+        run(
+            _label_groups,
+            8 * (len(source) + nodes),
+            source.astype(np.int64, copy=False),
+            target.astype(np.int64, copy=False),
+            labels,
+        )
+        return labels
     graph = sparse.csr_array((np.ones(len(source)), (source, target)), shape=(nodes, nodes))
-    labels: Ints = csgraph.connected_components(graph, connection=connection)[1].astype(np.int64)
-    return labels
+    return np.asarray(csgraph.connected_components(graph, connection=connection)[1], np.int64)
+
+
+def _label_groups(source: Any, target: Any, leader: Any) -> None:
+    """Union-find, in which a group's lowest node leads. Groups are then numbered in that order."""
+    for edge in range(len(source)):
+        one, other = source[edge], target[edge]
+        while leader[one] != leader[other]:
+            if leader[one] < leader[other]:
+                one, other = other, one
+            above = leader[one]
+            leader[one] = leader[other]
+            if above == one:
+                break
+            one = above
+    count = 0
+    for node in range(len(leader)):
+        if leader[node] == node:
+            leader[node] = count
+            count += 1
+        else:
+            leader[node] = leader[leader[node]]
 
 
 def last_of_each(group: Ints) -> Ints:
@@ -31,6 +63,35 @@ def greedy_tree(source: Ints, target: Ints, nodes: int, order: Ints) -> Mask:
     ends = low[first].astype(np.int32), high[first].astype(np.int32)
     tree = csgraph.minimum_spanning_tree(sparse.csr_array((first + 1.0, ends), (nodes, nodes)))
     return mask_of(order[tree.data.astype(np.int64) - 1], len(source))
+
+
+def _cover(
+    chords: Any,
+    source: Any,
+    target: Any,
+    parent: Any,
+    edge_above: Any,
+    rank: Any,
+    skip: Any,
+    closing: Any,
+) -> None:
+    """Give each edge its first chord. `skip` leads past the edges that already have one."""
+    for chord in chords:
+        closing[chord] = chord
+        low, high = source[chord], target[chord]
+        while True:
+            while skip[low] != low:
+                skip[low] = skip[skip[low]]
+                low = skip[low]
+            while skip[high] != high:
+                skip[high] = skip[skip[high]]
+                high = skip[high]
+            if low == high:
+                break
+            if rank[low] < rank[high]:
+                low, high = high, low
+            closing[edge_above[low]] = chord
+            skip[low] = parent[low]
 
 
 class Forest:
@@ -56,6 +117,8 @@ class Forest:
         order, parent = csgraph.breadth_first_order(graph, nodes, directed=False)
         self.order: Ints = order[1:].astype(np.int64)
         self.parent: Ints = parent[:-1].astype(np.int64)
+        self._rank = np.empty(nodes, dtype=np.int64)
+        self._rank[self.order] = np.arange(nodes)
         self.edge_above = np.full(nodes, -1)
         for child, above in ((tails, heads), (heads, tails)):
             joins = self.parent[child] == above
@@ -65,7 +128,7 @@ class Forest:
     @cached_property
     def _lists(self) -> tuple[list[int], list[int], list[int]]:
         """Each node's parent, edge to it and place in the search, quick to index."""
-        return self.parent.tolist(), self.edge_above.tolist(), np.argsort(self.order).tolist()
+        return self.parent.tolist(), self.edge_above.tolist(), self._rank.tolist()
 
     @cached_property
     def closing_chord(self) -> Ints:
@@ -74,25 +137,18 @@ class Forest:
 
     def first_chords(self, chords: Ints) -> Ints:
         """For each edge, the first of these chords whose loop holds it, or -1."""
-        parent, edge_above, rank = self._lists
-        closing = np.full(len(self.source), -1)
-        skip = list(range(len(parent)))  # leads past the edges that already have their chord
-
-        def top(node: int) -> int:
-            while skip[node] != node:
-                skip[node] = skip[skip[node]]
-                node = skip[node]
-            return node
-
-        for chord in chords.tolist():
-            closing[chord] = chord
-            low, high = top(int(self.source[chord])), top(int(self.target[chord]))
-            while low != high:
-                if rank[low] < rank[high]:
-                    low, high = high, low
-                closing[edge_above[low]] = chord
-                skip[low] = parent[low]
-                low = top(low)
+        closing, skip = np.full(len(self.source), -1), np.arange(len(self.parent))
+        tree = self.parent, self.edge_above, self._rank
+        run(
+            _cover,
+            30 * len(chords) + 3 * len(skip),
+            chords,
+            self.source,
+            self.target,
+            *tree,
+            skip,
+            closing,
+        )
         return closing
 
     @property

@@ -17,6 +17,7 @@ from flowsheet.wording import listing
 
 _NUMBERING = re.compile(r"\d+|\b(?:[^\W\d_]|[ivx]+)\b")
 _SHORT_CODE = re.compile(r"[a-z]{1,4}[1-9][0-9]*")
+_SHORT_CODES = re.compile(rf"(?:{_SHORT_CODE.pattern}+\n?+)*+")
 _LOOKALIKES = str.maketrans("oli", "011")
 
 
@@ -127,7 +128,13 @@ def _self_loops(sheet: Flowsheet) -> Iterator[Finding]:
 def _similar_names(units: Sequence[str], dead_end: Mask) -> Iterator[Finding]:
     """Find names that differ in case, spacing or one typed letter, but not in their numbering."""
     alike: dict[object, list[int]] = defaultdict(list)
-    loosely = bool(dead_end.any())
+    loosely, folded = bool(dead_end.any()), "\n".join(units).casefold()
+    if (
+        not loosely
+        and _SHORT_CODES.fullmatch(folded)
+        and len(set(folded.split("\n"))) == len(units)
+    ):
+        return
     for number, name in enumerate(units):
         for key in _spellings(name, loosely):
             alike[key].append(number)

@@ -41,6 +41,9 @@ class Balances:
             for u, q in zip(units.tolist(), quantities.tolist(), strict=True)
         ] + list(self.others)
 
+    def label_part(self, part: int) -> list[str | None]:
+        return [label[part] for label in self.labels()]
+
     def tolerances(self, default: float = 0.0) -> Floats:
         """Return how far each equation may stay open. `default` serves the units' balances."""
         stated, balances = self.sheet.study.tolerances, self.system.rows - len(self.others)

@@ -39,7 +39,14 @@ class Readings:
         return len(self.variable)
 
     def where(self, keep: Mask) -> Readings:
+        if keep.all():
+            return self
         return Readings(*(column[keep] for column in vars(self).values()))
+
+    @property
+    def are_single(self) -> bool:
+        """Whether no variable has two."""
+        return bool((self.variable[1:] != self.variable[:-1]).all())
 
     def count(self, size: int) -> Ints:
         """Return the number of instruments on each of `size` variables."""
@@ -230,12 +237,21 @@ class Flowsheet(Shown):
 
     def identity(self) -> dict[str, list[Any]]:
         """Return the columns that say which variable each row of a result is."""
-        suffixes = ["", *(f".{name}" for name in self.components)]
-        names = self.study.names
+        suffixes, names = ["", *(f".{name}" for name in self.components)], list(self.study.names)
+        streams = (
+            [stream for stream in self.streams for _ in suffixes]
+            if self.components
+            else [*self.streams]
+        )
+        tags = (
+            [stream + end for stream in self.streams for end in suffixes]
+            if self.components
+            else streams
+        )
         return {
-            "stream": [stream for stream in self.streams for _ in suffixes] + [None] * len(names),
-            "quantity": [*self.quantities * len(self.streams), *names],
-            "tag": [stream + suffix for stream in self.streams for suffix in suffixes] + [*names],
+            "stream": streams + [None] * len(names),
+            "quantity": [*self.quantities] * len(self.streams) + names,
+            "tag": tags + names,
         }
 
     def matches(self, tag: str) -> list[int]:

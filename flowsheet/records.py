@@ -26,18 +26,25 @@ Row = TypeVar("Row", bound="DataclassInstance")
 
 
 class Records(Sequence[Row]):
-    """A read-only sequence of frozen rows. An unknown value is None."""
+    """A read-only sequence of frozen rows. An unknown value is None.
+
+    A column of names may be given as a function, which is called when it is first read.
+    """
 
     def __init__(self, kind: type[Row], **columns: Any) -> None:
         self._kind = kind
-        self._columns = {field.name: columns[field.name] for field in fields(kind)}
+        self._given = {field.name: columns[field.name] for field in fields(kind)}
+
+    @cached_property
+    def _columns(self) -> dict[str, Any]:
+        return {name: self.array(name) for name in self._given}
 
     @cached_property
     def _lists(self) -> Mapping[str, list[Any]]:
         return {name: _as_list(column) for name, column in self._columns.items()}
 
     def __len__(self) -> int:
-        return len(next(iter(self._columns.values())))
+        return len(next(column for column in self._given.values() if not callable(column)))
 
     @overload
     def __getitem__(self, index: int) -> Row: ...
@@ -46,7 +53,10 @@ class Records(Sequence[Row]):
     def __getitem__(self, index: int | slice) -> Row | list[Row]:
         if isinstance(index, slice):
             return [self[position] for position in range(len(self))[index]]
-        return self._kind(*(column[index] for column in self._lists.values()))
+        row = range(len(self))[index]
+        return self._kind(
+            *(_as_list(column[row : row + 1])[0] for column in self._columns.values())
+        )
 
     def __iter__(self) -> Iterator[Row]:
         return map(self._kind, *self._lists.values())
@@ -58,11 +68,13 @@ class Records(Sequence[Row]):
         return str(self.to_frame()._repr_html_())
 
     def column(self, name: str) -> list[Any]:
-        return _as_list(self._columns[name])
+        return _as_list(self.array(name))
 
     def array(self, name: str) -> Any:
         """Return a column as it is held: for numbers an array, with NaN where unknown."""
-        return self._columns[name]
+        if callable(self._given[name]):
+            self._given[name] = self._given[name]()
+        return self._given[name]
 
     def rows(self) -> Sequence[dict[str, Any]]:
         """Return the rows as dicts, each made only when it is asked for."""

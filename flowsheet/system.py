@@ -40,9 +40,18 @@ class Terms:
         )
 
     def where(self, keep: Mask) -> Terms:
+        if keep.all():
+            return self
+        keep = np.flatnonzero(keep)  # type: ignore[assignment]
         return Terms(self.row[keep], self.coefficient[keep], self.first[keep], self.second[keep])
 
+    @cached_property
+    def is_linear(self) -> bool:
+        return bool(self.second.max(initial=-1) < 0)
+
     def values(self, point: Floats) -> Floats:
+        if self.is_linear:
+            return np.asarray(self.coefficient * point[self.first])
         padded: Floats = np.append(point, 1.0)  # position -1 is the missing second factor
         return self.coefficient * padded[self.first] * padded[self.second]
 
@@ -66,9 +75,11 @@ class System:
 
     @cached_property
     def nonlinear_rows(self) -> Mask:
-        return mask_of([*np.unique(self.products.row), *(r for r, _ in self.formulas)], self.rows)
+        return mask_of(self.products.row, self.rows) | mask_of(
+            [r for r, _ in self.formulas], self.rows
+        )
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         return not self.nonlinear_rows.any()
 
@@ -90,14 +101,24 @@ class System:
 
     def jacobian(self, point: Floats) -> Sparse:
         """Return the derivatives in CSC form. The pattern is the same at every point."""
-        indices, pointers, slots = self._pattern
+        indices, pointers, _ = self._pattern
+        data = self._constant_slopes.copy() if self.is_linear else self._slopes(point)
+        matrix = sparse.csc_array((data, indices, pointers), shape=(self.rows, self.size))
+        matrix.has_canonical_format = True
+        return matrix
+
+    @cached_property
+    def _constant_slopes(self) -> Floats:
+        return self._slopes(np.zeros(self.size))
+
+    def _slopes(self, point: Floats) -> Floats:
+        indices, _, slots = self._pattern
         values = [
             self.terms.coefficient * np.append(point, 1.0)[self.terms.second],
             self.products.coefficient * point[self.products.first],
             *(formula.gradient(point) for _, formula in self.formulas),
         ]
-        data = sum_by(slots, np.concatenate(values), len(indices))
-        return sparse.csc_array((data, indices, pointers), shape=(self.rows, self.size))
+        return sum_by(slots, np.concatenate(values), len(indices))
 
     def hessian(self, point: Floats, multipliers: Floats) -> Sparse:
         """Return the second derivatives of the rows, summed with these multipliers."""
@@ -138,5 +159,11 @@ class System:
             self.products.second * height + self.products.row,
             *(formula.variables * height + row for row, formula in self.formulas),
         ]
-        entries, slots = np.unique(np.concatenate(keys), return_inverse=True)
-        return entries % height, np.searchsorted(entries, np.arange(self.size + 1) * height), slots
+        every = np.concatenate(keys)
+        order = np.argsort(every, kind="stable")  # which merges the runs that the terms come in
+        every = every[order]
+        is_new, slots = np.ones(len(every), dtype=bool), np.empty(len(every), dtype=np.int64)
+        is_new[1:] = every[1:] != every[:-1]
+        slots[order] = np.cumsum(is_new) - 1
+        columns, rows = np.divmod(every[is_new], height)
+        return rows, np.r_[0, np.cumsum(np.bincount(columns, minlength=self.size))], slots

@@ -9,7 +9,7 @@ from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
 from reconciliation.significance import GlobalTest, global_test
-from reconciliation.solution import Solution
+from reconciliation.solution import Solution, Solver
 from reconciliation.uncertainty import Uncertainty, uncertainty_of
 
 
@@ -38,9 +38,18 @@ class Fit:
         return np.asarray(np.abs(self.adjustment) / np.sqrt(variance))
 
 
-def fit_of(sheet: Flowsheet, solution: Solution) -> Fit:
+def best_fit(solver: Solver) -> Fit:
+    """Return the least-squares fit. A linear one takes one factorisation, unless a bound binds."""
+    sheet = solver.balances.sheet
+    if not solver.balances.system.is_linear:
+        return fit_of(sheet, solver.solve())
+    free = uncertainty_of(solver.unsolved())
+    return fit_of(sheet, solver.from_unbounded(free.point), free)
+
+
+def fit_of(sheet: Flowsheet, solution: Solution, free: Uncertainty | None = None) -> Fit:
     """Work out an optimum's statistics, and on the way check that it is one."""
-    free = uncertainty_of(solution)
+    free = free or uncertainty_of(solution)
     bound = uncertainty_of(solution, solution.held) if solution.held.any() else free
     readings = solution.errors.readings
     direct = solution.point[readings.variable] - readings.value

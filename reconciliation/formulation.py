@@ -73,6 +73,8 @@ class Formulation:
     def idle_flows(self, point: Floats) -> Mask:
         """Mark the flows of the units whose component balances are void."""
         sheet = self.balances.sheet
+        if not sheet.components:
+            return np.zeros(len(point), dtype=bool)
         idle = self.balances.units_of(self.idle_rows(point))
         return mask_of(sheet.layout[idle[sheet.source] | idle[sheet.target], 0], len(point))
 
@@ -80,6 +82,8 @@ class Formulation:
         """Mark the component balances of the units through which nothing flows."""
         sheet, row_of, system = self.balances.sheet, self.balances.row_of, self.whole.system
         running = point[sheet.layout[:, 0]] != 0
+        if running.all() or not sheet.components:
+            return np.zeros(system.rows, dtype=bool)
         rows = row_of[
             ~mask_of(np.r_[sheet.source[running], sheet.target[running]], len(row_of)), 1:
         ]
@@ -110,6 +114,8 @@ def _partial_flows(balances: Balances, errors: Errors, problem: Problem, live: M
     """
     sheet, terms = balances.sheet, balances.system.terms
     flows, assays = sheet.layout[:, :1], sheet.layout[:, 1:]
+    if not assays.size:
+        return np.zeros(len(live), dtype=bool)
     is_own = terms.first == terms.second - terms.second % len(sheet.quantities)
     elsewhere = [terms.first, terms.second[~is_own & (terms.second >= 0)], errors.readings.variable]
     elsewhere += [formula.variables for _, formula in balances.system.formulas]

@@ -11,7 +11,7 @@ from reconciliation.faults.diagnosis import Diagnosis, eliminate, explain
 from reconciliation.faults.rivals import Rivals
 from reconciliation.faults.robust import robust_fit
 from reconciliation.faults.search import most_suspects
-from reconciliation.fit import Fit, fit_of
+from reconciliation.fit import Fit, best_fit, fit_of
 from reconciliation.problem import Errors
 from reconciliation.settings import Settings
 from reconciliation.significance import normal_limit
@@ -92,7 +92,7 @@ def _fit_without(solver: Solver, first: Fit, diagnosis: Diagnosis, settings: Set
     reduced = Solver(
         solver.balances, replace(solver.readings, value=values), settings.allow_negative
     )
-    return fit_of(solver.balances.sheet, reduced.solve())
+    return best_fit(reduced)
 
 
 def _about_rivals(rivals: Rivals) -> Iterator[str]:

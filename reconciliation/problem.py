@@ -83,6 +83,8 @@ class Errors:
 
     def correlation(self, power: int = 1) -> Sparse:
         """Return the readings' correlation matrix, or with power -1 its inverse."""
+        if not self.groups:
+            return sparse.eye_array(len(self.readings))
         alone = np.flatnonzero(~self.correlated)
         rows, columns, values = [alone], [alone], [np.ones(len(alone))]
         for members, matrix in self.groups:
@@ -105,6 +107,8 @@ def _merge(readings: Readings, size: int) -> tuple[Floats, Floats, Floats, Float
     All are worked out from the most precise reading, so nothing cancels if it outweighs the rest.
     """
     variable, own = readings.variable, readings.sd**-2
+    if readings.are_single:
+        return sum_by(variable, readings.value, size), sum_by(variable, own, size), 0 * own, 0 * own
     order = np.argsort(own, kind="stable")
     best = np.zeros(size, dtype=np.int64)
     best[variable[order]] = order
@@ -121,6 +125,8 @@ def _correlations(
     sheet: Flowsheet, readings: Readings, uncertain: Mask
 ) -> dict[tuple[int, int], float]:
     """Return the coefficients in force. What widens a reading's error is its own alone."""
+    if not sheet.study.correlations:
+        return {}
     share = np.ones(len(readings))
     np.divide(sheet.readings.sd, readings.sd, out=share, where=readings.sd > sheet.readings.sd)
     return {

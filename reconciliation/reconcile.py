@@ -14,7 +14,7 @@ from reconciliation import tables
 from reconciliation.cautions import about_leaks, cautions
 from reconciliation.faults.nodal import nodal_tests
 from reconciliation.faults.single import single_faults
-from reconciliation.fit import Fit, fit_of
+from reconciliation.fit import Fit, best_fit
 from reconciliation.methods import Outcome, run_method
 from reconciliation.result import Covariance, Reconciliation
 from reconciliation.settings import Settings
@@ -46,7 +46,7 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
 
     balances = balances_of(sheet)
     solver = Solver(balances, sheet.readings, allow_negative)
-    first = fit_of(sheet, solver.solve())
+    first = best_fit(solver)
     outcome = run_method(solver, first, settings)
     fit, rivals, overall = outcome.fit, outcome.rivals, outcome.fit.global_test(confidence)
     measured, measured_sd, shares = tables.mean_readings(outcome.stated, sheet.size)

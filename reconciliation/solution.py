@@ -36,7 +36,8 @@ class Solution:
     def jacobian(self) -> Sparse:
         """Linearise the equations. An idle unit's assays say nothing of its flows."""
         jacobian = self.problem.system.jacobian(self.point)
-        jacobian.data[self.idle_rows[jacobian.indices]] = 0.0
+        if self.idle_rows.any():
+            jacobian.data[self.idle_rows[jacobian.indices]] = 0.0
         return jacobian
 
 
@@ -55,6 +56,27 @@ class Solver:
         With `restart`, a nonlinear problem is tried from several starts unless the first convinces.
         """
         return self._afresh(self._formulation, restart)
+
+    def unsolved(self) -> Solution:
+        """Return a starting point, at which linear equations can be factorised."""
+        return self._at(self._formulation.start(0))
+
+    def _at(self, point: Floats) -> Solution:
+        nothing = np.zeros(len(point), dtype=bool)
+        return self._solution(
+            self._formulation, Optimum(point, True, 1, 1, nothing, nothing, False)
+        )
+
+    def from_unbounded(self, point: Floats) -> Solution:
+        """Accept a linear problem's optimum without its bounds if it keeps them, or else solve."""
+        problem = self._formulation.problem
+        slack = 1e-13 * problem.scale / np.maximum(problem.scale * np.sqrt(problem.weight), 1)
+        point = np.where(np.abs(point) <= slack + 1e-15 * np.abs(problem.target), 0.0, point)
+        if ((problem.lower <= point) & (point <= problem.upper)).all():
+            solution = self._at(point)
+            if _is_solved(self._formulation, solution.optimum):
+                return solution
+        return self.solve()
 
     def approach(self, near: Solution, weights: Floats, effort: int = 100) -> Solution:
         """Head for the optimum with each reading's variance divided by its weight.

@@ -1,8 +1,11 @@
 """A result's tables: by variable, by instrument and by equation."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
+from analysis.classification import STATUSES
 from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by
 from flowsheet.balances import Balances
 from flowsheet.model import Flowsheet, Readings
@@ -22,6 +25,10 @@ def mean_readings(errors: Errors, size: int) -> tuple[Floats, Floats, Floats]:
     """
     readings, variable = errors.readings, errors.readings.variable
     least = np.full(size, np.nan)
+    if readings.are_single:
+        value = least.copy()
+        value[variable], least[variable] = readings.value, readings.sd
+        return value, least, np.ones(len(variable))
     np.fmin.at(least, variable, readings.sd)
     ratio = np.divide(least[variable], readings.sd, np.ones(len(readings)), where=readings.sd > 0)
     share = ratio**2 / sum_by(variable, ratio**2, size)[variable]
@@ -68,10 +75,13 @@ def estimates(
     unknown = unknown_values(solution, found)
     estimate = np.where(unknown, np.nan, solution.point[:size])
     test, weight = np.full((2, size), np.nan)
-    np.fmax.at(test, variable, outcome.tests)
-    np.fmin.at(weight, variable, outcome.weights)
+    if outcome.stated.readings.are_single:
+        test[variable], weight[variable] = outcome.tests, outcome.weights
+    else:
+        np.fmax.at(test, variable, outcome.tests)
+        np.fmin.at(weight, variable, outcome.weights)
 
-    status = np.array(classification.statuses(), dtype=object)
+    status = np.array(STATUSES, dtype=object)[classification.codes()]
     status[flowless] = "unobservable"
     reason = np.full(size, None)
     reason[unknown] = "not measured, and the readings and equations do not determine it"
@@ -137,12 +147,12 @@ def corrections(sheet: Flowsheet, first: Fit, outcome: Outcome) -> Records[Corre
 
 
 def closures(balances: Balances, solution: Solution, measured: Floats) -> Records[Closure]:
-    labels = balances.labels()
     return Records(
         Closure,
-        equation=[label.name for label in labels],
-        unit=[label.unit for label in labels],
-        quantity=[label.quantity for label in labels],
+        **{
+            name: partial(balances.label_part, k)
+            for k, name in enumerate(("equation", "unit", "quantity"))
+        },
         before=balances.system.residual(measured),
-        after=solution.problem.system.residual(solution.point)[: len(labels)],
+        after=solution.problem.system.residual(solution.point)[: balances.system.rows],
     )

@@ -18,7 +18,8 @@ class Uncertainty:
     classification: Classification
     precision: Precision
     multipliers: Floats  # by equation
-    adjustment: Floats  # by reading, from a fresh solve of the linearised problem
+    point: Floats  # from a fresh solve of the linearised problem
+    adjustment: Floats  # by reading, from that solve
     adjustment_variance: Floats  # NaN where there is nothing to test
 
 
@@ -29,7 +30,7 @@ def classify_solution(solution: Solution, held: Mask | None = None) -> Classific
     rows, size = jacobian.shape[0] - added, jacobian.shape[1] - added
     extra = 0 if held is None else held[:size]
     return classify(
-        jacobian[:rows, :size],
+        jacobian[:rows, :size] if added else jacobian,
         readings.count(size) + extra,
         readings.where(readings.sd == 0).count(size) + extra,
     )
@@ -74,5 +75,10 @@ def uncertainty_of(solution: Solution, held: Mask | None = None) -> Uncertainty:
     step, multipliers = precision.saddle.solve(np.zeros(size), -imbalance)
     offset = np.where(movable & ~errors.correlated, errors.offset, base[variable] - readings.value)
     return Uncertainty(
-        found, precision, multipliers, offset + step[variable], np.where(testable, spread, np.nan)
+        found,
+        precision,
+        multipliers,
+        base + step,
+        offset + step[variable],
+        np.where(testable, spread, np.nan),
     )

@@ -129,3 +129,20 @@ def invert(
         for p in range(first, end):
             total -= values[p] * lower[p]
         diagonal[j] = total
+
+
+def find_slots(start: Any, rows: Any, one: Any, other: Any, slots: Any) -> None:
+    """Find each pair's entry in L by bisection, or -1. The diagonal's come after those of L."""
+    for k in range(len(one)):
+        column, row = min(one[k], other[k]), max(one[k], other[k])
+        if column == row:
+            slots[k] = len(rows) + row
+            continue
+        low, high = start[column], start[column + 1]
+        while low < high:
+            middle = (low + high) >> 1
+            if rows[middle] < row:
+                low = middle + 1
+            else:
+                high = middle
+        slots[k] = low if low < start[column + 1] and rows[low] == row else -1

@@ -35,7 +35,9 @@ class Pattern:
         last = np.full(len(self.border), -1)
         np.maximum.at(last, border_number, rank[self.row[self.border_entries]])
         self.position = np.empty(self.size, dtype=np.int64)
-        self.position[np.argsort(np.r_[2 * rank, 2 * last + 1], kind="stable")] = range(self.size)
+        self.position[np.argsort(np.r_[2 * rank, 2 * last + 1], kind="stable")] = np.arange(
+            self.size
+        )
 
         one = self.position[np.r_[self.row[self.left], self.row[self.border_entries]]]
         other = self.position[np.r_[self.row[self.right], self.equations + border_number]]
@@ -45,12 +47,9 @@ class Pattern:
 
     def slots_of(self, one: Ints, other: Ints) -> Ints:
         """Return the slot of the entry between each two positions, or -1 if L has none."""
-        low, high = np.minimum(one, other), np.maximum(one, other)
-        keys = np.repeat(np.arange(self.size), np.diff(self.start)) * self.size + self.rows
-        wanted = low * self.size + high
-        slots = np.searchsorted(keys, wanted)
-        slots[np.append(keys, -1)[slots] != wanted] = -1
-        return np.where(low == high, len(self.rows) + low, slots)
+        slots = np.empty(len(one), dtype=np.int64)
+        run(kernels.find_slots, 6 * len(one), self.start, self.rows, one, other, slots)
+        return slots
 
     def _fill(self, upper: Sparse) -> None:
         size = self.size

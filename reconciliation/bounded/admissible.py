@@ -99,7 +99,7 @@ class _Sweep:
         low, high = sheet.minimum[self._chosen], sheet.maximum[self._chosen]
         values = np.clip(low + np.array(shares) * (high - low), low, high)
         places = np.searchsorted(old.variable, self._chosen)
-        new = self._chosen, values, zeros, zeros - 1, zeros
+        new = np.array(self._chosen), values, zeros, zeros - 1, zeros
         readings = Readings(
             *(np.insert(a, places, b) for a, b in zip(vars(old).values(), new, strict=True))
         )

@@ -1,10 +1,13 @@
 """Nodal tests: the imbalances that the raw readings leave, before any adjustment."""
 
+from collections import defaultdict
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
 from analysis.forest import groups_of
-from flowsheet.arrays import Floats, Mask, Sparse
+from flowsheet.arrays import Floats, Ints, Mask, sum_by
 from flowsheet.balances import Balances
 from flowsheet.records import Records
 from flowsheet.wording import merged_balance
@@ -23,32 +26,36 @@ def nodal_tests(
     """
     sheet, system, readings = balances.sheet, balances.system, errors.readings
     known, point = ~np.isnan(measured), np.nan_to_num(measured)
-    combinations, units, quantities, names = _merged_units(balances, known)
-    residual = system.residual(measured)
+    test_of, merged = _merged_units(balances, known)
     first_other = system.rows - len(balances.others)
-    others = first_other + np.flatnonzero(np.isfinite(residual[first_other:]))
-    for label in (balances.others[row - first_other] for row in others.tolist()):
-        units.append(() if label.unit is None else (label.unit,))
-        quantities.append(label.quantity)
-        names.append(label.name)
-    combinations = sparse.vstack(
-        [combinations, sparse.eye_array(system.rows, format="csr")[others]]
+    if balances.others:
+        others = first_other + np.flatnonzero(np.isfinite(system.residual(measured)[first_other:]))
+        test_of[others] = merged + np.arange(len(others))
+    count, rows = int(test_of.max(initial=-1)) + 1, np.flatnonzero(test_of >= 0)
+    combinations = sparse.csr_array(
+        (np.ones(len(rows)), (test_of[rows], rows)), (count, system.rows)
     )
 
     jacobian = system.jacobian(point)
-    jacobian.data = np.nan_to_num(jacobian.data, posinf=0.0, neginf=0.0)
-    entries = shares * readings.sd, (readings.variable, np.arange(len(readings)))
-    slopes = combinations @ jacobian @ sparse.csr_array(entries, (sheet.size, len(readings)))
-    sd = np.sqrt(np.abs((slopes @ errors.correlation()).multiply(slopes).sum(axis=1)))
+    slopes = combinations @ jacobian
+    slopes.data = np.nan_to_num(slopes.data, posinf=0.0, neginf=0.0)
+    if errors.groups:
+        entries = shares * readings.sd, (readings.variable, np.arange(len(readings)))
+        slopes = slopes @ sparse.csr_array(entries, (sheet.size, len(readings)))
+        sd = np.sqrt(np.abs((slopes @ errors.correlation()).multiply(slopes).sum(axis=1)))
+    else:
+        slopes.data **= 2
+        sd = np.sqrt(slopes @ sum_by(readings.variable, (shares * readings.sd) ** 2, sheet.size))
     kept = np.flatnonzero(sd > 0)
     imbalance = (combinations @ np.nan_to_num(system.residual(point)))[kept]
     tests = np.abs(imbalance) / sd[kept]
     limit = normal_limit(len(kept), confidence) if len(kept) else None
     records = Records(
         NodalTest,
-        units=[units[row] for row in kept],
-        quantity=[quantities[row] for row in kept],
-        equation=[names[row] for row in kept],
+        **{
+            name: partial(_described, balances, test_of, kept, name)
+            for name in ("units", "quantity", "equation")
+        },
         imbalance=imbalance,
         imbalance_sd=sd[kept],
         test=tests,
@@ -57,33 +64,40 @@ def nodal_tests(
     return records, limit
 
 
-def _merged_units(
-    balances: Balances, known: Mask
-) -> tuple[Sparse, list[tuple[str, ...]], list[str | None], list[str]]:
-    """Return the matrix that sums each group's balances, and the groups' descriptions."""
+def _merged_units(balances: Balances, known: Mask) -> tuple[Ints, int]:
+    """Return the test that each row belongs to, or -1, and the number of tests."""
     sheet, outside = balances.sheet, len(balances.sheet.units)
-    number_of: dict[tuple[int, int], int] = {}
-    members: list[list[str]] = []
-    tests, rows = [], []
+    test_of, count = np.full(balances.system.rows, -1), 0
     for quantity, row_of in enumerate(balances.row_of.T):
-        open_ = ~(
-            (known[sheet.layout[:, 0]] | sheet.is_amount[quantity])
-            & known[sheet.layout[:, quantity]]
+        is_carried = known[sheet.layout[:, 0]] | sheet.is_amount[quantity]
+        open_, unbalanced = (
+            ~(is_carried & known[sheet.layout[:, quantity]]),
+            np.flatnonzero(row_of < 0),
         )
-        unbalanced = np.flatnonzero(row_of < 0)
         tails = np.r_[sheet.source[open_], unbalanced]
         heads = np.r_[sheet.target[open_], np.full(len(unbalanced), outside)]
         group = groups_of(tails, heads, outside + 1)
-        inside = np.flatnonzero(group != group[outside])
-        rows.append(row_of[inside])
-        for unit, label in zip(inside.tolist(), group[inside].tolist(), strict=True):
-            number = number_of.setdefault((quantity, label), len(members))
-            if number == len(members):
-                members.append([])
-            members[number].append(sheet.units[unit])
-            tests.append(number)
-    entries = np.ones(len(tests)), (np.array(tests, dtype=np.int64), np.concatenate(rows))
-    matrix = sparse.csr_array(entries, shape=(len(members), balances.system.rows))
-    quantities = [sheet.quantities[quantity] for quantity, _ in number_of]
-    names = [merged_balance([q], units) for q, units in zip(quantities, members, strict=True)]
-    return matrix, list(map(tuple, members)), list(quantities), names
+        inside = group != group[outside]
+        test_of[row_of[inside]] = count + (group - (group > group[outside]))[inside]
+        count += int(group.max())
+    return test_of, count
+
+
+def _described(balances: Balances, test_of: Ints, kept: Ints, part: str) -> list[object]:
+    """Return the units, the quantity or the name of each test."""
+    members, first_other = defaultdict(list), balances.system.rows - len(balances.others)
+    for row, (test, label) in enumerate(zip(test_of.tolist(), balances.labels(), strict=True)):
+        members[test].append((row, label))
+    found: list[object] = []
+    for own in map(members.__getitem__, kept.tolist()):
+        (row, first), units = (
+            own[0],
+            tuple(label.unit for _, label in own if label.unit is not None),
+        )
+        if part != "equation":
+            found.append(units if part == "units" else first.quantity)
+        else:
+            found.append(
+                merged_balance([str(first.quantity)], units) if row < first_other else first.name
+            )
+    return found

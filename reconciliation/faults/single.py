@@ -23,7 +23,14 @@ def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[Sing
     unit = np.r_[errors.readings.sd, np.ones(len(sheet.units))]
     testable = np.flatnonzero(information > 0)
     statistics = evidence[testable] ** 2 / information[testable]
-    order = np.argsort(-statistics.round(7), kind="stable")[:_MOST_LISTED]
+    rank = -statistics.round(7)
+    best = np.flatnonzero(
+        rank
+        <= np.partition(np.append(rank, [np.inf] * _MOST_LISTED), _MOST_LISTED - 1)[
+            _MOST_LISTED - 1
+        ]
+    )
+    order = best[np.argsort(rank[best], kind="stable")[:_MOST_LISTED]]
     limit = normal_limit(max(len(testable), 1), confidence) ** 2
     faults = []
     for fault, statistic in zip(testable[order].tolist(), statistics[order].tolist(), strict=True):
@@ -37,7 +44,7 @@ def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[Sing
                 float(unit[fault] / np.sqrt(information[fault])),
                 statistic,
                 statistic > limit,
-                float(np.exp((statistic - statistics.max()) / 2)),
+                float(np.exp((statistic - statistics[order].max()) / 2)),
             )
         )
     return tuple(faults)
