@@ -19,8 +19,9 @@ lint: .venv/.dev
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
-bench: .venv/.run
-	$(BIN)/python -m benchmarks.scaling
+bench: .venv/.peers
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling
 
 bench-%: .venv/.run
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$*
@@ -34,3 +35,7 @@ bench-%: .venv/.run
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.run
+
+.venv/.peers: .venv/.run
+	$(BIN)/python -m pip install --quiet --editable '.[peers]'
+	touch $@

@@ -143,18 +143,27 @@ class Elimination:
 
     def _original_rows(self, weights: Vector) -> Vector:
         """Turn a combination of eliminated rows into one of the original rows."""
-        parts = {row: [weight] for row, weight in weights.items()}
-        queue = [(-self._step_of_row.get(row, self.rank), row) for row in parts]
-        heapq.heapify(queue)
-        combination = {}
+        steps, combination = self._step_of_row, {}
+        queue: list[tuple[int, int]] = []
+        parts: dict[int, list[complex]] = {}
+
+        def add(row: int, weight: complex) -> None:
+            if row not in parts:
+                parts[row] = []
+                heapq.heappush(queue, (-steps[row], row))
+            parts[row].append(weight)
+
+        def settle(row: int, weight: complex) -> None:
+            combination[row] = weight
+            for pivot_row, factor in self._received.get(row, ()):
+                add(pivot_row, -factor * weight)
+
+        for row, weight in weights.items():
+            (add if row in steps else settle)(row, weight)
         while queue:
             row = heapq.heappop(queue)[1]
             if weight := _total(parts[row]):
-                combination[row] = weight
-                for pivot_row, factor in self._received.get(row, ()):
-                    if pivot_row not in parts:
-                        heapq.heappush(queue, (-self._step_of_row[pivot_row], pivot_row))
-                    parts.setdefault(pivot_row, []).append(-factor * weight)
+                settle(row, weight)
         return combination
 
     def _combine(self, weights: Vector) -> tuple[list[int], dict[int, float]]:

@@ -82,7 +82,7 @@ def _rough_root(formula: "Formula", values: Floats, variable: int) -> float | No
 
 def scatter(sheet: Flowsheet, seed: int) -> Floats:
     """Return a number in [-1, 1] for each variable, fixed by its name and not by its row."""
-    state = np.array([zlib.crc32(tag.encode()) for tag in sheet.identity()["tag"]], np.uint64)
+    state = np.fromiter(map(zlib.crc32, map(str.encode, sheet.identity()["tag"])), np.uint64)
     state += np.uint64(seed << 32)
     for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93, 0xD6E8FEB86659FD93):
         state *= np.uint64(odd)

@@ -1,6 +1,7 @@
 """How precise the reconciled values are. This depends on the errors, not on the readings."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from analysis.linalg.saddle import Saddle, Variances
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, sum_by
 
 _ACCURACY = 1e-6  # the relative error of a variance beyond which decimals take over
-_MOST_SOLVES = 500  # about what a factorisation in decimals costs
+_DECIMALS = 100  # about how many times slower they are than doubles
+_OTHER_UNITS = 0.7  # a common factor on the weights, which changes nothing but the rounding
 
 
 class Precision:
@@ -36,7 +38,13 @@ class Precision:
         checked = checked & (self._weight > 0)
         self.saddle = Saddle(pattern, jacobian, weight, scale, dropped)
         found = self.saddle.variances() if self.saddle.error < _ACCURACY / 100 else None
-        if found is None or len(doubtful := _doubtful(found, wanted, checked)) > _MOST_SOLVES:
+        doubtful = _doubtful(found, wanted, checked) if found else []
+        again = 3 + pattern.steps / (len(pattern.rows) + pattern.size + 1)  # its cost, in solves
+        if found and len(doubtful) > again:
+            other = Saddle(pattern, jacobian, _OTHER_UNITS * weight, scale, dropped).variances()
+            found = _compared(found, other, self.saddle.error)
+            doubtful = _doubtful(found, wanted, checked)
+        if found is None or len(doubtful) > _DECIMALS * again:
             self.saddle = Saddle(pattern, jacobian, weight, scale, dropped, precise=True)
             found, doubtful = self.saddle.variances(), []
 
@@ -73,6 +81,23 @@ class Precision:
         block = (block + block.T) / 2
         np.fill_diagonal(block, self.variance[list(variables)])
         return block.astype(np.float64)
+
+
+def _compared(found: Variances, other: Variances, error: float) -> Variances:
+    """Tighten the bounds on rounding by how far a second calculation differs.
+
+    The first bounds charge every variable with the `error` of the worst pivot in the whole plant.
+    A share of them stays, since two results that cancel to their last digits can agree by chance.
+    """
+
+    def noise(bound: Floats, difference: Floats) -> Floats:
+        return bound.clip(max=30 * np.abs(difference) + bound * 2e-16 / error)
+
+    return replace(
+        found,
+        estimate_noise=noise(found.estimate_noise, found.estimate - _OTHER_UNITS * other.estimate),
+        redundancy_noise=noise(found.redundancy_noise, found.redundancy - other.redundancy),
+    )
 
 
 def _doubtful(found: Variances, wanted: Mask, checked: Mask) -> list[int]:

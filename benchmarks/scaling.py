@@ -1,8 +1,9 @@
-"""How time and memory grow with the plant: `make bench`.
+"""How time and memory grow with the plant: `make bench-scaling`.
 
-Each plant is read and reconciled, with every standard deviation, in a process of its own. The
-time is the best of three runs of `reconcile` and `to_frame`, after one that loads the compiled
-loops, so that no fixed cost flatters the ratio. The memory is the whole process's peak.
+Each plant is read from CSV, reconciled with every standard deviation into a DataFrame, and written
+as CSV, in a process of its own that has already loaded the compiled loops. A time is the best of
+three runs, or of fewer after ten seconds. The memory is what the job adds to the process's peak.
+So no fixed cost flatters a ratio.
 """
 
 import multiprocessing
@@ -15,32 +16,54 @@ from pathlib import Path
 
 import flowbal as fb
 
-CASES = ((100_000, 0), (10_000, 4))
-MOST_RATIO, MOST_MEGABYTES = 15, 2000
+SERIES = {
+    "linear": ({}, (1000, 10_000, 100_000, 1_000_000)),
+    "4 components": ({"components": 4}, (1000, 10_000, 100_000)),
+    "20 components": ({"components": 20}, (1000, 10_000)),
+    "4 components, half unsampled": ({"components": 4, "assayed": 0.5}, (1000, 10_000)),
+    "grid, linear": ({"grid": True}, (1000, 10_000, 100_000)),
+    "grid, 4 components": ({"grid": True, "components": 4}, (1000, 10_000)),
+}
+MOST_GROWTH = 12
 
 
-def write_plant(path, streams, components):
+def write_plant(path, streams, options):
     from benchmarks.plants import simulated_plant
 
-    simulated_plant(streams, components).to_csv(path, index=False, float_format="%.10g")
+    table = simulated_plant(streams, **options)
+    read = [name for name in table if not name.startswith("true_")]
+    table[read].to_csv(path, index=False, float_format="%.10g")
 
 
-def measure(path):
-    """Return the seconds to read, the seconds to reconcile, and the peak megabytes."""
+def peak_megabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def timed(work, *arguments):
+    start = time.perf_counter()
+    return work(*arguments), time.perf_counter() - start
+
+
+def one_run(path):
+    sheet, reading = timed(fb.read, path)
+    result, solving = timed(fb.reconcile, sheet)
+    table, tabling = timed(result.to_frame)
+    assert (table.estimate_sd.notna() == (table.status != "unobservable")).all()
+    return reading, solving + tabling, timed(fb.write, result, path.with_name("result.csv"))[1]
+
+
+def measure(path, warm_up):
+    """Return the seconds to read, to reconcile and to write, and the megabytes."""
     from analysis.linalg import loops
 
-    loops._steps_left = 0  # compile for the small plant too
-    reading, solving = [], []
-    for _ in range(4):
-        start = time.perf_counter()
-        sheet = fb.read(path)
-        middle = time.perf_counter()
-        table = fb.reconcile(sheet).to_frame()
-        reading.append(middle - start)
-        solving.append(time.perf_counter() - middle)
-        assert (table.estimate_sd.notna() == (table.status != "unobservable")).all()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return min(reading[1:]), min(solving[1:]), peak / (1e6 if sys.platform == "darwin" else 1e3)
+    loops._steps_left = 0  # compile for a small plant too
+    one_run(warm_up)
+    before, runs = peak_megabytes(), [one_run(path)]
+    megabytes = peak_megabytes() - before
+    while len(runs) < 3 and sum(map(sum, runs)) < 10:
+        runs.append(one_run(path))
+    return *map(min, zip(*runs, strict=True)), megabytes
 
 
 def in_own_process(job, *arguments):
@@ -48,22 +71,29 @@ def in_own_process(job, *arguments):
         return pool.submit(job, *arguments).result()
 
 
-def main():
-    print("streams  components  read (s)  reconcile (s)  peak (MB)  against a tenth the size")
-    for streams, components in CASES:
-        tenth = None
-        for size in (streams // 10, streams):
+def main(names):
+    print("Each figure is followed by its ratio to that of a plant a tenth the size.")
+    print(
+        f"{'streams':>9}{'read (s)':>17}{'reconcile (s)':>17}{'write (s)':>17}{'memory (MB)':>17}"
+    )
+    for name in names:
+        (options, sizes), tenth = SERIES[name], None
+        print(name)
+        for size in sizes:
             with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, "plant.csv")
-                in_own_process(write_plant, path, size, components)
-                reading, solving, megabytes = in_own_process(measure, path)
-            line = f"{size:7}  {components:10}  {reading:8.2f}  {solving:13.2f}  {megabytes:9.0f}"
-            if tenth:
-                met = solving / tenth <= MOST_RATIO and megabytes < MOST_MEGABYTES
-                line += f"  {solving / tenth:.1f} times: target {'met' if met else 'MISSED'}"
-            print(line, flush=True)
-            tenth = solving
+                path, small = Path(folder, "plant.csv"), Path(folder, "small.csv")
+                in_own_process(write_plant, path, size, options)
+                in_own_process(write_plant, small, 30, {"components": 1})
+                figures = in_own_process(measure, path, small)
+            growth = [a / b if b else 0 for a, b in zip(figures, tenth or [0] * 4, strict=True)]
+            cells = (
+                f"{figure:10.4g} " + (f"{ratio:5.1f}x" if ratio else " " * 6)
+                for figure, ratio in zip(figures, growth, strict=True)
+            )
+            missed = max(growth) > MOST_GROWTH and not options.get("grid")
+            print(f"{size:9}{''.join(cells)}" + f"  above {MOST_GROWTH}" * missed, flush=True)
+            tenth = figures
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or SERIES)

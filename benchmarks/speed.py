@@ -4,31 +4,27 @@ Both sides run in one process, in turn, from loaded data. flowbal gets a fresh f
 so nothing is cached. A time is the best of three, but a first call is that of a new process.
 """
 
+import compileall
 import functools
 import statistics
 import subprocess
 import sys
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import flowbal as fb
 from benchmarks import peers
 from benchmarks.plants import simulated_plant
-from benchmarks.scaling import in_own_process
+from benchmarks.scaling import in_own_process, timed
 
-CIRCUIT = Path(__file__).parent.parent / "examples" / "circuit16.csv"
+ROOT = Path(__file__).parent.parent
+CIRCUIT = ROOT / "examples" / "circuit16.csv"
 
 
 def whole_result(sheet, allow_negative):
     result = fb.reconcile(replace(sheet), allow_negative=allow_negative)
     result.to_frame()
     return result.objective
-
-
-def timed(work):
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
 
 
 def race(own, rivals, rounds):
@@ -73,6 +69,9 @@ def against_difflow(streams, components):
 
 
 def whole_command():
+    """Bytecode is compiled first, as an install does it."""
+    for package in ("flowbal", "reconciliation", "analysis", "flowsheet"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     commands = (
         [sys.executable, "-c", "import networkx, scipy.sparse.linalg"],
         [str(Path(sys.executable).with_name("flowbal")), "reconcile", str(CIRCUIT)],

@@ -1,12 +1,13 @@
 """A plant's equations: its balances, splitters, size sums and the study's own."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
-from flowsheet.kinds import FLOW, SOLIDS
+from flowsheet.kinds import SOLIDS
 from flowsheet.links import links_of
 from flowsheet.model import Flowsheet
 from flowsheet.system import System, Terms
@@ -33,16 +34,22 @@ class Balances:
     others: tuple[Label, ...]  # the rows after the balances
 
     def labels(self) -> list[Label]:
-        sheet = self.sheet
-        kinds = [("total", FLOW), *((name, name) for name in sheet.components)]
-        units, quantities = np.nonzero(self.row_of >= 0)
-        return [
-            Label(f"{kinds[q][0]} balance of {sheet.units[u]}", sheet.units[u], kinds[q][1])
-            for u, q in zip(units.tolist(), quantities.tolist(), strict=True)
-        ] + list(self.others)
+        return list(map(Label._make, zip(*map(self.label_part, range(3)), strict=True)))
 
     def label_part(self, part: int) -> list[str | None]:
-        return [label[part] for label in self.labels()]
+        """Return one field of every row's label."""
+        sheet, (units, quantities) = self.sheet, np.nonzero(self.row_of >= 0)
+        names: Iterable[str]
+        if part == 0:
+            kinds, pairs = (
+                ("total", *sheet.components),
+                zip(units.tolist(), quantities.tolist(), strict=True),
+            )
+            names = (f"{kinds[q]} balance of {sheet.units[u]}" for u, q in pairs)
+        else:
+            known, numbers = (sheet.units, units) if part == 1 else (sheet.quantities, quantities)
+            names = map(known.__getitem__, numbers.tolist())
+        return [*names, *(label[part] for label in self.others)]
 
     def tolerances(self, default: float = 0.0) -> Floats:
         """Return how far each equation may stay open. `default` serves the units' balances."""

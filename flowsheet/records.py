@@ -76,9 +76,13 @@ class Records(Sequence[Row]):
             self._given[name] = self._given[name]()
         return self._given[name]
 
+    def marked(self, name: str) -> list[Row]:
+        """Return the rows in which this column is true."""
+        return [self[row] for row in np.flatnonzero(self.array(name)).tolist()]
+
     def rows(self) -> Sequence[dict[str, Any]]:
         """Return the rows as dicts, each made only when it is asked for."""
-        return _Dicts(self)
+        return Dicts(self)
 
     def to_dicts(self) -> list[dict[str, Any]]:
         lists = self._lists.values()
@@ -94,12 +98,17 @@ class Records(Sequence[Row]):
         return pd.DataFrame(self._columns, copy=True)
 
 
-class _Dicts(Sequence[dict[str, Any]]):
+class Dicts(Sequence[dict[str, Any]]):
+    """Records, seen as dicts."""
+
     def __init__(self, records: Records[Any]) -> None:
         self._records = records
 
     def __len__(self) -> int:
         return len(self._records)
+
+    def columns(self) -> dict[str, Any]:
+        return self._records._columns
 
     def __getitem__(self, index: Any) -> Any:
         found = self._records[index]

@@ -49,10 +49,10 @@ class QuadraticSolver:
     optimum, and the primal active-set method, which only descends, makes it exact.
     """
 
-    def __init__(self, pattern: Pattern) -> None:
+    def __init__(self, pattern: Pattern, side: Ints) -> None:
         self.pattern = pattern
         self.effort = 0  # the work so far, in factorisations
-        self._side = np.zeros(pattern.variables, dtype=np.int64)
+        self._side = side
         self._last: tuple[Sparse, Floats, Saddle, Mask] | None = None
 
     def solve(self, problem: Quadratic) -> Step | None:

@@ -68,15 +68,15 @@ class Solver:
         )
 
     def from_unbounded(self, point: Floats) -> Solution:
-        """Accept a linear problem's optimum without its bounds if it keeps them, or else solve."""
+        """Accept a linear problem's optimum without its bounds if it keeps them, or else go on."""
         problem = self._formulation.problem
         slack = 1e-13 * problem.scale / np.maximum(problem.scale * np.sqrt(problem.weight), 1)
         point = np.where(np.abs(point) <= slack + 1e-15 * np.abs(problem.target), 0.0, point)
         if ((problem.lower <= point) & (point <= problem.upper)).all():
             solution = self._at(point)
-            if _is_solved(self._formulation, solution.optimum):
-                return solution
-        return self.solve()
+        else:
+            solution = self._solution(self._formulation, minimise(problem, self._pattern, point))
+        return solution if _is_solved(self._formulation, solution.optimum) else self.solve()
 
     def approach(self, near: Solution, weights: Floats, effort: int = 100) -> Solution:
         """Head for the optimum with each reading's variance divided by its weight.

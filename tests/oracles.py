@@ -3,6 +3,7 @@
 import itertools
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 from scipy import linalg, optimize
 
@@ -153,6 +154,30 @@ class Bilinear:
             options={"ftol": 1e-15, "maxiter": 300},
         )
         return found.x * truth, found.fun * 1e3
+
+    def precise_optimum(self):
+        """Run Gauss-Newton from the truth in 60 digits. Return the estimates, sds and tests."""
+        with mpmath.workdps(60):
+            exact = np.frompyfunc(mpmath.mpf, 1, 1)
+            point, value, size = exact(self.truth), exact(np.nan_to_num(self.value)), len(self.sd)
+            weight = exact(np.nan_to_num(self.sd, nan=np.inf)) ** -2
+            for _ in range(3):
+                # Each balance is linear in any one variable, so a difference is its derivative.
+                slopes = (self.residual(point + np.eye(size)) - self.residual(point)).T
+                corner = np.zeros((len(slopes),) * 2)
+                system = np.block([[np.diag(weight), slopes.T], [slopes, corner]])
+                inverse = np.array((mpmath.matrix(system.tolist()) ** -1).tolist())
+                multipliers = np.zeros(len(slopes))
+                for _ in range(12):
+                    slopes = (self.residual(point + np.eye(size)) - self.residual(point)).T
+                    pull = weight * (value - point) - slopes.T @ multipliers
+                    step = inverse @ np.concatenate([pull, -self.residual(point)])
+                    point, multipliers = point + step[:size], multipliers + step[size:]
+            assert max(abs(step[:size])) < 1e-20
+            variance, read = inverse.diagonal()[:size], self.measured
+            tests = np.full(size, np.nan)
+            tests[read] = abs(point - value)[read] / abs(1 / weight[read] - variance[read]) ** 0.5
+            return point.astype(float), (variance**0.5).astype(float), tests
 
     def covariance(self, point):
         """Return the covariance on the null space of the balances."""

@@ -1,6 +1,7 @@
 """Plants for the tests: typed out, or random and seeded."""
 
 import io
+import os
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,11 @@ def redrawn(frame, random):
     names = [name for name in frame if f"true_{name}" in frame]
     noise = {name: frame[f"{name}_sd"] * random.standard_normal(len(frame)) for name in names}
     return frame.assign(**{name: frame[f"true_{name}"] + noise[name] for name in names})
+
+
+def seeds(count):
+    """Return a property test's seeds. FLOWBAL_SEEDS asks for more."""
+    return range(int(os.environ.get("FLOWBAL_SEEDS", count)))
 
 
 def numbers(result, column):

@@ -1,7 +1,6 @@
 """Guaranteed ranges, against published figures, cold linear programmes and simulated truths."""
 
 import itertools
-import os
 
 import numpy as np
 import pytest
@@ -11,9 +10,9 @@ import flowbal as fb
 from benchmarks.plants import simulated_plant
 from reconciliation.bounded.curves import Curve
 from tests.oracles import incidence
-from tests.plants import EXAMPLES, numbers, random_readings, table
+from tests.plants import EXAMPLES, numbers, random_readings, seeds, table
 
-SEEDS = range(int(os.environ.get("FLOWBAL_SEEDS", 10)))
+SEEDS = seeds(10)
 PAPER = [20.018, 0.178, 0.216, 0.232, 0.144, 8.565, 0.357, 0.26, 0.064, 0.01]
 PAPER += [11.453, 0.043, 0.183, 0.359, 0.244]
 

@@ -1,7 +1,6 @@
 """A readings table, against separate reconciliations and simulated truths."""
 
 import json
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,9 +12,9 @@ from benchmarks.plants import simulated_plant
 from examples.month_of_shifts import simulated_shifts
 from flowsheet.reading import series
 from reconciliation.periods import job
-from tests.plants import EXAMPLES, numbers, random_readings, table
+from tests.plants import EXAMPLES, numbers, random_readings, seeds, table
 
-SEEDS = range(int(os.environ.get("FLOWBAL_SEEDS", 8)))
+SEEDS = seeds(8)
 BYPASS = EXAMPLES / "bypass6.csv", "--readings", EXAMPLES / "bypass6_shifts.csv"
 PIPE = "stream,from,to,flow_sd a,,U,1 b,U,V,1 c,V,,1"
 TANK = "stream,from,to,flow,flow_sd old,,T,50,2 in,,T,,1 out,T,,,1 new,T,,,2"

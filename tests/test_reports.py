@@ -136,3 +136,19 @@ def test_plots_take_and_return_axes_and_results_show_in_a_notebook():
         ax.figure.draw_without_rendering()
     assert "<svg" in result._repr_html_()
     assert "<table>" in result._repr_html_()
+
+
+def test_a_csv_written_in_blocks_holds_every_cell_exactly(tmp_path, monkeypatch):
+    monkeypatch.setattr("flowbal.reports.delimited._BLOCK", 7)
+    table = simulated_plant(40, 1, metered=0.4, assayed=0.5).replace({"S9": 'a, "b"'})
+    result = fb.reconcile(fb.from_frame(table))
+    fb.write(result, tmp_path / "result.csv")
+    with (tmp_path / "result.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert any(row.estimate is None for row in result.variables)
+    for row, expected in zip(rows, result.variables.to_dicts(), strict=True):
+        for name, value in expected.items():
+            if isinstance(value, float):
+                assert float(row[name]) == value
+            else:
+                assert row[name] == ("" if value is None else str(value))

@@ -1,7 +1,6 @@
 """Every kind of goal on small random plants, against trying every layout."""
 
 import math
-import os
 from collections import Counter
 
 import numpy as np
@@ -10,10 +9,10 @@ import pytest
 
 import flowbal as fb
 from benchmarks.plants import simulated_plant
-from tests.plants import random_network
+from tests.plants import random_network, seeds
 from tests.sensor_oracle import Plant
 
-SEEDS = range(int(os.environ.get("FLOWBAL_SEEDS", 12)))
+SEEDS = seeds(12)
 
 
 def any_network(seed):

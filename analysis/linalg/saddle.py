@@ -62,6 +62,7 @@ class Saddle:
         self.fixed = np.isinf(weight)
         self._matrix = jacobian.copy()
         self._matrix.data[dropped[pattern.row] | self.fixed[pattern.column]] = 0.0
+        self._transposed = self._matrix.T
         self._weight = np.where(self.fixed, 0.0, weight)
         with self._arithmetic():
             self._factorise(scale, softness)
@@ -126,7 +127,7 @@ class Saddle:
         step, multipliers = self.solve_once(gradient, target)
         for _ in range(0 if self.precise else 1 if self.error < 1e-7 else 3):
             more_step, more_multipliers = self.solve_once(
-                gradient - self._weight * step - self._matrix.T @ multipliers,
+                gradient - self._weight * step - self._transposed @ multipliers,
                 target - self._matrix @ step,
             )
             step, multipliers = step + more_step, multipliers + more_multipliers
@@ -134,20 +135,28 @@ class Saddle:
 
     def solve_once(self, gradient: Floats, target: Floats) -> tuple[Floats, Floats]:
         """Solve without refinement."""
-        pattern, entries = self.pattern, self._entries
+        pattern = self.pattern
         with self._arithmetic():
             pull = self._numbers(np.where(self.fixed, 0.0, gradient))
-            moved = entries * (self._finite * pull)[pattern.column]
-            top = self._sum_by(pattern.row, moved, pattern.equations) - self._numbers(target)
-            vector = np.empty(pattern.size, dtype=entries.dtype)
+            top = self._times(self._finite * pull) - self._numbers(target)
+            vector = np.empty(pattern.size, dtype=pull.dtype)
             vector[pattern.position] = np.concatenate([top, -pull[pattern.border]])
             factor = pattern.start, pattern.rows, self._lower, self._pivots
             run(kernels.substitute, 2 * len(pattern.rows) + 3 * pattern.size, *factor, vector)
-            multipliers, rest = np.split(vector[pattern.position], [pattern.equations])
-            held = self._sum_by(pattern.column, entries * multipliers[pattern.row], len(pull))
-            step = self._finite * (pull - held)
-            step[pattern.border] += rest
-        return step.astype(np.float64), multipliers.astype(np.float64)
+            vector = vector[pattern.position]
+            multipliers = vector[: pattern.equations]
+            step = self._finite * (pull - self._times(multipliers, transposed=True))
+            step[pattern.border] += vector[pattern.equations :]
+        return np.asarray(step, np.float64), np.asarray(multipliers, np.float64)
+
+    def _times(self, vector: Any, transposed: bool = False) -> Any:
+        matrix, pattern = self._transposed if transposed else self._matrix, self.pattern
+        if not self.precise:
+            return matrix @ vector
+        into, out_of = (
+            (pattern.column, pattern.row) if transposed else (pattern.row, pattern.column)
+        )
+        return self._sum_by(into, self._entries * vector[out_of], matrix.shape[0])
 
     def variances(self) -> Variances:
         """Return every variance, at about twice the cost of the factorisation.
@@ -168,8 +177,7 @@ class Saddle:
                 np.full(pattern.size, -1),
             )
             pairs = self._entries[pattern.left] * self._entries[pattern.right]
-            pairs *= inverse[pattern.slots[: len(pairs)]]
-            pairs[pattern.left != pattern.right] *= 2
+            pairs *= inverse[pattern.slots[: len(pairs)]] * (1 + (pattern.left != pattern.right))
             column = pattern.column[pattern.left]
             redundancy = finite * self._sum_by(column, pairs, size)
             estimate = finite * (1 - redundancy)

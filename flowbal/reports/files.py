@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import uuid
 from collections.abc import Sequence
@@ -12,14 +11,14 @@ from typing import Any
 
 import orjson
 
-from flowbal.reports.content import Content, content_of, subject_of
+from flowbal.reports.content import content_of, subject_of
+from flowbal.reports.delimited import to_csv
 from flowbal.reports.plots import picture
 from flowsheet.errors import InputError
 from flowsheet.records import Document
 from flowsheet.wording import listing
 
 PICTURES = (".png", ".svg", ".pdf")
-_SPECIAL = re.compile(r'[",\r\n]|^\s*[-=+@]')
 
 
 def write(result: Document, path: str | os.PathLike[str], *, plot: str | None = None) -> None:
@@ -41,7 +40,8 @@ def write(result: Document, path: str | os.PathLike[str], *, plot: str | None = 
     elif suffix == ".json":
         data = to_json(result.to_dict()).encode()
     elif suffix == ".csv":
-        data = _csv(content_of(result))
+        content = content_of(result)
+        data = to_csv((content.filled or content.tables)[0].rows)
     elif suffix == ".xlsx":
         from flowbal.reports.workbook import workbook
 
@@ -104,25 +104,11 @@ def to_json(document: dict[str, Any]) -> str:
 
     def spread(value: Any) -> bytes:
         if isinstance(value, list) and value:
-            return b"[\n    " + b",\n    ".join(map(orjson.dumps, value)) + b"\n  ]"
+            rows = bytearray()  # each of orjson's results holds far more memory than its length
+            for row in value:
+                rows += b",\n    " + orjson.dumps(row)
+            return b"[" + rows[1:] + b"\n  ]"
         return str(value).encode() if type(value) is int else orjson.dumps(value)  # of any length
 
     lines = (b"  " + orjson.dumps(key) + b": " + spread(value) for key, value in document.items())
     return (b"{\n" + b",\n".join(lines) + b"\n}\n").decode()
-
-
-def csv_cell(value: Any) -> str:
-    """Write one cell. Text that a spreadsheet would run as a formula gets a leading quote."""
-    if not isinstance(value, str):
-        return "" if value is None else str(value)
-    if not _SPECIAL.search(value):
-        return value
-    text = f"'{value}" if value.lstrip().startswith(tuple("=+-@")) else value
-    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
-
-
-def _csv(content: Content) -> bytes:
-    rows = (content.filled or content.tables)[0].rows
-    lines = [rows[0] if rows else (), *(row.values() for row in rows)]
-    text = "".join(",".join(map(csv_cell, line)) + "\n" for line in lines)
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")

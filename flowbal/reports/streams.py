@@ -10,7 +10,8 @@ from typing import BinaryIO
 import numpy as np
 import orjson
 
-from flowbal.reports.files import check_destination, csv_cell, to_json, unwritable
+from flowbal.reports.delimited import csv_cell
+from flowbal.reports.files import check_destination, to_json, unwritable
 from flowsheet.errors import FlowbalError, InputError
 from flowsheet.model import Flowsheet
 from flowsheet.records import FORMAT, Document

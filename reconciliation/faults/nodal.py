@@ -1,6 +1,5 @@
 """Nodal tests: the imbalances that the raw readings leave, before any adjustment."""
 
-from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -85,19 +84,21 @@ def _merged_units(balances: Balances, known: Mask) -> tuple[Ints, int]:
 
 def _described(balances: Balances, test_of: Ints, kept: Ints, part: str) -> list[object]:
     """Return the units, the quantity or the name of each test."""
-    members, first_other = defaultdict(list), balances.system.rows - len(balances.others)
-    for row, (test, label) in enumerate(zip(test_of.tolist(), balances.labels(), strict=True)):
-        members[test].append((row, label))
-    found: list[object] = []
-    for own in map(members.__getitem__, kept.tolist()):
-        (row, first), units = (
-            own[0],
-            tuple(label.unit for _, label in own if label.unit is not None),
-        )
-        if part != "equation":
-            found.append(units if part == "units" else first.quantity)
-        else:
-            found.append(
-                merged_balance([str(first.quantity)], units) if row < first_other else first.name
-            )
-    return found
+    sheet, order = balances.sheet, np.argsort(test_of, kind="stable")
+    unit, quantity = np.nonzero(balances.row_of >= 0)
+    starts, ends = np.searchsorted(test_of[order], [kept, kept + 1]).tolist()
+    merged = int((order[starts] < len(unit)).sum())  # the other equations' tests come last
+    others = [balances.others[row - len(unit)] for row in order[starts[merged:]].tolist()]
+    quantities = [sheet.quantities[q] for q in quantity[order[starts[:merged]]].tolist()]
+    if part == "quantity":
+        return [*quantities, *(label.quantity for label in others)]
+    names = np.array(sheet.units, dtype=object)[unit[order[order < len(unit)]]].tolist()
+    skipped = int((test_of[len(unit) :] < 0).sum())
+    units = [
+        tuple(names[start - skipped : end - skipped])
+        for start, end in zip(starts[:merged], ends, strict=False)
+    ]
+    if part == "units":
+        return [*units, *(() if label.unit is None else (label.unit,) for label in others)]
+    equations = (merged_balance([q], members) for q, members in zip(quantities, units, strict=True))
+    return [*equations, *(label.name for label in others)]

@@ -44,11 +44,8 @@ def content(result: Reconciliation) -> Content:
 
 def full_content(result: Reconciliation) -> Content:
     result = _with_figures(result, bool(result.sheet.streams))
-    short_form, rows = content(result), result.variables.rows()
-    suspects = sorted(
-        np.flatnonzero(result.variables.array("suspect")).tolist(),
-        key=lambda k: -(rows[k]["test"] or 0),
-    )
+    short_form = content(result)
+    suspects = sorted(result.variables.marked("suspect"), key=lambda v: -(v.test or 0))
     tests = [
         {
             "test": name,
@@ -84,7 +81,7 @@ def full_content(result: Reconciliation) -> Content:
     tables = [
         variables,
         Table("Tests", tests),
-        Table("Suspects", [rows[k] for k in suspects], view=_estimate),
+        Table("Suspects", [dict(vars(row)) for row in suspects], view=_estimate),
         *others,
         closure_table(result),
     ]
@@ -105,7 +102,7 @@ def test_line(test: GlobalTest) -> str:
 def _verdict(result: Reconciliation) -> list[str]:
     if result.initial_test.passed is None:
         return ["Nothing can be checked: the readings have no redundancy."]
-    suspects = sorted((v for v in result.variables if v.suspect), key=lambda v: -(v.test or 0))
+    suspects = sorted(result.variables.marked("suspect"), key=lambda v: -(v.test or 0))
     named = listing([variable.tag for variable in suspects], 20)
     if result.method != "least-squares":
         lines = [
@@ -174,14 +171,13 @@ def _fault_tables(result: Reconciliation) -> list[Table]:
         if fault.significant
     ]
     nodal = [
-        {name: row[name] for name in ("equation", "imbalance", "imbalance_sd", "test")}
-        for row in result.nodal_tests.to_dicts()
-        if row["suspect"]
+        {name: vars(row)[name] for name in ("equation", "imbalance", "imbalance_sd", "test")}
+        for row in result.nodal_tests.marked("suspect")
     ]
     plain = result.method == "least-squares"
     return [
         Table("Set aside", eliminated),
-        Table("Explanations", explanations, any(v.suspect for v in result.variables)),
+        Table("Explanations", explanations, bool(np.any(result.variables.array("suspect")))),
         Table("If there is one fault", faults[:5], plain),
         Table("Failed nodal tests", nodal, plain),
     ]
