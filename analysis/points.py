@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.linalg.pattern import Pattern
 from analysis.linalg.saddle import Saddle
-from flowsheet.arrays import Floats, Mask, mask_of, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by
 from flowsheet.balances import Balances
 from flowsheet.kinds import SIZE_PREFIX
 from flowsheet.links import with_implied
@@ -25,18 +25,11 @@ def typical_values(sheet: Flowsheet) -> Floats:
     np.fmax.at(size, readings.variable, np.abs(readings.value))
     size[size == 0] = np.nan
     is_read = ~np.isnan(size)[sheet.layout]
-    nodes, ends = len(sheet.units) + 1, np.r_[sheet.source, sheet.target]
     for name, variables in zip(sheet.quantities, sheet.layout.T, strict=True):
         logs = np.log(size[variables])
         known = logs[~np.isnan(logs)]
         default = np.log(sheet.size_total / 5) if name.startswith(SIZE_PREFIX) else 0.0
-        for _ in range(3):
-            usable = ~np.isnan(np.tile(logs, 2)) & (ends < nodes - 1)
-            total = sum_by(ends[usable], np.tile(logs, 2)[usable], nodes)
-            count = np.bincount(ends[usable], minlength=nodes)
-            near = count[sheet.source] + count[sheet.target]
-            fill = np.isnan(logs) & (near > 0)
-            logs[fill] = (total[sheet.source] + total[sheet.target])[fill] / near[fill]
+        _spread(logs, sheet.source, sheet.target, len(sheet.units))
         size[variables] = np.exp(np.nan_to_num(logs, nan=known.mean() if len(known) else default))
     size[sheet.layout] = with_implied(sheet, size[sheet.layout], is_read)
     negative = readings.variable[readings.value < 0]
@@ -44,6 +37,20 @@ def typical_values(sheet: Flowsheet) -> Floats:
     for variable, start in sheet.study.starts.items():
         size[variable] = start or size[variable]
     return _solve_for_the_rest(sheet, size)
+
+
+def _spread(values: Floats, source: Ints, target: Ints, outside: int) -> None:
+    """Replace a NaN by the mean of the streams at its units, reaching up to three units away."""
+    total, count = np.zeros((2, outside + 1))
+    new, unset = np.flatnonzero(~np.isnan(values)), np.flatnonzero(np.isnan(values))
+    for _ in range(3 if len(unset) else 0):
+        for end in (source[new], target[new]):
+            total += sum_by(end, values[new], outside + 1)
+            count += np.bincount(end, minlength=outside + 1)
+        total[outside] = count[outside] = 0.0
+        near = count[source[unset]] + count[target[unset]]
+        new, unset = unset[near > 0], unset[near == 0]
+        values[new] = (total[source[new]] + total[target[new]]) / near[near > 0]
 
 
 def _solve_for_the_rest(sheet: Flowsheet, values: Floats) -> Floats:

@@ -17,7 +17,7 @@ from flowsheet.wording import listing
 
 _NUMBERING = re.compile(r"\d+|\b(?:[^\W\d_]|[ivx]+)\b")
 _SHORT_CODE = re.compile(r"[a-z]{1,4}[1-9][0-9]*")
-_SHORT_CODES = re.compile(rf"(?:{_SHORT_CODE.pattern}+\n?+)*+")
+_SHORT_CODES = re.compile(r"(?:[A-Z]{1,4}+[1-9][0-9]*+(?:\n|\Z))*+")  # of which no two are alike
 _LOOKALIKES = str.maketrans("oli", "011")
 
 
@@ -128,12 +128,8 @@ def _self_loops(sheet: Flowsheet) -> Iterator[Finding]:
 def _similar_names(units: Sequence[str], dead_end: Mask) -> Iterator[Finding]:
     """Find names that differ in case, spacing or one typed letter, but not in their numbering."""
     alike: dict[object, list[int]] = defaultdict(list)
-    loosely, folded = bool(dead_end.any()), "\n".join(units).casefold()
-    if (
-        not loosely
-        and _SHORT_CODES.fullmatch(folded)
-        and len(set(folded.split("\n"))) == len(units)
-    ):
+    loosely = bool(dead_end.any())
+    if not loosely and _SHORT_CODES.fullmatch("\n".join(units)):
         return
     for number, name in enumerate(units):
         for key in _spellings(name, loosely):

@@ -1,7 +1,7 @@
 """flowbal's whole result against general solvers' estimates alone: `make bench`.
 
 Both sides run in one process, in turn, from loaded data. flowbal gets a fresh flowsheet each time,
-so nothing is cached. A time is the best of three, but a first call is that of a new process.
+so nothing is cached. A time is the best of five or more, but a first call is that of a new process.
 """
 
 import compileall
@@ -43,7 +43,7 @@ def against_cvxpy(bounded):
         functools.partial(peers.with_cvxpy, *peers.arrays_of(sheet), bounded, form)
         for form in ("squares", "quadratic", "weighted")
     ]
-    return race(lambda: whole_result(sheet, not bounded), forms, 3)
+    return race(lambda: whole_result(sheet, not bounded), forms, 7)
 
 
 def against_casadi():
@@ -51,7 +51,7 @@ def against_casadi():
     return race(
         lambda: whole_result(sheet, False),
         [functools.partial(peers.with_casadi, *peers.arrays_of(sheet))],
-        3,
+        5,
     )
 
 

@@ -1,16 +1,17 @@
 """Small helpers for the sentences in messages."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 
-def listing(names: Sequence[str], most: int = 8) -> str:
+def listing(items: Sequence[Any], most: int = 8, name: Callable[[Any], str] = str) -> str:
     """Join names as a sentence does, cutting a long list short.
 
     >>> listing(["a", "b", "c"]), listing(["a", "b", "c", "d"], most=2)
     ('a, b and c', 'a, b and 2 more')
     """
-    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)
+    shown = [*map(name, items[:most]), *[f"{len(items) - most} more"] * (len(items) > most)]
     return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 

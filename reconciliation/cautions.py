@@ -40,7 +40,7 @@ def cautions(balances: Balances, outcome: Outcome, slips: list[Finding]) -> Iter
         )
     for variables, text in _about_variables(balances, solution, found):
         if variables.any():
-            yield text.format(listing([sheet.tag(v) for v in np.flatnonzero(variables).tolist()]))
+            yield text.format(listing(np.flatnonzero(variables).tolist(), name=sheet.tag))
 
 
 def about_leaks(faults: tuple[SingleFault, ...], outcome: Outcome) -> Iterator[str]:

@@ -69,7 +69,9 @@ class _Search:
     def __init__(self, problem: Problem, pattern: Pattern, start: Floats, damping: float) -> None:
         self.problem, self.system = problem, problem.system
         beyond = (start > problem.upper).astype(np.int64) - (start < problem.lower)
-        self.solver = QuadraticSolver(pattern, beyond * np.isfinite(problem.weight))
+        self.solver = QuadraticSolver(
+            pattern, beyond * np.isfinite(problem.weight), not self.system.is_linear
+        )
         self.weight = problem.soft_weight
         self.point = np.where(
             np.isinf(problem.weight), problem.target, np.clip(start, problem.lower, problem.upper)

@@ -11,6 +11,7 @@ from analysis.linalg.saddle import Saddle
 from flowsheet.arrays import Floats, Ints, Mask, Sparse
 
 _USABLE_ERROR = 1e-4  # refinement recovers from a factorisation that is this inexact
+_CHEAP_IN_DECIMALS = 100_000  # steps of a factorisation
 _MOST_GUESSES = 20
 
 
@@ -49,8 +50,10 @@ class QuadraticSolver:
     optimum, and the primal active-set method, which only descends, makes it exact.
     """
 
-    def __init__(self, pattern: Pattern, side: Ints) -> None:
+    def __init__(self, pattern: Pattern, side: Ints, is_step: bool) -> None:
+        """`is_step` says that further steps will mend what rounding leaves of this one."""
         self.pattern = pattern
+        self._is_lenient = is_step and pattern.steps > _CHEAP_IN_DECIMALS
         self.effort = 0  # the work so far, in factorisations
         self._side = side
         self._last: tuple[Sparse, Floats, Saddle, Mask] | None = None
@@ -58,6 +61,9 @@ class QuadraticSolver:
     def solve(self, problem: Quadratic) -> Step | None:
         """Return the optimum, or None if the equations and bounds conflict."""
         step = self._guess(problem)
+        if step is None and self._is_lenient and self._last and self._last[2].error > _USABLE_ERROR:
+            self._is_lenient, self._last = False, None
+            step = self._guess(problem)
         if step is None:
             self.effort += 10
             start = _interior_point(problem)
@@ -136,11 +142,22 @@ class QuadraticSolver:
             dropped[~implied] = dependent_rows(jacobian[~implied], np.isfinite(weight))
             if saddle is None or dropped.any():
                 saddle = Saddle(*arguments, dropped)
-            if saddle.error > _USABLE_ERROR:
+            if saddle.error > _USABLE_ERROR and not (self._is_lenient and _serves(saddle, problem)):
                 saddle = Saddle(*arguments, dropped, precise=True)
         self.effort += 20 if saddle.precise else 1
         self._last = jacobian, weight, saddle, implied
         return saddle, implied
+
+
+def _serves(saddle: Saddle, problem: Quadratic) -> bool:
+    """Tell whether a factorisation that may have lost digits solves the problem all the same."""
+    jacobian, free = problem.jacobian, ~saddle.fixed
+    change, multipliers = saddle.solve(problem.gradient, problem.target)
+    size = problem.magnitude + abs(jacobian) @ (np.abs(change) + 0.01 * problem.scale)
+    closed = saddle.dropped | (np.abs(jacobian @ change - problem.target) <= 1e-14 * size)
+    weight, change = problem.weight[free], change[free]
+    left = (problem.gradient - jacobian.T @ multipliers)[free] - weight * change
+    return bool(closed.all() and left**2 @ (1 / weight) <= 1e-6 * (weight @ change**2) + 1e-14)
 
 
 def _crossed(problem: Quadratic, change: Floats) -> Ints:

@@ -6,6 +6,7 @@ import pytest
 import flowbal as fb
 from analysis import precision
 from benchmarks.plants import simulated_plant
+from reconciliation import quadratic
 from tests import oracles
 from tests.plants import numbers, seeds
 
@@ -49,3 +50,15 @@ def test_variances_cleared_by_a_second_calculation_equal_decimals(
     assert slow._fit.free.precision.saddle.precise
     for name in ("estimate_sd", "test"):
         assert numbers(quick, name) == pytest.approx(numbers(slow, name), rel=2e-6, nan_ok=True)
+
+
+def test_a_step_that_doubles_solve_is_not_repeated_in_decimals(monkeypatch):
+    serves, verdicts = quadratic._serves, []
+    monkeypatch.setattr(
+        quadratic, "_serves", lambda *a: verdicts.append(serves(*a)) or verdicts[-1]
+    )
+    sheet = fb.from_frame(uneven(simulated_plant(120, 4, assayed=0.5, seed=2), 2, 5))
+    quick = fb.reconcile(sheet)
+    assert any(verdicts)
+    monkeypatch.setattr(quadratic, "_serves", lambda *a: False)
+    assert quick.objective == pytest.approx(fb.reconcile(sheet).objective, rel=1e-8)

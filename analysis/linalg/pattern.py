@@ -8,6 +8,8 @@ from analysis.linalg import kernels
 from analysis.linalg.loops import run
 from flowsheet.arrays import Ints, Mask, Sparse
 
+_NARROW = 8  # entries in a column of L, below which reordering costs more than it saves
+
 
 class Pattern:
     """The order and fill of the matrix [[A Γ Aᵀ, -B], [-Bᵀ, -H]] that `Saddle` factorises.
@@ -31,7 +33,7 @@ class Pattern:
         self.border_entries = np.flatnonzero(border[self.column])
         border_number = (np.cumsum(border) - 1)[self.column[self.border_entries]]
 
-        rank = _minimum_degree(self.row[self.left], self.row[self.right], self.equations)
+        rank = _order(self.row[self.left], self.row[self.right], self.equations)
         last = np.full(len(self.border), -1)
         np.maximum.at(last, border_number, rank[self.row[self.border_entries]])
         self.position = np.empty(self.size, dtype=np.int64)
@@ -42,13 +44,16 @@ class Pattern:
         one = self.position[np.r_[self.row[self.left], self.row[self.border_entries]]]
         other = self.position[np.r_[self.row[self.right], self.equations + border_number]]
         low, high = np.minimum(one, other), np.maximum(one, other)
-        self._fill(sparse.csc_array((np.ones(len(low)), (low, high)), (self.size, self.size)))
+        upper = sparse.coo_array((np.ones(len(low), bool), (low, high)), (self.size, self.size))
+        upper.has_canonical_format = True  # the loops need it neither sorted nor free of repeats
+        self._fill(upper.tocsc())
         self.slots = self.slots_of(one, other)
 
     def slots_of(self, one: Ints, other: Ints) -> Ints:
         """Return the slot of the entry between each two positions, or -1 if L has none."""
         slots = np.empty(len(one), dtype=np.int64)
-        run(kernels.find_slots, 6 * len(one), self.start, self.rows, one, other, slots)
+        start = self.start.astype(np.int64)  # numba would mix signed and unsigned into floats
+        run(kernels.find_slots, 6 * len(one), start, self.rows, one, other, slots)
         return slots
 
     def _fill(self, upper: Sparse) -> None:
@@ -56,9 +61,11 @@ class Pattern:
         matrix = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
         parent, counts = np.full(size, -1), np.zeros(size, dtype=np.int64)
         run(kernels.count_fill, 10 * upper.nnz, *matrix, parent, np.full(size, -1), counts)
-        self.start = np.r_[0, np.cumsum(counts)]
-        self.rows, self.row_columns, self.row_slots = np.zeros((3, self.start[-1]), dtype=np.int64)
-        self.row_start = np.zeros(size + 1, dtype=np.int64)
+        total = int(counts.sum())
+        index = np.uint32 if total < 2**31 else np.int64  # unsigned ones halve the loops' time
+        self.start = np.r_[0, np.cumsum(counts)].astype(index)
+        self.rows, self.row_columns, self.row_slots = np.zeros((3, total), dtype=index)
+        self.row_start = np.zeros(size + 1, dtype=index)
         self.steps = int(counts @ counts) // 2 + 5 * size
         lists = self.rows, self.row_start, self.row_columns, self.row_slots
         free = self.start.copy()
@@ -79,10 +86,18 @@ def pairs_within(pointers: Ints) -> tuple[Ints, Ints]:
     )
 
 
-def _minimum_degree(rows: Ints, columns: Ints, size: int) -> Ints:
-    """Return each equation's place in an order that keeps the fill low (qdldl's AMD)."""
+def _is_banded(rows: Ints, columns: Ints, size: int) -> bool:
+    """Tell whether the given order fills in little, as when a table follows the process."""
+    first = np.arange(size)
+    np.minimum.at(first, np.maximum(rows, columns), np.minimum(rows, columns))
+    heights = np.cumsum(np.bincount(first, minlength=size) - 1.0)  # of L's columns, at most
+    return bool(heights @ heights <= _NARROW**2 * size)
+
+
+def _order(rows: Ints, columns: Ints, size: int) -> Ints:
+    """Return each equation's place in an order that keeps the fill low: its own, or qdldl's AMD."""
     rank = np.arange(size)
-    if size > 2:
+    if size > 2 and not _is_banded(rows, columns, size):
         # qdldl orders only as part of factorising, so hand it the identity in this pattern.
         values = np.r_[np.zeros(len(rows)), np.ones(size)]
         upper = sparse.csc_matrix((values, (np.r_[rows, rank], np.r_[columns, rank])), (size, size))

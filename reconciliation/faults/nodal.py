@@ -31,7 +31,7 @@ def nodal_tests(
         others = first_other + np.flatnonzero(np.isfinite(system.residual(measured)[first_other:]))
         test_of[others] = merged + np.arange(len(others))
     count, rows = int(test_of.max(initial=-1)) + 1, np.flatnonzero(test_of >= 0)
-    combinations = sparse.csr_array(
+    combinations = sparse.csc_array(
         (np.ones(len(rows)), (test_of[rows], rows)), (count, system.rows)
     )
 

@@ -1,6 +1,7 @@
 """Rival explanations, and the measurement that would settle them."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 
@@ -24,7 +25,8 @@ class Rivals:
         self.chosen, self.model = diagnosis.chosen, diagnosis.chosen.model
         listed = diagnosis.ranked[:MOST_EXPLANATIONS] if self.model.redundancy.any() else []
         self.hypotheses = [Hypothesis(self.model, members) for _, members in listed]
-        self.likelihoods = [min(math.exp((listed[0][0] - score) / 2), 1.0) for score, _ in listed]
+        scores = accumulate((score for score, _ in listed), max)  # ties are in no order of score
+        self.likelihoods = [math.exp((listed[0][0] - score) / 2) for score in scores]
         self.ties: dict[int, list[int]] = {}
         for member, other in self.chosen.ties():
             self.ties.setdefault(member, []).append(other)
