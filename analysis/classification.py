@@ -51,14 +51,11 @@ def classify(jacobian: Sparse, instruments: Ints, exact: Ints) -> Classification
     if ends is None:
         elimination = Elimination(jacobian, unknown)
         checked, unobservable = elimination.checked(), elimination.undetermined()
-        spare = elimination.spare_columns
+        spare, dependent = elimination.spare_columns, dependent_rows(jacobian, exact == 0)
     else:
         forest = Forest(*ends, jacobian.shape[0] + 1, unknown)
         checked = forest.group[ends[0]] != forest.group[ends[1]]
         unobservable, spare = forest.in_loop, forest.chords
-    if ends is None:
-        dependent = dependent_rows(jacobian, exact == 0)
-    else:
         dependent = _implied_balances(ends[0][exact == 0], ends[1][exact == 0], jacobian.shape[0])
     through_equations = int((~dependent).sum() - (unknown & ~spare).sum())
     repeats = int((instruments - np.maximum(exact, 1))[~unknown].sum())

@@ -46,7 +46,7 @@ def model_and_readings(
             for s, total in enumerate(count.astype(int).tolist())
             for n in range(total)
         ]
-    closing, held = [s.closing for s in stocks], [stream for stock in stocks for stream in stock]
+    closing, held = [s.closing for s in stocks], sheet.study.stock_streams
     places = [k for k, (v, _) in enumerate(keys) if v < sheet.layout.size and v % width == 0]
     levels = [k for k in places if keys[k][0] // width in closing]
     meters = [k for k in places if keys[k][0] // width not in held]

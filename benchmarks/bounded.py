@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 import flowbal as fb
 from benchmarks.plants import simulated_plant
+from benchmarks.timing import timed
 
 
 def bounded_plant(streams, components=0, **options):
@@ -20,14 +21,9 @@ def bounded_plant(streams, components=0, **options):
     return frame
 
 
-def timed(sheet):
-    start = time.perf_counter()
-    return fb.reconcile(sheet, "bounded"), time.perf_counter() - start
-
-
 if __name__ == "__main__":
     frame = bounded_plant(1000)
-    result, own = timed(sheet := fb.from_frame(frame))
+    result, own = timed(fb.reconcile, sheet := fb.from_frame(frame), "bounded")
     bounds = np.c_[
         (frame.flow - frame.flow_tol).fillna(0), (frame.flow + frame.flow_tol).fillna(np.inf)
     ]
@@ -41,5 +37,5 @@ if __name__ == "__main__":
     ends = result.to_frame()[["lower", "upper"]].to_numpy(float) * [1, -1]
     assert np.allclose(ends.ravel(), np.array(cold, float), rtol=1e-7, atol=1e-7, equal_nan=True)
     print(f"1,000 streams: {own:.2f} s, {peer / own:.0f} times faster than linprog.")
-    result, own = timed(fb.from_frame(bounded_plant(300, 2)))
+    result, own = timed(fb.reconcile, fb.from_frame(bounded_plant(300, 2)), "bounded")
     print(f"300 streams with 2 components: {own:.1f} s; tight: {result.tight}.")

@@ -5,7 +5,6 @@ sign, on redundant readings. All seeds are fixed.
 """
 
 import argparse
-import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 
 import flowbal as fb
 from benchmarks.plants import simulated_plant
+from benchmarks.timing import timed
 
 METHODS = ("least-squares", "eliminate", "robust")
 PLANTS = ((30, 0), (300, 0), (30, 2), (300, 2))
@@ -79,9 +79,8 @@ def speed():
     frame, biased = with_biases(simulated_plant(2000, 4), 20, seed=1)
     sheet, seconds = fb.from_frame(frame), {}
     for method in METHODS * 3:
-        start = time.perf_counter()
-        result = fb.reconcile(sheet, method)
-        seconds[method] = min(seconds.get(method, np.inf), time.perf_counter() - start)
+        result, spent = timed(fb.reconcile, sheet, method)
+        seconds[method] = min(seconds.get(method, np.inf), spent)
     accused = {variable.tag for variable in result.variables if variable.suspect}
     print(f"2,000 streams, 4 components, 20 biases. Least squares: {seconds[METHODS[0]]:.2f} s.")
     for method in METHODS[1:]:

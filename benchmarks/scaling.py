@@ -10,11 +10,11 @@ import multiprocessing
 import resource
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import flowbal as fb
+from benchmarks.timing import timed
 
 SERIES = {
     "linear": ({}, (1000, 10_000, 100_000, 1_000_000)),
@@ -38,11 +38,6 @@ def write_plant(path, streams, options):
 def peak_megabytes():
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e6 if sys.platform == "darwin" else 1e3)
-
-
-def timed(work, *arguments):
-    start = time.perf_counter()
-    return work(*arguments), time.perf_counter() - start
 
 
 def one_run(path):

@@ -1,16 +1,14 @@
 """How sensor placement scales, on simulated plants: `make bench-sensors`."""
 
-import time
-
 import numpy as np
 
 import flowbal as fb
 from benchmarks.plants import simulated_plant
+from benchmarks.timing import timed
 
 
-def timed(sheet, **goals):
-    start = time.perf_counter()
-    return fb.place_sensors(sheet, from_scratch=True, **goals), time.perf_counter() - start
+def designed(sheet, **goals):
+    return timed(fb.place_sensors, sheet, from_scratch=True, **goals)
 
 
 def plant(streams, seed=1):
@@ -21,19 +19,21 @@ def plant(streams, seed=1):
 def targets(sheet, count, seed):
     """Ask of random streams a third of the way from one 2 % meter to a meter everywhere."""
     tags = np.random.default_rng(seed).choice(sheet.streams, count, replace=False)
-    best = timed(sheet, require=sheet.streams, candidate_rsd=2)[0]
+    best = designed(sheet, require=sheet.streams, candidate_rsd=2)[0]
     return {tag: 2 - (2 - best[tag].rsd) / 3 for tag in tags}
 
 
 def observability():
     sizes = 10_000, 100_000
-    small, large = (min(timed(sheet)[1] for _ in range(3)) for sheet in map(plant, sizes))
+    small, large = (min(designed(sheet)[1] for _ in range(3)) for sheet in map(plant, sizes))
     print(f"Observability at 100,000 streams: {large:.2f} s, {large / small:.1f} times a tenth.")
 
 
 def searches(name, goals_of, streams, seeds=range(1, 6)):
     sheets = [plant(streams, seed) for seed in seeds]
-    runs = [timed(s, time_limit=60, **goals_of(s, n)) for s, n in zip(sheets, seeds, strict=True)]
+    runs = [
+        designed(s, time_limit=60, **goals_of(s, n)) for s, n in zip(sheets, seeds, strict=True)
+    ]
     print(
         f"{name}, {streams:,} streams: {sum(design.optimal for design, _ in runs)} of {len(runs)} "
         f"proven, slowest {max(seconds for _, seconds in runs):.1f} s, "

@@ -15,7 +15,8 @@ from pathlib import Path
 import flowbal as fb
 from benchmarks import peers
 from benchmarks.plants import simulated_plant
-from benchmarks.scaling import in_own_process, timed
+from benchmarks.scaling import in_own_process
+from benchmarks.timing import timed
 
 ROOT = Path(__file__).parent.parent
 CIRCUIT = ROOT / "examples" / "circuit16.csv"

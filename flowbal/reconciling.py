@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 from analysis.clock import Progress, clock_for
 from flowsheet.errors import InputError, check_count
 from flowsheet.model import Flowsheet, require_flowsheet
-from reconciliation.reconcile import reconcile_with
+from reconciliation.reconcile import reconcile_once, reconcile_with
 from reconciliation.result import Reconciliation
-from reconciliation.settings import settings_of
+from reconciliation.settings import RANGE_METHODS, settings_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -85,7 +85,7 @@ def reconcile(  # type: ignore[misc]
             "--readings handles. For one period alone, give the flows as amounts, and remove it."
         )
     clock = clock_for(time_limit, progress)
-    if method not in ("bounded", "admissible"):
+    if method not in RANGE_METHODS:
         check_count("monte_carlo", monte_carlo, 0)
         result = reconcile_with(sheet, settings, covariance).result
         if not (figures or monte_carlo):
@@ -97,7 +97,5 @@ def reconcile(  # type: ignore[misc]
         raise InputError(
             f"The {method} method has no covariance, figures or Monte Carlo. Leave those out."
         )
-    from reconciliation.periods.job import reconcile_once
-
     ranges: Ranges = reconcile_once(sheet, settings, clock)[0]
     return replace(ranges, settings=settings.in_force())

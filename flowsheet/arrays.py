@@ -1,5 +1,6 @@
 """Names for the array types that every layer passes around."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,6 +26,11 @@ def mask_of(index: Any, size: int) -> Mask:
     mask = np.zeros(size, dtype=bool)
     mask[index] = True
     return mask
+
+
+def chained(parts: Iterable[Ints]) -> Ints:
+    """Join arrays of indices, of which there may be none."""
+    return np.concatenate([np.zeros(0, np.int64), *parts])
 
 
 def nulled(values: Floats) -> list[float | None]:

@@ -43,6 +43,10 @@ class Readings:
             return self
         return Readings(*(column[keep] for column in vars(self).values()))
 
+    def with_values(self) -> Readings:
+        """Leave out the instruments that are only planned."""
+        return self.where(~np.isnan(self.value))
+
     @property
     def are_single(self) -> bool:
         """Whether no variable has two."""
@@ -96,6 +100,10 @@ class Study:
     tolerances: Mapping[tuple[str | None, str], float] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)  # a historian's names, and their tags
     errors: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
+
+    @property
+    def stock_streams(self) -> list[int]:
+        return [stream for stock in self.stocks for stream in stock]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

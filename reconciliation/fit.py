@@ -1,6 +1,7 @@
 """A least-squares optimum together with its statistics."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Fit:
     bound: Uncertainty
     adjustment: Floats  # by reading
 
-    @property
+    @cached_property
     def objective(self) -> float:
         return self.solution.errors.objective(self.solution.point)
 

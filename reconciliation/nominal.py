@@ -8,11 +8,10 @@ from flowsheet.arrays import Floats, mask_of
 from flowsheet.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Readings
+from reconciliation.problem import rough_sd
 from reconciliation.solution import Solver
 from reconciliation.tables import unknown_values
 from reconciliation.uncertainty import uncertainty_of
-
-_LOOSE = 0.05  # the relative error of a value that states none; it only picks the point
 
 
 def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
@@ -22,7 +21,7 @@ def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
     value whose row says it is not measured counts as a design value. The balances fill the gaps.
     """
     sheet, width = balances.sheet, len(balances.sheet.quantities)
-    readings = sheet.readings.where(~np.isnan(sheet.readings.value))
+    readings = sheet.readings.with_values()
     given = np.full(sheet.size, np.nan)
     for number, name in enumerate(sheet.quantities):
         variables = sheet.layout[sheet.stream_of_row, number]
@@ -36,8 +35,7 @@ def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
         given[variables[~np.isnan(values)]] = values[~np.isnan(values)]
     stated = np.flatnonzero(~np.isnan(given))
     variable, value = np.r_[readings.variable, stated], np.r_[readings.value, given[stated]]
-    sd = np.r_[readings.sd, given[stated] * np.nan]
-    sd = np.where(np.isnan(sd), _LOOSE * np.abs(value), sd)
+    sd = rough_sd(value, np.r_[readings.sd, given[stated] * np.nan])
     order = np.argsort(variable, kind="stable")
     every = Readings(
         variable[order],

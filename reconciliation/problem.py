@@ -101,6 +101,11 @@ class Errors:
         return float(np.sum(((point[own.variable] - own.value) / own.sd) ** 2) + added @ added)
 
 
+def rough_sd(value: Floats, sd: Floats) -> Floats:
+    """Give 5 % to each value that states no error. That serves only to pick a nominal point."""
+    return np.where(np.isnan(sd), 0.05 * np.abs(value), sd)
+
+
 def _merge(readings: Readings, size: int) -> tuple[Floats, Floats, Floats, Floats]:
     """Return each variable's weighted mean and weight, and each reading's offset and excess.
 

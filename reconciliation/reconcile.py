@@ -1,10 +1,11 @@
 """Reconciliation by standard deviations, from a flowsheet to its result."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from analysis.clock import Clock
 from analysis.slips import find_slips
 from flowsheet.arrays import nulled
 from flowsheet.balances import balances_of
@@ -17,7 +18,7 @@ from reconciliation.faults.single import single_faults
 from reconciliation.fit import Fit, best_fit
 from reconciliation.methods import Outcome, run_method
 from reconciliation.result import Covariance, Reconciliation
-from reconciliation.settings import Settings
+from reconciliation.settings import RANGE_METHODS, Settings
 from reconciliation.solution import Solver
 
 _MOST_COVARIANCES = 2000
@@ -29,6 +30,18 @@ class Work(NamedTuple):
     result: Reconciliation
     first: Fit  # least squares on every reading
     outcome: Outcome
+
+
+def reconcile_once(plant: Flowsheet, settings: Settings, clock: Clock) -> tuple[Any, Work | None]:
+    """Return any method's result, and its fits if it has them."""
+    if settings.method not in RANGE_METHODS:
+        work = reconcile_with(plant, settings)
+        return work.result, work
+    from reconciliation.bounded.admissible import admissible_estimates
+    from reconciliation.bounded.method import guaranteed_ranges
+
+    method = guaranteed_ranges if settings.method == "bounded" else admissible_estimates
+    return method(plant, settings, clock), None
 
 
 def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[str] = ()) -> Work:
@@ -52,9 +65,6 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
     measured, measured_sd, shares = tables.mean_readings(outcome.stated, sheet.size)
     nodal, nodal_limit = nodal_tests(balances, outcome.stated, measured, shares, confidence)
     slips, faults = find_slips(balances), single_faults(balances, first, confidence)
-    known = ~tables.unknown_values(fit.solution, fit.free)
-    estimate = fit.solution.point[: sheet.size]
-    sd = np.sqrt(fit.free.precision.variance[: sheet.size])
     result = Reconciliation(
         sheet=sheet,
         method=method,
@@ -81,7 +91,11 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         eliminated=rivals.eliminated(first.free.classification.degrees_of_redundancy)
         if rivals
         else (),
-        next_measurement=rivals.next_measurement(estimate, sd, known) if rivals else None,
+        next_measurement=rivals.next_measurement(
+            fit, ~tables.unknown_values(fit.solution, fit.free)
+        )
+        if rivals
+        else None,
         correction_threshold=outcome.threshold,
         corrections=tables.corrections(sheet, first, outcome),
         settings=settings.in_force(),
@@ -92,7 +106,7 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
 
 def require_errors(sheet: Flowsheet) -> None:
     """Refuse a plant that has no readings, or readings with no stated error."""
-    readings = sheet.readings.where(~np.isnan(sheet.readings.value))
+    readings = sheet.readings.with_values()
     log = Log(sheet.origin)
     if not len(readings):
         log.problem(

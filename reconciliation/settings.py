@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass
 from flowsheet.errors import InputError, check_choice, check_range
 from reconciliation.faults.losses import Contaminated, Huber, Loss, Tukey
 
-METHODS = ("least-squares", "eliminate", "robust", "bounded", "admissible")
+RANGE_METHODS = ("bounded", "admissible")
+METHODS = ("least-squares", "eliminate", "robust", *RANGE_METHODS)
 LOSSES: dict[str, type[Loss]] = {"contaminated": Contaminated, "huber": Huber, "tukey": Tukey}
 FLOORS = {"standard": 0.0, "vdi": 0.1}
 

@@ -38,10 +38,12 @@ def global_test(objective: float, degrees_of_freedom: int, confidence: float) ->
 def normal_limit(tests: int, confidence: float) -> float:
     """Return the two-sided limit that all of so many sound tests stay under (Šidák's rule).
 
+    With no tests, it is the limit for one.
+
     >>> round(normal_limit(1, 0.95), 2), round(normal_limit(100, 0.95), 2)
     (1.96, 3.47)
     """
-    return -NormalDist().inv_cdf(-math.expm1(math.log(confidence) / tests) / 2)
+    return -NormalDist().inv_cdf(-math.expm1(math.log(confidence) / max(tests, 1)) / 2)
 
 
 def detectable_shift(tests: int, confidence: float, power: float) -> float:

@@ -1,16 +1,14 @@
 """Learnt bounds, checked by a linear programme that knows nothing of strips."""
 
-import os
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
 import flowbal as fb
-from tests.plants import EXAMPLES
+from tests.plants import EXAMPLES, seeds
 
-SEEDS = range(int(os.environ.get("FLOWBAL_SEEDS", 2)))
+SEEDS = seeds(2)
 FILES = EXAMPLES / "two_outputs.toml", EXAMPLES / "two_outputs.csv"
 
 

@@ -1,6 +1,5 @@
 """Symbolic residuals and diagnosis by intervals."""
 
-import os
 import re
 from fractions import Fraction
 
@@ -12,9 +11,9 @@ import sympy
 import flowbal as fb
 from analysis.intervals import Interval
 from benchmarks.plants import simulated_plant
-from tests.plants import EXAMPLES, table
+from tests.plants import EXAMPLES, seeds, table
 
-SEEDS = range(int(os.environ.get("FLOWBAL_SEEDS", 8)))
+SEEDS = seeds(8)
 MODEL = EXAMPLES / "three_states.toml"
 A = np.array([[0.45, -0.2, -0.2], [0.1, 0.75, -0.1], [-0.3, -0.3, 0.55]])
 B = np.array([[-1], [1], [-1]])

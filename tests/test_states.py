@@ -1,6 +1,5 @@
 """The generalised-state estimator and the bank of observers."""
 
-import os
 import tomllib
 
 import numpy as np
@@ -10,9 +9,9 @@ from scipy.linalg import solve_discrete_are
 
 import flowbal as fb
 from examples.month_of_shifts import simulated_shifts
-from tests.plants import EXAMPLES, table
+from tests.plants import EXAMPLES, seeds, table
 
-SEEDS = range(int(os.environ.get("FLOWBAL_SEEDS", 6)))
+SEEDS = seeds(6)
 PAPER = tomllib.loads((EXAMPLES / "four_states.toml").read_text())
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from analysis.forest import Forest, greedy_tree, groups_of
 from analysis.linalg.freedom import given, is_loose, pinned
 from analysis.sensors.catalogue import Catalogue
-from flowsheet.arrays import Floats, Ints, Mask, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, chained, sum_by
 
 _STEP = 0.3  # of the logarithm of time; the trapezoid rule's error falls as exp(-π²/step)
 _MOST_BRANCHES = 60_000  # in all, for the exact answers
@@ -122,7 +122,7 @@ class Ageing:
         """Take the cases in which each sensor of a sufficient set is the first of it to fail."""
         parts = [self.catalogue.variables_of[sensor] for sensor in sensors]
         self._spend(10 + basis.size // 50)
-        rows = np.concatenate([np.zeros(0, np.int64), *parts])
+        rows = chained(parts)
         if is_loose(given(basis, rows)[variable]):
             return np.ones(failed.shape[1])
         loss, alive = np.zeros(failed.shape[1]), np.ones(failed.shape[1])
@@ -177,7 +177,7 @@ def _remove(links: Links, node: int) -> dict[int, Floats]:
 def _sufficient(basis: Floats, variable: int, parts: list[Ints]) -> Iterator[int]:
     """Yield parts that together determine a variable, each time the most telling."""
     owner = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    rows, used = np.concatenate([np.zeros(0, np.int64), *parts]), []
+    rows, used = chained(parts), []
     if len(rows) and is_loose(basis[variable]):
         weights = np.linalg.lstsq(basis[rows].T, basis[variable], rcond=1e-9)[0]
         used = np.argsort(-sum_by(owner, np.abs(weights), len(parts))).tolist()

@@ -6,7 +6,7 @@ from analysis.clock import Clock
 from analysis.linalg.freedom import given, is_loose, pinned
 from analysis.sensors.result import FrontPoint
 from analysis.sensors.task import Task
-from flowsheet.arrays import Floats, Ints, Mask, mask_of
+from flowsheet.arrays import Floats, Ints, Mask, chained, mask_of
 
 MOST_OFFERS = 22  # for trying every layout
 _BATCH = 1_000_000  # numbers at a time
@@ -37,9 +37,7 @@ def _every_layout(task: Task, offers: Ints, clock: Clock) -> dict[Score, tuple[i
     chosen = [parts[k] for k in offers]
 
     def known(sensors: list[int], groups: list[Ints]) -> list[Mask] | None:
-        basis = given(
-            task.basis, np.concatenate([np.zeros(0, np.int64), *(parts[k] for k in sensors)])
-        )
+        basis = given(task.basis, chained(parts[k] for k in sensors))
         return _tabulate(basis, chosen, groups, clock)
 
     numbers = np.arange(total)
@@ -81,7 +79,7 @@ def _tabulate(
     """Tell, for each group of variables, under which sets of offers it is determined."""
     loose = is_loose(basis)
     offers, groups = ([part[loose[part]] for part in parts] for parts in (offers, groups))
-    rows = np.unique(np.concatenate([np.zeros(0, np.int64), *offers, *groups]))
+    rows = np.unique(chained([*offers, *groups]))
     open_groups = [np.searchsorted(rows, group) for group in groups if len(group)]
     table = np.zeros((len(open_groups), 1 << len(offers)), dtype=bool)
 

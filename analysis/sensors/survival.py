@@ -16,7 +16,7 @@ from analysis.paths import neighbours_of, shortest_path
 from analysis.sensors.catalogue import Catalogue
 from analysis.sensors.goal import Cut, Goal, Obstacle, is_whole
 from analysis.sensors.request import Request
-from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, chained, mask_of, sum_by
 from flowsheet.wording import counted, listing
 
 _MOST_SEPARATED = 2000  # streams, for the cuts on whole groups of units
@@ -203,7 +203,7 @@ class InGeneral(Survival):
         self, parts: list[Ints], working: list[int], failures: int, spared: set[int]
     ) -> Iterator[Floats]:
         """Yield what is left loose. A failure matters only if it hits one sufficient set."""
-        known = np.concatenate([np.zeros(0, np.int64), *(parts[k] for k in working)])
+        known = chained(parts[k] for k in working)
         yield given(self._basis, known)
         basis, spared = self._basis[known], set(spared)
         first = np.cumsum([0, *(len(parts[k]) for k in working)]).tolist()

@@ -30,7 +30,6 @@ class Levels:
 
     def __init__(self, task: Task) -> None:
         self._task, self._targets = task, task.request.precision
-        self._accuracy = task.accuracy(self._targets)
         self._top = _HOPELESS / max(self._targets.values())
         task.check_possible(task.goals(self._scaled(self._top)))
         self.floor = self.of(np.ones(len(task.catalogue), dtype=bool))

@@ -100,7 +100,11 @@ def report(result: Any, options: Options) -> None:
     if options.json:
         show(to_json(result.to_dict()))
     else:
-        show(fb.summary(result) + "".join(f"\n\nWrote {path}" for path in options.out))
+        show_summary(result, options)
+
+
+def show_summary(result: Any, options: Options) -> None:
+    show(fb.summary(result) + "".join(f"\n\nWrote {path}" for path in options.out))
 
 
 def show(text: str) -> None:

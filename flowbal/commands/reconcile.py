@@ -19,6 +19,7 @@ from flowbal.commands.common import (
     read,
     report,
     show,
+    show_summary,
     tags,
 )
 
@@ -129,7 +130,7 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
         for path in others:
             fb.write(result, path)
         if not options.json:
-            show(fb.summary(result) + "".join(f"\n\nWrote {path}" for path in options.out))
+            show_summary(result, options)
             return result
         with spool.open(encoding="utf-8") as file:
             while lines := file.readlines(1 << 20):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from analysis.classification import STATUSES
 from flowsheet.errors import InputError
 from flowsheet.records import Records
 from flowsheet.wording import counted
@@ -25,7 +26,6 @@ _SUBJECTS = {
     "SensorDesign": "sensors",
     "VarianceEstimates": "variances",
 }
-_STATUSES = ("redundant", "nonredundant", "deducible", "unobservable")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def named(row: Row) -> dict[str, str]:
 
 def about_statuses(variables: Records[Any]) -> str:
     counts = Counter(variables.column("status"))
-    return f"Variables: {', '.join(f'{counts[s]:,} {s}' for s in _STATUSES if counts[s])}."
+    return f"Variables: {', '.join(f'{counts[s]:,} {s}' for s in STATUSES if counts[s])}."
 
 
 def about_slips(findings: Sequence[object]) -> list[str]:

@@ -50,9 +50,7 @@ class Periods:
         lasting = (old.sd == 0) | ((old.row < 0) & ~np.isnan(old.value) & (not exact_only))
         openings = sheet.layout[[stock.opening for stock in sheet.study.stocks]]
         opens = np.isin(old.variable, openings) & (not exact_only)
-        lasting &= ~np.isin(
-            old.variable, sheet.layout[[s for pair in sheet.study.stocks for s in pair]]
-        )
+        lasting &= ~np.isin(old.variable, sheet.layout[sheet.study.stock_streams])
         self.keys = keys = sorted(
             {*columns, *(key for key, k in own.items() if lasting[k] or opens[k])}
         )

@@ -239,10 +239,6 @@ class Series(Generic[Key]):
             rows, labels, *(np.concatenate([getattr(b, n) for b in blocks]) for n in names)
         )
 
-    def has_clock(self, block: Block) -> bool:
-        """Tell whether the labels are dates, as opposed to counts or names."""
-        return not (is_count(block.labels[0]) or np.isnan(block.times).any())
-
     def warnings(self) -> list[str]:
         """Say what was done with the table, once it has been read."""
         notes = self.timeline.warnings()

@@ -155,7 +155,7 @@ def ranges_of(
 ) -> Ranges:
     """Gather a result. `ends` holds the outer lower and upper ends, and then the inner."""
     sheet, system = balances.sheet, balances.system
-    readings = sheet.readings.where(~np.isnan(sheet.readings.value))
+    readings = sheet.readings.with_values()
     state = point if point is not None else None if system.is_linear else generic_point(balances)
     typical = typical_values(sheet)
     jacobian = system.jacobian(
@@ -180,7 +180,7 @@ def ranges_of(
     )
     openings = Records(
         Opening,
-        equation=[label.name for label in balances.labels()],
+        equation=balances.label_part(0),
         tolerance=slack,
         before=system.residual(measured),
         after=system.residual(values),

@@ -14,15 +14,12 @@ class Tolerances:
 
     def __init__(self, sheet: Flowsheet, settings: Settings) -> None:
         self.numbers = np.flatnonzero(~np.isnan(sheet.readings.value))
-        self.readings = readings = sheet.readings.where(~np.isnan(sheet.readings.value))
+        self.readings = readings = sheet.readings.with_values()
         variable = readings.variable
         self.lower, self.upper = sheet.bounds(settings.allow_negative)
-        tol = np.where(np.isnan(readings.tol) & (readings.sd == 0), 0.0, readings.tol)
+        tol = with_defaults(readings.tol, readings.value, readings.sd, settings.rtol)
         low, high = sheet.minimum[variable], sheet.maximum[variable]
         spans = np.isnan(tol) & np.isfinite(low) & np.isfinite(high)
-        if settings.rtol is not None:
-            tol = np.where(np.isnan(tol), settings.rtol / 100 * np.abs(readings.value), tol)
-            spans[:] = False
         self.centre, self.tol = readings.value.copy(), tol.copy()
         self.centre[spans], self.tol[spans] = (
             (low[spans] + high[spans]) / 2,
@@ -43,6 +40,12 @@ class Tolerances:
         np.maximum.at(lower, self.readings.variable[active], own.lower)
         np.minimum.at(upper, self.readings.variable[active], own.upper)
         return Interval(lower, upper)
+
+
+def with_defaults(tol: Floats, value: Floats, sd: Floats, rtol: float | None) -> Floats:
+    """Fill in unstated tolerances: 0 for an exact reading, and otherwise `rtol` percent."""
+    tol = np.where(np.isnan(tol) & (sd == 0), 0.0, tol)
+    return tol if rtol is None else np.where(np.isnan(tol), rtol / 100 * np.abs(value), tol)
 
 
 def require_tolerances(

@@ -18,7 +18,7 @@ from flowsheet.reading.periods import Periods, with_readings
 from flowsheet.reading.signals import Signals
 from flowsheet.wording import counted, listing
 from reconciliation.bounded.method import guaranteed_ranges
-from reconciliation.bounded.tolerances import require_tolerances
+from reconciliation.bounded.tolerances import require_tolerances, with_defaults
 from reconciliation.dynamic.enclosures import track, true_values
 from reconciliation.dynamic.interval_result import Envelope, IntervalDiagnosis, Occurrence
 from reconciliation.settings import Settings
@@ -162,10 +162,9 @@ def diagnose_plant(periods: Periods, settings: Settings, clock: Clock) -> Interv
     """Give each row its occurrence table, and then its ranges without the faulty readings."""
     sheet, block = periods.sheet, periods.whole()
     variable, rows = sheet.readings.variable, np.arange(len(block.rows))
-    tol = periods.tol(block.values)
-    tol = np.where(np.isnan(tol) & (periods.sd(block.values) == 0), 0.0, tol)
-    if settings.rtol is not None:
-        tol = np.where(np.isnan(tol), settings.rtol / 100 * np.abs(block.values), tol)
+    tol = with_defaults(
+        periods.tol(block.values), block.values, periods.sd(block.values), settings.rtol
+    )
     require_tolerances(
         sheet,
         variable,

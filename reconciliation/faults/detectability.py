@@ -9,11 +9,10 @@ from flowsheet.balances import Balances
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
 from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.problem import rough_sd
 from reconciliation.significance import detectable_shift
 from reconciliation.solution import Solution, Solver
 from reconciliation.uncertainty import uncertainty_of
-
-_NOMINAL_ERROR = 0.05  # for readings that state none; it only picks the point
 
 
 def nominal_solution(balances: Balances) -> Solution | None:
@@ -26,7 +25,7 @@ def nominal_solution(balances: Balances) -> Solution | None:
     missing = readings.sd if balances.system.is_linear else readings.value
     if not len(readings) or np.isnan(missing).any():
         return None
-    sd = np.where(np.isnan(readings.sd), _NOMINAL_ERROR * np.abs(readings.value), readings.sd)
+    sd = rough_sd(readings.value, readings.sd)
     nominal = replace(readings, value=np.nan_to_num(readings.value), sd=sd)
     try:
         solution = Solver(balances, nominal, allow_negative=True).solve(restart=False)
@@ -43,7 +42,7 @@ def detectable_biases(
     if solution is not None and not np.isnan(sheet.readings.sd).any():
         model = Sensitivity(solution, uncertainty_of(solution))
         tested = model.readings.where(model.redundancy > 0)
-        shift = detectable_shift(max(len(tested), 1), confidence, power)
+        shift = detectable_shift(len(tested), confidence, power)
         sizes = shift * tested.sd / np.sqrt(model.redundancy[model.redundancy > 0])
         np.fmax.at(biases, tested.variable, sizes)
     return biases

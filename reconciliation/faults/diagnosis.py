@@ -30,7 +30,7 @@ class Diagnosis:
 
 def _limit(model: Sensitivity, confidence: float) -> float:
     """Return the limit for all tests together. Its square is the price of each suspect."""
-    return normal_limit(max(int((model.redundancy > 0).sum()), 1), confidence)
+    return normal_limit(int((model.redundancy > 0).sum()), confidence)
 
 
 def _without(

@@ -11,6 +11,7 @@ from reconciliation.faults.diagnosis import Diagnosis
 from reconciliation.faults.hypothesis import Hypothesis
 from reconciliation.faults.records import Eliminated, Explanation, NextMeasurement, Suspect
 from reconciliation.faults.search import Stepwise
+from reconciliation.fit import Fit
 from reconciliation.problem import Errors
 
 MOST_EXPLANATIONS = 8
@@ -79,13 +80,15 @@ class Rivals:
                 total += self._move(Hypothesis(self.model, members)) ** 2 / (len(others) + 1)
         return total
 
-    def next_measurement(self, estimate: Floats, sd: Floats, known: Mask) -> NextMeasurement | None:
+    def next_measurement(self, fit: Fit, known: Mask) -> NextMeasurement | None:
         """Choose the variable on which the explanations disagree most, weighing the likely ones.
 
         The new reading is taken to be as precise, relatively, as the others of its quantity.
         """
         if len(self.hypotheses) < 2 or not self.hypotheses[0].members:
             return None
+        estimate = fit.solution.point[: self.sheet.size]
+        sd = np.sqrt(fit.free.precision.variance[: self.sheet.size])
         predictions = estimate + np.array([self._move(h) for h in self.hypotheses])
         assumed = self._relative_errors() * np.abs(predictions[0])
         spread = np.hypot(assumed, sd)

@@ -31,7 +31,7 @@ def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[Sing
         ]
     )
     order = best[np.argsort(rank[best], kind="stable")[:_MOST_LISTED]]
-    limit = normal_limit(max(len(testable), 1), confidence) ** 2
+    limit = normal_limit(len(testable), confidence) ** 2
     faults = []
     for fault, statistic in zip(testable[order].tolist(), statistics[order].tolist(), strict=True):
         is_bias = fault < len(errors.readings)

@@ -41,7 +41,7 @@ class Quotients:
         self.curves: list[Curve] = []
         self._sides: tuple[list[Terms], list[Terms]] = [], []
         self.is_cut, outside = False, len(sheet.units)
-        held = {stream for stock in sheet.study.stocks for stream in stock}
+        held = set(sheet.study.stock_streams)
         self._feeds = [s for s in np.flatnonzero(sheet.source == outside).tolist() if s not in held]
         self._into, self._out_of = (
             defaultdict[int, list[int]](list),

@@ -13,6 +13,7 @@ from flowsheet.model import Flowsheet
 from flowsheet.reading.series import Block
 from flowsheet.records import Records, plain
 from reconciliation.periods.result import Period, Value
+from reconciliation.settings import RANGE_METHODS
 from reconciliation.significance import GlobalTest
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ class Batch:
         count = len(block.labels)
         self.labels, self.times, self.copies = block.labels, block.times, block.copies
         self.method, self.confidence = method, confidence
-        self.has_ranges = method in ("bounded", "admissible")
+        self.has_ranges = method in RANGE_METHODS
         names = _COLUMNS if self.has_ranges else _COLUMNS[:4]
         self.columns: dict[str, Floats] = {name: np.full((count, size), np.nan) for name in names}
         self.status, self.suspect = (

@@ -4,11 +4,10 @@ import math
 import uuid
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from analysis.classification import STATUSES
 from analysis.clock import Clock
 from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.balances import balances_of
@@ -20,25 +19,13 @@ from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, restraint
 from reconciliation.periods.shared import MOST_DENSE, Checks, Solved, merged_readings, solve_large
-from reconciliation.reconcile import Work, reconcile_with
-from reconciliation.settings import Settings
+from reconciliation.reconcile import Work, reconcile_once
+from reconciliation.settings import RANGE_METHODS, Settings
 from reconciliation.significance import normal_limit
 
 _MOST_SOLVES = 2000  # streams, for the standard deviations of flow × assay
 _MOST_KEPT = 4_000_000  # numbers, in the checks that a process remembers
 _remembered: dict[tuple[str, bytes], Checks] = {}
-
-
-def reconcile_once(plant: Flowsheet, settings: Settings, clock: Clock) -> tuple[Any, Work | None]:
-    """Return any method's result, and its fits if it has them."""
-    if settings.method not in ("bounded", "admissible"):
-        work = reconcile_with(plant, settings)
-        return work.result, work
-    from reconciliation.bounded.admissible import admissible_estimates
-    from reconciliation.bounded.method import guaranteed_ranges
-
-    method = guaranteed_ranges if settings.method == "bounded" else admissible_estimates
-    return method(plant, settings, clock), None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +38,7 @@ class Job:
     time_limit: float
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    @property
+    @cached_property
     def is_shared(self) -> bool:
         return self.settings.method == "least-squares" and balances_of(self.sheet).system.is_linear
 
@@ -59,7 +46,7 @@ class Job:
     def has_evidence(self) -> bool:
         is_small = len(self.sheet.readings) <= MOST_INSTRUMENTS
         is_small &= self.sheet.size <= MOST_DENSE or not self.is_shared
-        return is_small and self.settings.method not in ("bounded", "admissible")
+        return is_small and self.settings.method not in RANGE_METHODS
 
     def __call__(
         self, block: Block, sd: Floats, tol: Floats, start: int, width: int
@@ -197,9 +184,9 @@ class _Run:
         for name, column in columns.items():
             batch.columns[name][rows] = column
         batch.suspect[rows] = test > normal_limit(
-            max(int(np.isfinite(own[0]).sum()), 1), self._settings.confidence
+            int(np.isfinite(own[0]).sum()), self._settings.confidence
         )
-        batch.status[rows] = list(map(STATUSES.index, found.statuses()))
+        batch.status[rows] = found.codes()
         batch.objective[rows] = solved.objective[inside]
         batch.degrees[rows] = batch.freedom[rows] = found.degrees_of_redundancy
         if self.evidence and solved.scores is not None and solved.roots is not None:

@@ -15,8 +15,7 @@ from flowsheet.unrolling import Unrolled
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import Evidence, JoinedEvidence
-from reconciliation.periods.job import reconcile_once
-from reconciliation.reconcile import Work
+from reconciliation.reconcile import Work, reconcile_once
 from reconciliation.settings import Settings
 
 MOST_VARIABLES = 500_000

@@ -101,7 +101,7 @@ class Totals:
     def records(self) -> Records[Total]:
         sheet, length = self._sheet, self._sheet.study.period_length or 1.0
         shown = np.tile(sheet.is_balanced | sheet.is_amount, (len(sheet.streams), 1))
-        shown[[stream for stock in sheet.study.stocks for stream in stock]] = False
+        shown[sheet.study.stock_streams] = False
         sums = self._sums.copy()
         sums[3] = sums[3] if self.variance is None else self.variance
         known, lacking, partial, variance, linear, lower, upper = sums[..., shown.ravel()].reshape(

@@ -16,7 +16,7 @@ _KINDS = {
     "PeriodResults": ("health",),
     "Ranges": ("flowsheet",),
     "Reconciliation": ("adjustments", "corrections", "partition", "flowsheet"),
-    "SensorDesign": ("flowsheet", "tradeoffs"),
+    "SensorDesign": ("flowsheet",),
     "StateEstimates": ("states",),
 }
 
@@ -73,13 +73,12 @@ def _axes(figure: Any, module: ModuleType, panels: int) -> Any:
 def _kind(result: object, kind: str | None) -> str:
     if (kinds := _KINDS.get(type(result).__name__)) is None:
         raise InputError("This kind of result has no plot. Write .csv, .xlsx, .json or .html.")
-    is_tradeoff = getattr(result, "question", "") in ("pareto", "curve", "next")
-    is_diagnosis = len(kinds) > 2 and getattr(result, "method", "") != "least-squares"
-    check_choice(
-        "plot",
-        kind := kind or kinds[is_tradeoff or is_diagnosis],
-        kinds[: 1 + is_tradeoff] if len(kinds) < 3 else kinds,
-    )
+    default = kinds[0]
+    if getattr(result, "question", "") in ("pareto", "curve", "next"):
+        kinds = (*kinds, default := "tradeoffs")
+    elif "corrections" in kinds and getattr(result, "method", "") != "least-squares":
+        default = "corrections"
+    check_choice("plot", kind := kind or default, kinds)
     return kind
 
 

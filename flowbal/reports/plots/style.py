@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from flowbal.printable import printable
 
 GREY, BLUE, RED, GREEN = "#b0b0b0", "#0072b2", "#d55e00", "#009e73"
-ORANGE, SKY, PURPLE = "#e69f00", "#56b4e9", "#cc79a7"
+ORANGE, PURPLE = "#e69f00", "#cc79a7"
 
 
 def label(text: str, most: int = 30) -> str:

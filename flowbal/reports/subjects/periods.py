@@ -8,6 +8,7 @@ from flowbal.reports.subjects.reconciliation import test_line
 from flowsheet.arrays import nulled
 from flowsheet.wording import counted, listing
 from reconciliation.periods.result import Ailment, PeriodResults
+from reconciliation.settings import RANGE_METHODS
 
 _MOST_SHOWN = 12
 
@@ -103,7 +104,7 @@ def _verdict(result: PeriodResults) -> Iterator[str]:
     yield f"Periods: {', '.join(parts)}."
     if result.global_test:
         yield f"Global test of all periods {test_line(result.global_test)}."
-    elif result.method not in ("bounded", "admissible"):
+    elif result.method not in RANGE_METHODS:
         yield "Nothing can be checked: the readings have no redundancy."
 
 

@@ -8,7 +8,7 @@ from flowbal.reports.content import Content, Row, Table, about_slips, about_stat
 from flowbal.reports.figures import figure
 from flowbal.reports.subjects.performance import about_recoveries, closure_table, figure_tables
 from flowsheet.wording import counted, listing
-from reconciliation.result import Reconciliation
+from reconciliation.result import Estimate, Reconciliation
 from reconciliation.significance import GlobalTest
 
 _FEW_STREAMS = 100  # up to which a survey's summary has its figures unasked
@@ -45,7 +45,7 @@ def content(result: Reconciliation) -> Content:
 def full_content(result: Reconciliation) -> Content:
     result = _with_figures(result, bool(result.sheet.streams))
     short_form = content(result)
-    suspects = sorted(result.variables.marked("suspect"), key=lambda v: -(v.test or 0))
+    suspects = _suspects(result)
     tests = [
         {
             "test": name,
@@ -88,6 +88,11 @@ def full_content(result: Reconciliation) -> Content:
     return replace(short_form, tables=tables, plots=plots)
 
 
+def _suspects(result: Reconciliation) -> list[Estimate]:
+    """Return them worst first."""
+    return sorted(result.variables.marked("suspect"), key=lambda v: -(v.test or 0))
+
+
 def test_line(test: GlobalTest) -> str:
     if test.p_value is None:
         return "nothing can be checked"
@@ -102,7 +107,7 @@ def test_line(test: GlobalTest) -> str:
 def _verdict(result: Reconciliation) -> list[str]:
     if result.initial_test.passed is None:
         return ["Nothing can be checked: the readings have no redundancy."]
-    suspects = sorted(result.variables.marked("suspect"), key=lambda v: -(v.test or 0))
+    suspects = _suspects(result)
     named = listing([variable.tag for variable in suspects], 20)
     if result.method != "least-squares":
         lines = [
