@@ -1,0 +1,62 @@
+"""The two promises: released names keep working, and stored files keep their results."""
+
+import json
+
+import pytest
+
+import flowbal as fb
+from tests.released import record
+
+# Sentences for a reader may be reworded, so these keys need only stay.
+PROSE = {"warnings", "message", "error"}
+
+
+def departures(released, current, path=""):
+    """Yield each place where `current` lacks, or differs from, what was released. It may add."""
+    if isinstance(released, dict) and isinstance(current, dict):
+        for key, value in released.items():
+            if key not in current:
+                yield f"{path}/{key} is gone"
+            elif key not in PROSE:
+                yield from departures(value, current[key], f"{path}/{key}")
+    elif isinstance(released, list) and isinstance(current, list) and len(released) == len(current):
+        for number, (old, new) in enumerate(zip(released, current, strict=True)):
+            yield from departures(old, new, f"{path}/{number}")
+    elif isinstance(released, float):
+        if current != pytest.approx(released, rel=1e-5, abs=1e-7):
+            yield f"{path} was {released}, and is {current}"
+    elif released != current:
+        yield f"{path} was {released!r}, and is {current!r}"
+
+
+def test_a_departure_is_noticed_and_an_addition_is_not():
+    released = {"a": [1.0, {"b": None}], "c": "x"}
+    assert not list(departures(released, {"a": [1.0, {"b": None, "new": 1}], "c": "x"}))
+    assert len(list(departures(released, {"a": [1.1, {"b": 0}]}))) == 3
+
+
+def test_public_names_arguments_and_options_are_kept():
+    released = json.loads(record.INTERFACE.read_text(encoding="utf-8"))
+    assert list(departures(released, record.interface())) == []
+
+
+@pytest.mark.parametrize("name", record.COMMANDS)
+def test_stored_files_give_the_released_keys_and_values(name):
+    released = json.loads((record.RESULTS / f"{name}.json").read_text(encoding="utf-8"))
+    assert list(departures(released, record.result_of(record.COMMANDS[name]))) == []
+
+
+def test_keywords_that_are_passed_on_are_kept():
+    """These reach their functions through **options, so no signature shows them."""
+    sheet, shifts = fb.read(record.FILES / "bypass6.csv"), record.FILES / "two_shifts.xlsx"
+    for method, options in {
+        "eliminate": {"allow_negative": True, "confidence": 0.9, "local_test": "vdi"},
+        "robust": {"loss": "contaminated", "w": 0.8, "width": 5},
+        "bounded": {"rtol": 9, "balance_tol": 0.1, "point": "sequential"},
+    }.items():
+        assert fb.reconcile_periods(sheet, shifts, method, **options).unsolved == 0
+    lists = ("detect", "isolate", "distinguish", "require", "forbid")
+    optional = ("observe", "precision", "reliability", "mean_time", "candidate_rsd", "sample_rsd")
+    goals = dict.fromkeys(lists, ()) | dict.fromkeys((*optional, "sample_cost", "failure_rate"))
+    design = fb.place_sensors(sheet, tolerate=0, horizon=1, from_scratch=True, fewest=True, **goals)
+    assert len(design.layouts[0]) == 2
