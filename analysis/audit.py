@@ -16,6 +16,7 @@ from analysis.isolability import alike_faults
 from analysis.slips import find_slips
 from flowsheet.arrays import Floats, Mask, Sparse, mask_of
 from flowsheet.balances import Balances
+from flowsheet.model import Flowsheet, Readings
 from flowsheet.records import Records
 from flowsheet.wording import counted, listing
 
@@ -45,7 +46,7 @@ def audit_at(
     groups = alike_faults(
         sheet.readings.variable, auditor.found, auditor.elimination or auditor.graph
     )
-    unchecked = ~auditor.found.redundant[sheet.readings.variable]
+    unchecked = ~(auditor.found.redundant | sheet.void)[sheet.readings.variable]
     variables = Records(
         Verdict,
         **sheet.identity(),
@@ -72,25 +73,29 @@ def audit_at(
     )
 
 
+def _in_use(sheet: Flowsheet) -> Readings:
+    return sheet.readings.where(~sheet.void[sheet.readings.variable])
+
+
 class _Auditor:
     """Explains on the graph what the total balances give, and by elimination the rest."""
 
     def __init__(self, balances: Balances, jacobian: Sparse) -> None:
         self.balances, self.sheet, self.jacobian = balances, balances.sheet, jacobian
-        sheet, readings = self.sheet, self.sheet.readings
+        sheet, readings = self.sheet, _in_use(self.sheet)
         self.flows = sheet.layout[:, 0]
         exact = readings.where(readings.sd == 0).count(sheet.size)
-        self.found = classify(jacobian, readings.count(sheet.size), exact)
-        self.graph = Aggregation(
-            *balances.flow_ends(), len(balances.row_of), self.found.instruments[self.flows]
-        )
+        self.implied = ~np.isnan(sheet.fixed) & (exact == 0)
+        self.found = classify(jacobian, readings.count(sheet.size), exact, self.implied)
+        known = self.found.instruments + self.implied
+        self.graph = Aggregation(*balances.flow_ends(), len(balances.row_of), known[self.flows])
         self.explainer = Explainer(balances)
         self.terms_left = _MOST_TERMS
         self.totals = balances.row_of[:, 0]
         self.general = ~mask_of(self.totals[self.totals >= 0], jacobian.shape[0])
         self.elimination = None
         if self.general.any():
-            self.elimination = Elimination(jacobian, self.found.instruments == 0, self.general)
+            self.elimination = Elimination(jacobian, known == 0, self.general)
         self.slopes: list[dict[int, float]] = []  # of each check between different variables
 
     def _on_flows(self, signs: dict[int, float]) -> dict[int, float]:
@@ -102,7 +107,7 @@ class _Auditor:
     def equations(self) -> list[RedundancyEquation]:
         checks = [(self.totals[u].tolist(), self._on_flows(s)) for u, s in self.graph.checks()]
         if self.elimination:
-            everything = np.ones(self.sheet.size, dtype=bool)
+            everything = np.isnan(self.sheet.fixed)
             # Among the rows with no unknown left, some only repeat the others.
             spare = self.elimination.spare_rows
             implied = dependent_rows(self.jacobian, everything, spare * (1 + self.general))
@@ -120,7 +125,10 @@ class _Auditor:
 
     def deductions(self) -> dict[int, Deduction]:
         found = {}
-        deducible = (self.found.instruments == 0) & ~self.found.unobservable
+        for variable in np.flatnonzero(self.implied & (self.found.instruments == 0)).tolist():
+            tag, value = self.sheet.tag(variable), self.sheet.fixed[variable]
+            found[variable] = Deduction(tag, (), (), f"{tag} = {value:g}, given the exact zeros")
+        deducible = (self.found.instruments == 0) & ~self.found.unobservable & ~self.implied
         for variable in np.flatnonzero(deducible).tolist():
             if self.terms_left < 0:
                 break
@@ -154,9 +162,10 @@ class _Auditor:
         found, size = self.found, self.sheet.size
         degree = np.full(size, np.nan)
         degree[self.flows] = survived_on_graph(self.graph)
+        degree[self.implied] = np.nan
         if not self.elimination:
             return degree, (found.instruments > 0) | mask_of(list(self.graph.cuts), size)
-        flows = self.flows[~found.unobservable[self.flows]]
+        flows = self.flows[~(found.unobservable | self.implied)[self.flows]]
         degree[flows] = np.maximum(degree[flows], (found.instruments + found.checked - 1)[flows])
         degree[flows] = np.maximum(degree[flows], 0)
         exact = (found.instruments > 0) & ~found.checked
@@ -185,6 +194,8 @@ class _Auditor:
         def explain(variable: int, status: str) -> str:
             if variable in deductions:
                 return deductions[variable].text
+            if self.sheet.void[variable]:
+                return "what doesn't flow has no assay"
             if variable in loops:
                 return f"any amount could circulate in the loop of {listing(loops[variable], 12)}"
             if numbers := checked_by.get(variable):

@@ -1,6 +1,6 @@
 """Which variables the instruments determine, and which readings can be checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,18 +34,26 @@ class Classification:
         return [STATUSES[code] for code in self.codes().tolist()]
 
 
-def classify(jacobian: Sparse, instruments: Ints, exact: Ints) -> Classification:
+def classify(
+    jacobian: Sparse, instruments: Ints, exact: Ints, implied: Mask | None = None
+) -> Classification:
     """Classify every variable, given how many instruments it has and how many are exact.
 
     An incidence matrix is classified on its graph, in near-linear time: units joined by unmeasured
     streams merge, a reading between two merged groups is redundant, and an unmeasured stream is
     deducible if it is on no unmeasured loop. Any other matrix gets rank tests.
 
+    `implied` variables are known with no reading, as the products of a shut train are.
+
     >>> from scipy import sparse
     >>> one_unit = sparse.csc_array([[1.0, -1.0, -1.0]])
     >>> classify(one_unit, np.array([1, 1, 0]), np.zeros(3, int)).statuses()
     ['nonredundant', 'nonredundant', 'deducible']
     """
+    if implied is not None and implied.any():
+        found = classify(jacobian, instruments + implied, exact + implied)
+        checked = np.where(implied, instruments > 0, found.checked)
+        return replace(found, instruments=instruments, checked=checked)
     unknown = instruments == 0
     ends = _as_graph(jacobian)
     if ends is None:

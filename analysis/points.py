@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from analysis.domain import into_domain
 from analysis.linalg.pattern import Pattern
 from analysis.linalg.saddle import Saddle
 from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by
 from flowsheet.balances import Balances
-from flowsheet.kinds import SIZE_PREFIX
+from flowsheet.kinds import FLOW, SIZE_PREFIX
 from flowsheet.links import with_implied
 from flowsheet.model import Flowsheet
 from flowsheet.system import System
@@ -29,6 +30,8 @@ def typical_values(sheet: Flowsheet) -> Floats:
         logs = np.log(size[variables])
         known = logs[~np.isnan(logs)]
         default = np.log(sheet.size_total / 5) if name.startswith(SIZE_PREFIX) else 0.0
+        if name == FLOW and sheet.basis:
+            default = np.log(sheet.basis)
         _spread(logs, sheet.source, sheet.target, len(sheet.units))
         size[variables] = np.exp(np.nan_to_num(logs, nan=known.mean() if len(known) else default))
     size[sheet.layout] = with_implied(sheet, size[sheet.layout], is_read)
@@ -55,9 +58,13 @@ def _spread(values: Floats, source: Ints, target: Ints, outside: int) -> None:
 
 def _solve_for_the_rest(sheet: Flowsheet, values: Floats) -> Floats:
     """Give each unmeasured study variable the value that one of its equations suggests."""
-    unset = set(np.flatnonzero(np.isnan(values)).tolist())
+    is_unset, formulas = np.isnan(values), sheet.study.formulas
     values = np.nan_to_num(values, nan=1.0)
-    waiting = {formula: unset & set(formula.variables.tolist()) for formula in sheet.study.formulas}
+    if not formulas:
+        return values
+    values = into_domain(formulas, values, 1.0 * is_unset, *sheet.bounds(allow_negative=False))
+    unset = set(np.flatnonzero(is_unset).tolist())
+    waiting = {formula: unset & set(formula.variables.tolist()) for formula in formulas}
     while waiting:
         formula = min(waiting, key=lambda formula: len(waiting[formula]))
         for variable in sorted(waiting.pop(formula), reverse=True):
@@ -66,24 +73,42 @@ def _solve_for_the_rest(sheet: Flowsheet, values: Floats) -> Floats:
                 for others in waiting.values():
                     others.discard(variable)
                 break
-    return values
+    return np.where(values == 0, 1.0, values)
 
 
 def _rough_root(formula: "Formula", values: Floats, variable: int) -> float | None:
     """Scan for a change of sign, at sizes ever further from 1, and narrow it down."""
 
-    def sign(value: float) -> float:
+    def residual(value: float) -> float:
         values[variable] = value
-        return float(np.sign(formula.terms(values).sum()))
+        return float(formula.terms(values).sum())
+
+    def sign(value: float) -> float:
+        return float(np.sign(residual(value)))
+
+    def edge_of_domain(defined: float, undefined: float) -> float:
+        for _ in range(40):
+            middle = (defined + undefined) / 2
+            defined, undefined = (
+                (defined, middle) if np.isnan(sign(middle)) else (middle, undefined)
+            )
+        return defined
 
     for exponent in sorted(range(-40, 40), key=abs):
         for low in (4.0**exponent, -(4.0**exponent)):
-            high, at_low = 4 * low, sign(low)
-            if at_low * sign(high) <= 0 and at_low != sign(high):
-                for _ in range(12):
+            high = 4 * low
+            if np.isnan(sign(low)):
+                low, high = high, low
+            at_low, at_high = sign(low), sign(high)
+            if np.isnan(at_high) and not np.isnan(at_low):
+                at_high = sign(high := edge_of_domain(low, high))
+            if at_low * at_high <= 0 and at_low != at_high:
+                widest = max(abs(residual(low)), abs(residual(high)))
+                for _ in range(20):
                     middle = (low + high) / 2
                     low, high = (middle, high) if sign(middle) == at_low else (low, middle)
-                return low
+                if abs(residual(low)) < widest:  # or else the sign changed at a pole
+                    return low
     return None
 
 
@@ -111,21 +136,24 @@ def generic_point(balances: Balances) -> Floats | None:
     not close the balances would let assays reveal flows even where no flow is measured.
     """
     sheet, system = balances.sheet, balances.system
-    typical, nothing = typical_values(sheet), np.zeros(sheet.size, dtype=bool)
+    typical, is_fixed = typical_values(sheet), ~np.isnan(sheet.fixed)
     balances_only = ~mask_of([row for row, _ in system.formulas], system.rows)
     flows = mask_of(sheet.layout[:, 0], sheet.size)
-    stages = (~system.nonlinear_rows, nothing), (balances_only, flows)
+    stages = (~system.nonlinear_rows, is_fixed), (balances_only, flows | is_fixed)
     for attempt, stray in enumerate((0.5, 0.5, 0.05, 0.05, 2.0, 2.0)):
         spread = scatter(sheet, attempt)
         point = typical * np.exp(stray * spread)
         point = inside(point, *sheet.bounds(attempt > 2), spread)
+        point[is_fixed] = sheet.fixed[is_fixed]
         scale = np.maximum(np.abs(point), 1e-3 * np.abs(typical))
         # With the flows closed first and then kept, the assays can't be met by shutting a stream.
         # But those stages may leave a formula's domain, so every other attempt skips them.
         for rows, kept in stages if attempt % 2 == 0 else ():
             closer = _close(system.only(rows), point, scale, kept)
             point = point if closer is None else closer
-        if (closed := _close(system, point, scale, nothing)) is not None:
+        formulas = [formula for _, formula in system.formulas]
+        point = into_domain(formulas, point, 1.0 * ~is_fixed, *sheet.bounds(attempt > 2))
+        if (closed := _close(system, point, scale, is_fixed)) is not None:
             return closed
     return None
 

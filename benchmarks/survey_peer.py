@@ -20,21 +20,24 @@ class Peer:
             for name, value in values.items():
                 if np.isfinite(row.get(name, np.nan)) and (sd := _sd(row, name)):
                     misfits.append((value - row[name]) / sd)
-        mills = survey.study.get("units", {})
+        mills, throughputs = survey.study.get("units", {}), []
         for unit in sorted({*table["from"], *table["to"]} - {""}):
-            signs = (table["to"] == unit) * 1 - (table["from"] == unit) * 1
+            entering, leaving = (table.index[table[end] == unit] for end in ("to", "from"))
+            throughputs.append(sum(carried[stream].get("flow", 0) for stream in entering))
             for name in carried["feed"]:
                 if not (unit in mills and name.startswith("size:")):
                     self._equations.append(
-                        sum(sign * carried[s].get(name, 0) for s, sign in signs.items() if sign)
+                        sum(carried[stream].get(name, 0) for stream in entering)
+                        - sum(carried[stream].get(name, 0) for stream in leaving)
                     )
+        unknowns = casadi.vertcat(*(symbol for symbol, _, _ in self._unknowns))
         problem = {
-            "x": casadi.vertcat(*(symbol for symbol, _, _ in self._unknowns)),
+            "x": unknowns,
             "f": casadi.sumsqr(casadi.vertcat(*misfits)),
             "g": casadi.vertcat(*self._equations),
         }
         self._solver = casadi.nlpsol("peer", "ipopt", problem, _OPTIONS)
-        self._flows = [k for k, (x, _, _) in enumerate(self._unknowns) if x.name() == "flow"]
+        self._throughputs = casadi.Function("fed", [unknowns], [casadi.vertcat(*throughputs)])
 
     def _stream(self, casadi, row, names):
         """Return what can be read on a stream, and the amounts that it carries."""
@@ -79,13 +82,12 @@ class Peer:
         return values, carried
 
     def solve(self, from_truth):
-        """Return the objective and the smallest flow over the feed; infinity if IPOPT fails."""
+        """Return the objective, infinite if IPOPT fails, and the least that any unit is fed."""
         start = [true if from_truth else reading for _, reading, true in self._unknowns]
         found = self._solver(x0=start, lbx=0, lbg=0, ubg=0)
         if not self._solver.stats()["success"]:
             return np.inf, np.nan
-        flows = np.array(found["x"]).ravel()[self._flows]
-        return float(found["f"]), flows.min() / flows[0]
+        return float(found["f"]), float(self._throughputs(found["x"]).full().min())
 
 
 def _sd(row, name):

@@ -14,6 +14,7 @@ from flowsheet.kinds import FLOW
 from flowsheet.model import Flowsheet, require_flowsheet
 from flowsheet.wording import listing
 from reconciliation.faults.detectability import detectable_biases, nominal_solution
+from reconciliation.zeros import with_zeros_settled
 
 
 def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> Audit:
@@ -34,6 +35,7 @@ def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> 
     require_flowsheet(sheet)
     check_range("confidence", confidence, 0.5, 1, 0.95)
     check_range("power", power, 0.5, 1, 0.9)
+    sheet = with_zeros_settled(sheet)
     balances, readings, warnings = balances_of(sheet), sheet.readings, []
     unstated = readings.variable[np.isnan(readings.sd) & ~np.isnan(readings.value)]
     quantities = dict.fromkeys(sheet.key(variable)[1] for variable in unstated.tolist())

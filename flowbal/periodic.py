@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.clock import Progress, clock_for
 from flowbal.reports.streams import stream_to
+from flowsheet.basis import with_basis
 from flowsheet.errors import check_choice
 from flowsheet.model import Flowsheet, require_flowsheet
 from flowsheet.reading.periods import Periods
@@ -39,6 +40,7 @@ def reconcile_periods(
     readings: Data,
     method: str = "least-squares",
     *,
+    basis: float | None = None,
     spans: str | Iterable[str] = (),
     out: Path | Iterable[Path] = (),
     keep: bool = True,
@@ -69,6 +71,7 @@ def reconcile_periods(
         Periods(sheet, readings, encoding, decimal, dates),
         settings_of(method, **options),
     )
+    periods.sheet = with_basis(periods.sheet, basis)
     spans = [spans] if isinstance(spans, str) else list(spans)
     run, kept = Run(periods, settings, spans, clock_for(time_limit, progress)), []
     with contextlib.ExitStack() as stack:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from analysis.clock import Progress, clock_for
+from flowsheet.basis import with_basis
 from flowsheet.errors import InputError, check_count
 from flowsheet.model import Flowsheet, require_flowsheet
 from reconciliation.reconcile import reconcile_once, reconcile_with
@@ -43,6 +44,7 @@ def reconcile(  # type: ignore[misc]
     rtol: float | None = None,
     balance_tol: float | None = None,
     point: str | None = None,
+    basis: float | None = None,
     figures: bool = False,
     monte_carlo: int = 0,
     seed: int = 0,
@@ -60,6 +62,8 @@ def reconcile(  # type: ignore[misc]
     state none, `balance_tol` the balances, and `point` is "iterative" or "sequential". "admissible"
     gives the least-squares estimates over the bounds of the parameters. Both heed `time_limit`.
 
+    `basis` serves a survey with no measured flow: the feeds then sum to it, as to 100.
+
     `figures` adds recoveries and the like. `monte_carlo` adds intervals for them and for the
     variables, from so many simulated data sets, which may run on an `executor`.
 
@@ -76,6 +80,7 @@ def reconcile(  # type: ignore[misc]
     (11.0, 2.0)
     """
     require_flowsheet(sheet)
+    sheet = with_basis(sheet, basis)
     settings = settings_of(
         method, allow_negative, confidence, local_test, loss, w, width, rtol, balance_tol, point
     )

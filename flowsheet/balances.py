@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
-from flowsheet.kinds import SOLIDS
-from flowsheet.links import links_of
+from flowsheet.kinds import FLOW, MOISTURE, SOLIDS
+from flowsheet.links import Link, links_of
 from flowsheet.model import Flowsheet
 from flowsheet.system import System, Terms
 
@@ -32,6 +32,7 @@ class Balances:
     system: System
     row_of: Ints  # units (and the outside) by quantities; -1 where there is no balance
     others: tuple[Label, ...]  # the rows after the balances
+    undefined: tuple[str, ...] = ()  # the study's equations that divide by a stopped flow
 
     def labels(self) -> list[Label]:
         return list(map(Label._make, zip(*map(self.label_part, range(3)), strict=True)))
@@ -92,12 +93,21 @@ class Balances:
         return replace(self.system, terms=replace(terms, first=first, second=second))
 
 
-def balances_of(sheet: Flowsheet) -> Balances:
-    """Write out a plant's equations, in time linear in streams times components."""
+def conserved_in(sheet: Flowsheet) -> Mask:
+    """Tell which quantities each unit conserves. The last row is the outside's: none."""
     conserved = np.ones((len(sheet.units) + 1, len(sheet.quantities)), dtype=bool)
     conserved[-1], conserved[:, ~sheet.is_balanced] = False, False
     for unit, quantity in sheet.study.unconserved:
         conserved[unit, quantity] = False
+    return conserved
+
+
+def balances_of(sheet: Flowsheet) -> Balances:
+    """Write out a plant's equations, in time linear in streams times components.
+
+    Nothing is written about what is known to be empty: see `analysis.emptiness`.
+    """
+    conserved = conserved_in(sheet)
     pairs = _equal_assays(sheet, conserved)
     row_of = np.where(conserved, np.cumsum(conserved).reshape(conserved.shape) - 1, -1)
 
@@ -123,11 +133,15 @@ def balances_of(sheet: Flowsheet) -> Balances:
         add(Label(name, sheet.units[unit], sheet.key(first)[1]), [first, second], [1, -1], 0.0)
     of = dict(zip(sheet.quantities, sheet.layout.T, strict=True))
     for link in links_of(sheet):
-        rows = len(constant) + np.arange(len(sheet.streams))
-        parts += [Terms.of(rows, factor, of[a], of[b] if b else -1) for factor, a, b in link.terms]
+        streams = np.flatnonzero(_holds(sheet, link, of))
+        rows = len(constant) + np.arange(len(streams))
+        for factor, first_name, second_name in link.terms:
+            seconds = of[second_name][streams] if second_name else -1
+            parts.append(Terms.of(rows, factor, of[first_name][streams], seconds))
         constant += [link.constant] * len(rows)
         others += [
-            Label(f"{link.name} of {stream}", None, link.quantity) for stream in sheet.streams
+            Label(f"{link.name} of {sheet.streams[stream]}", None, link.quantity)
+            for stream in streams.tolist()
         ]
     for unit, product, quantity, share in sheet.study.partitions:
         members = np.r_[np.flatnonzero(sheet.target == unit), product]
@@ -142,17 +156,39 @@ def balances_of(sheet: Flowsheet) -> Balances:
         )
         name = f"partition of {sheet.quantities[quantity]} to {sheet.streams[product]}"
         add(Label(name, sheet.units[unit], sheet.quantities[quantity]), [], [], 0.0)
-    formulas = []
+    if sheet.basis is not None and (sheet.fixed[sheet.layout[sheet.feeds, 0]] != 0).any():
+        add(Label("basis of the feeds", None, FLOW), sheet.layout[sheet.feeds, 0], 1, -sheet.basis)
+    formulas, undefined = [], []
     for formula in sheet.study.formulas:
         label = Label(f"equation {formula.name}", None, None)
         if formula.is_linear:
             add(label, formula.variables, *formula.linear_form())
+        elif (running := formula.given_zeros(sheet.fixed[formula.variables] == 0)) is None:
+            undefined.append(label.name)
+        elif running.is_linear:
+            add(label, running.variables, *running.linear_form())
         else:
-            formulas.append((len(constant), formula))
+            formulas.append((len(constant), running))
             add(label, [], [], 0.0)
 
-    system = System(sheet.size, np.array(constant), Terms.join(parts), tuple(formulas))
-    return Balances(sheet, system, row_of, tuple(others))
+    terms = Terms.join(parts)
+    if sheet.emptiness:
+        is_zero = sheet.fixed == 0
+        terms = terms.where((terms.second < 0) | ~(is_zero[terms.first] | is_zero[terms.second]))
+    system = System(sheet.size, np.array(constant), terms, tuple(formulas))
+    return Balances(sheet, system, row_of, tuple(others), tuple(undefined))
+
+
+def _holds(sheet: Flowsheet, link: Link, variables: dict[str, Ints]) -> Mask:
+    """Mark the streams in which a link says something: its shares exist, and are still open."""
+    holds = np.ones(len(sheet.streams), dtype=bool)
+    for _, first, second in link.terms if sheet.emptiness else ():
+        holds &= ~sheet.void[variables[first]]
+        if second:
+            holds &= ~sheet.void[variables[second]]
+    if link.name in (SOLIDS, MOISTURE):
+        holds &= np.isnan(sheet.fixed[variables[link.name]])
+    return holds
 
 
 def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int]]:
@@ -161,15 +197,15 @@ def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int
     With one feed these equalities imply the component's balance, which is then switched off.
     """
     pairs = []
+    is_share = (sheet.is_balanced & ~sheet.is_amount) | [q == SOLIDS for q in sheet.quantities]
     for unit in sheet.study.splitters:
-        feeds = np.flatnonzero((sheet.target == unit) & (sheet.source != unit))
-        products = np.flatnonzero(sheet.source == unit)
-        is_share = (sheet.is_balanced & ~sheet.is_amount) | [q == SOLIDS for q in sheet.quantities]
+        entering = np.flatnonzero((sheet.target == unit) & (sheet.source != unit))
+        leaving = np.flatnonzero(sheet.source == unit)
         for quantity in np.flatnonzero(is_share).tolist():
-            alike = products
+            feeds, alike = (sheet.layout[streams, quantity] for streams in (entering, leaving))
+            feeds, alike = feeds[~sheet.void[feeds]], alike[~sheet.void[alike]]
             if len(feeds) == 1 and conserved[unit, quantity] and conserved[unit, 0]:
-                alike = np.r_[feeds, products]
+                alike = np.r_[feeds, alike]
                 conserved[unit, quantity] = False
-            assays = sheet.layout[alike, quantity].tolist()
-            pairs += [(unit, assays[0], other) for other in assays[1:]]
+            pairs += [(unit, int(alike[0]), other) for other in alike[1:].tolist()]
     return pairs

@@ -1,7 +1,8 @@
 """The kinds of quantity that a stream can have, told by their names."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 FLOW, WATER, WET = "flow", "water_flow", "wet_flow"
@@ -10,6 +11,12 @@ SIZE_PREFIX, PASSING_PREFIX, PAN = "size:", "passing:", "pan"
 AMOUNTS = (FLOW, WATER, WET)
 ABOUT_WATER = (WATER, WET, SOLIDS, MOISTURE)
 
+_WHOLES = {
+    **dict.fromkeys(("%", "percent", "pct", "mol%", "vol%"), 100.0),
+    **dict.fromkeys(("ppm", "g/t", "gpt", "mg/kg", "µg/g", "ug/g"), 1e6),
+    **dict.fromkeys(("ppb", "mg/t"), 1e9),
+    **dict.fromkeys(("g/kg", "kg/t"), 1e3),
+}
 _NUMBER = re.compile(r"(\d+(?:[.,]\d+)?)\s*(mm|[uµμ]m)?", re.IGNORECASE)
 
 
@@ -19,6 +26,25 @@ class Assayed(NamedTuple):
     head: str
     assays: list[str]  # X@CLASS
     parts: list[str]  # X*CLASS: the points of the head assay that come from the class
+
+
+def is_size(name: str) -> bool:
+    """Tell whether a quantity is part of a size distribution, retained or passing."""
+    return name.startswith((SIZE_PREFIX, PASSING_PREFIX))
+
+
+def ceiling_of(name: str, measures: Mapping[str, str]) -> float:
+    """Return what a quantity would be in a pure substance; infinity if its unit doesn't tell.
+
+    >>> ceiling_of("Cu@75", {"Cu": "wt %"}), ceiling_of("Au", {"Au": "g/t"}), ceiling_of("Ag", {})
+    (100.0, 1000000.0, inf)
+    """
+    if name in (SOLIDS, MOISTURE):
+        return 100.0
+    if name in AMOUNTS or is_size(name):  # a stream's classes have their sum
+        return math.inf
+    unit = measures.get(name) or measures.get(name.rpartition("@")[0], "")
+    return _WHOLES.get(re.sub(r"[\s.()]|wt|weight|mass|w/w|m/m", "", unit.casefold()), math.inf)
 
 
 def classes_of(names: Sequence[str], prefix: str = SIZE_PREFIX) -> list[str]:

@@ -14,7 +14,7 @@ from scipy import sparse
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
 from flowsheet.errors import InputError, Origin
 from flowsheet.interchange import table_to_frame, table_to_networkx
-from flowsheet.kinds import AMOUNTS, FLOW, unbalanced
+from flowsheet.kinds import AMOUNTS, FLOW, ceiling_of, unbalanced
 from flowsheet.records import Shown
 from flowsheet.wording import counted, suggestion
 
@@ -34,6 +34,7 @@ class Readings:
     sd: Floats  # 0 for an exact reading, NaN where no error is stated
     row: Ints  # position in the stream table; -1 for a study file's variable
     tol: Floats  # the bound on the error; NaN where none is stated
+    rsd: Floats  # the relative part of the error, in percent, which a reading of 0 hides; or NaN
 
     def __len__(self) -> int:
         return len(self.variable)
@@ -75,6 +76,14 @@ class Partition(NamedTuple):
     stream: int
     quantity: int
     share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Emptiness:
+    """What follows from a plant's exact zeros, by variable. `analysis.emptiness` works it out."""
+
+    fixed: Floats  # the value that a zero forces, as on a shut train's products; otherwise NaN
+    void: Mask  # a share of nothing, such as the assay of a stream that doesn't flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +144,8 @@ class Flowsheet(Shown):
     options: Mapping[str, Any] = field(default_factory=dict)  # with which it was read
     measures: Mapping[str, str] = field(default_factory=dict)  # each quantity's unit, if stated
     remarks_on_cells: tuple[tuple[str, Sequence[int], str | None], ...] = ()
+    emptiness: Emptiness | None = None  # None until it is worked out, and if there is none
+    basis: float | None = None  # what the feeds sum to, where no flow is measured
 
     def __repr__(self) -> str:
         return f"<Flowsheet {self.name}: {self.describe()}>"
@@ -193,6 +204,22 @@ class Flowsheet(Shown):
         return len(self.minimum)
 
     @cached_property
+    def fixed(self) -> Floats:
+        """The value that the exact zeros force on each variable, or NaN."""
+        return self.emptiness.fixed if self.emptiness else np.full(self.size, np.nan)
+
+    @cached_property
+    def void(self) -> Mask:
+        """The variables that have no value at all: the shares of what doesn't flow."""
+        return self.emptiness.void if self.emptiness else np.zeros(self.size, dtype=bool)
+
+    @cached_property
+    def feeds(self) -> Ints:
+        """The streams that enter from the outside. An opening stock is no feed."""
+        entering = self.source == len(self.units)
+        return np.flatnonzero(entering & ~mask_of(self.study.stock_streams, len(entering)))
+
+    @cached_property
     def layout(self) -> Ints:
         """The variables' numbers, as streams by quantities. Column 0 holds the flows."""
         shape = len(self.streams), len(self.quantities)
@@ -215,12 +242,23 @@ class Flowsheet(Shown):
         found = [cells for key, cells in self.table.items() if key.casefold() == name]
         return found[0] if found and isinstance(found[0], list) else [""] * len(self.stream_of_row)
 
+    def by_variable(self, by_quantity: Any, in_study: Any) -> Any:
+        """Spread a value for each quantity over the streams, and add one for the study's own."""
+        own = np.tile(by_quantity, len(self.streams))
+        return np.r_[own, np.full(self.size - len(own), in_study)]
+
+    @cached_property
+    def ceiling(self) -> Floats:
+        """The most that each variable could be, as 100 for an assay in percent."""
+        wholes = [ceiling_of(name, self.measures) for name in self.quantities]
+        return np.asarray(self.by_variable(wholes, np.inf))
+
     def bounds(self, allow_negative: bool) -> tuple[Floats, Floats]:
         """Return each variable's lower and upper bound."""
         default = -np.inf if allow_negative else 0.0
         return (
             np.where(np.isnan(self.minimum), default, self.minimum),
-            np.where(np.isnan(self.maximum), np.inf, self.maximum),
+            np.where(np.isnan(self.maximum), self.ceiling, self.maximum),
         )
 
     def key(self, variable: int) -> tuple[str | None, str]:

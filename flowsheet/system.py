@@ -102,16 +102,23 @@ class System:
     def jacobian(self, point: Floats) -> Sparse:
         """Return the derivatives in CSC form. The pattern is the same at every point."""
         indices, pointers, _ = self._pattern
-        data = self._constant_slopes.copy() if self.is_linear else self._slopes(point)
+        data = self._constant_slopes.copy() if self.is_linear else self.slopes(point)
         matrix = sparse.csc_array((data, indices, pointers), shape=(self.rows, self.size))
         matrix.has_canonical_format = True
         return matrix
 
     @cached_property
     def _constant_slopes(self) -> Floats:
-        return self._slopes(np.zeros(self.size))
+        return self.slopes(np.zeros(self.size))
 
-    def _slopes(self, point: Floats) -> Floats:
+    @cached_property
+    def slope_places(self) -> tuple[Ints, Ints]:
+        """The row and the column of each entry of the Jacobian."""
+        rows, pointers, _ = self._pattern
+        return rows, np.repeat(np.arange(self.size), np.diff(pointers))
+
+    def slopes(self, point: Floats) -> Floats:
+        """Return the Jacobian's entries, column by column."""
         indices, _, slots = self._pattern
         values = [
             self.terms.coefficient * np.append(point, 1.0)[self.terms.second],
@@ -122,17 +129,27 @@ class System:
 
     def hessian(self, point: Floats, multipliers: Floats) -> Sparse:
         """Return the second derivatives of the rows, summed with these multipliers."""
-        products = self.products
-        cross = multipliers[products.row] * products.coefficient
-        rows, columns = [products.first, products.second], [products.second, products.first]
+        entries = self.curvatures(point, multipliers), self.curvature_places
+        return sparse.csr_array(entries, shape=(self.size, self.size))
+
+    def curvatures(self, point: Floats, multipliers: Floats) -> Floats:
+        """Return the Hessian's entries, which add up where they share a place."""
+        cross = multipliers[self.products.row] * self.products.coefficient
         values = [cross, cross]
         for row, formula in self.formulas:
-            rows.append(np.repeat(formula.variables, len(formula.variables)))
-            columns.append(np.tile(formula.variables, len(formula.variables)))
             block = multipliers[row] * formula.hessian(point).ravel()
             values.append(np.where(np.isfinite(block), block, 0.0))
-        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        return sparse.csr_array(entries, shape=(self.size, self.size))
+        return np.concatenate(values)
+
+    @cached_property
+    def curvature_places(self) -> tuple[Ints, Ints]:
+        """The row and the column of each of those entries."""
+        products = self.products
+        rows, columns = [products.first, products.second], [products.second, products.first]
+        for _, formula in self.formulas:
+            rows.append(np.repeat(formula.variables, len(formula.variables)))
+            columns.append(np.tile(formula.variables, len(formula.variables)))
+        return np.concatenate(rows), np.concatenate(columns)
 
     def only(self, keep: Mask) -> System:
         """Return the system of the chosen rows."""

@@ -94,7 +94,7 @@ class Unrolled:
         value, own_sd, own_tol = (
             v[period, column] / self.unit[old.variable[column]] for v in (values, sd, tol)
         )
-        return Readings(variable[kept], value, own_sd, old.row[column], own_tol)
+        return Readings(variable[kept], value, own_sd, old.row[column], own_tol, old.rsd[column])
 
     def _study(self, names: tuple[str, ...], steps: Floats) -> Study:
         plant, study, units = self._plant, self._plant.study, len(self._plant.units)

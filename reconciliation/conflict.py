@@ -8,8 +8,7 @@ from flowsheet.balances import Balances
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
-from reconciliation.newton import Optimum
-from reconciliation.problem import Errors, Problem
+from reconciliation.problem import Errors, Optimum, Problem
 
 _CLOSURE = 1e-9  # relative to an equation's terms
 
@@ -30,6 +29,12 @@ def unclosed_rows(problem: Problem, point: Floats) -> Mask:
     """Tell which equations a point does not meet."""
     system = problem.system
     reach = system.magnitude(point) + 1e-4 * (abs(system.jacobian(point)) @ problem.scale)
+    for row, formula in system.formulas:
+        # Beside a pole, a steep slope would excuse any gap. The rough values are seldom there.
+        usual = formula.gradient(problem.typical) * problem.scale[formula.variables]
+        terms = np.r_[formula.terms(point), formula.terms(problem.typical), usual]
+        if np.isfinite(terms).all():
+            reach[row] = min(reach[row], 1e3 * np.abs(terms).sum())
     closed: Mask = np.abs(system.residual(point)) <= _CLOSURE * reach
     return ~closed
 

@@ -56,7 +56,8 @@ def fit_of(sheet: Flowsheet, solution: Solution, free: Uncertainty | None = None
     direct = solution.point[readings.variable] - readings.value
     gap = np.abs(bound.adjustment - direct)
     unsettled = readings.variable[gap > 0.01 * readings.sd + 1e-12 * np.abs(readings.value)]
-    if len(unsettled) and not (solution.optimum.limited or solution.idle_rows.any()):
+    is_smooth = not (solution.optimum.limited or solution.idle_rows.any() or solution.zero_roots)
+    if len(unsettled) and is_smooth and not solution.optimum.is_certain:
         raise NoSolutionError(
             "The solver did not converge: it stalled short of the optimum for "
             f"{listing([sheet.tag(variable) for variable in unsettled.tolist()])}. "

@@ -8,17 +8,22 @@ import numpy as np
 from analysis.classification import dependent_rows
 from analysis.forest import Forest, groups_of
 from analysis.points import generic_point
-from flowsheet.arrays import Floats, Mask, mask_of
+from flowsheet import kinds
+from flowsheet.arrays import Floats, Ints, Mask, chained, mask_of
 from flowsheet.balances import Balances
-from flowsheet.links import links_of
 from flowsheet.model import Readings
 from reconciliation.conflict import check_exact_readings
 from reconciliation.problem import Errors, Problem, errors_of
-from reconciliation.start import starting_point
+from reconciliation.roots import Roots
+from reconciliation.start import balanced, first_guess, where_defined
 
 
 class Formulation:
-    """In `whole`, unmeasured assays stand for flow × assay. `problem` also drops repeated rows."""
+    """The solver's variables are the plant's, then those of correlations, then any roots.
+
+    In `whole`, unmeasured assays stand for flow × assay, and each root of an equation is a variable
+    of its own. `problem` also drops the rows that say nothing new.
+    """
 
     def __init__(self, balances: Balances, readings: Readings, allow_negative: bool) -> None:
         sheet, self.balances = balances.sheet, balances
@@ -28,9 +33,10 @@ class Formulation:
         check_exact_readings(sheet, self.errors, self._plain)
         self._live = _live_flows(balances, self._plain)
         self._partial = _partial_flows(balances, self.errors, self._plain, self._live)
-        self.whole = self.restated(self._partial)
-        kept = ~_identities(balances, self.whole.system.rows)
-        self.problem = replace(self.whole, system=self.whole.system.only(kept))
+        self.roots = Roots(self._plain.system)
+        self.whole = self.roots.lifted(self.restated(self._partial))
+        self._kept = ~_identities(balances, self.whole)
+        self.problem = replace(self.whole, system=self.whole.system.only(self._kept))
 
     def reweighted(self, readings: Readings) -> "Formulation":
         """Return the formulation for the same readings with other errors, sharing what it can."""
@@ -38,11 +44,23 @@ class Formulation:
             return Formulation(self.balances, readings, self._allow_negative)
         other = copy.copy(self)
         other.errors = errors = errors_of(self.balances.sheet, readings)
-        other._plain, other.whole, other.problem = (
-            replace(problem, weight=errors.weight, target=errors.target)
-            for problem in (self._plain, self.whole, self.problem)
+        other._plain = replace(self._plain, weight=errors.weight, target=errors.target)
+        weight, target = (
+            np.r_[values, np.zeros(self.roots.count)] for values in (errors.weight, errors.target)
         )
+        other.whole = replace(self.whole, weight=weight, target=target)
+        other.problem = replace(self.problem, weight=weight, target=target)
         return other
+
+    def amounts(self) -> Mask:
+        """Mark the solver's variables that scale with the plant's tonnage."""
+        sheet = self.balances.sheet
+        numbers = np.r_[sheet.layout[:, sheet.is_amount].ravel(), np.flatnonzero(self._partial)]
+        return mask_of(numbers, len(self.problem.weight))
+
+    def unit_rows(self) -> Mask:
+        """Mark the rows of `problem` that are a unit's own balances."""
+        return np.flatnonzero(self._kept) < np.count_nonzero(self.balances.row_of >= 0)
 
     def _flows_of(self, assays: Mask, values: Floats) -> Floats:
         numbers = np.flatnonzero(assays)
@@ -57,14 +75,19 @@ class Formulation:
         system = self.errors.extend(self.balances.with_partial_flows(assays))
         return replace(self._plain, system=system, typical=typical)
 
-    def start(self, attempt: int) -> Floats:
-        point = starting_point(self.balances.sheet, self.errors, self._plain, self._live, attempt)
+    def start(self, attempt: int, *, closing_totals: bool = True) -> Floats:
+        """Return a start in the solver's variables, by default with the linear equations closed."""
+        point = first_guess(self.balances.sheet, self.errors, self._plain, attempt)
+        if not self._plain.system.is_linear:
+            if closing_totals:
+                point = balanced(self._plain, point, self._live)
+            point = where_defined(self._plain, point)
         point[self._partial] *= self._flows_of(self._partial, point)
-        return point
+        return self.roots.extended(point)
 
     def as_assays(self, point: Floats) -> tuple[Floats, Mask]:
         """Divide each product by its flow. Also mark those that stay, as their flow is zero."""
-        point, flowless = point.copy(), self._partial.copy()
+        point, flowless = point[: len(self._partial)].copy(), self._partial.copy()
         flows = self._flows_of(self._partial, point)
         flowless[self._partial] = flows == 0
         point[self._partial] /= np.where(flows == 0, 1.0, flows)
@@ -72,23 +95,22 @@ class Formulation:
 
     def idle_flows(self, point: Floats) -> Mask:
         """Mark the flows of the units whose component balances are void."""
-        sheet = self.balances.sheet
+        sheet, size = self.balances.sheet, len(self._partial)
         if not sheet.components:
-            return np.zeros(len(point), dtype=bool)
+            return np.zeros(size, dtype=bool)
         idle = self.balances.units_of(self.idle_rows(point))
-        return mask_of(sheet.layout[idle[sheet.source] | idle[sheet.target], 0], len(point))
+        return mask_of(sheet.layout[idle[sheet.source] | idle[sheet.target], 0], size)
 
     def idle_rows(self, point: Floats) -> Mask:
-        """Mark the component balances of the units through which nothing flows."""
+        """Mark the component balances of the units that the fit, and no reading, has emptied."""
         sheet, row_of, system = self.balances.sheet, self.balances.row_of, self.whole.system
-        running = point[sheet.layout[:, 0]] != 0
+        running, count = point[sheet.layout[:, 0]] != 0, self._plain.system.rows
         if running.all() or not sheet.components:
-            return np.zeros(system.rows, dtype=bool)
-        rows = row_of[
-            ~mask_of(np.r_[sheet.source[running], sheet.target[running]], len(row_of)), 1:
-        ]
-        empty: Mask = system.magnitude(point) == 0
-        return mask_of(rows[rows >= 0], system.rows) & empty
+            return np.zeros(count, dtype=bool)
+        is_running = mask_of(np.r_[sheet.source[running], sheet.target[running]], len(row_of))
+        rows = row_of[~is_running][:, ~sheet.is_amount]
+        empty = (system.magnitude(point) == 0) & mask_of(system.terms.row, system.rows)
+        return np.asarray(mask_of(rows[rows >= 0], count) & empty[:count])
 
 
 def _live_flows(balances: Balances, problem: Problem) -> Mask:
@@ -125,14 +147,35 @@ def _partial_flows(balances: Balances, errors: Errors, problem: Problem, live: M
     return mask_of(assays[plain & unbounded], len(live))
 
 
-def _identities(balances: Balances, rows: int) -> Mask:
-    """Mark the equations that the others imply, though their derivatives differ until they hold."""
-    system, implied = balances.system, np.zeros(rows, dtype=bool)
-    sized = next(links_of(balances.sheet), None) is not None
-    if (system.formulas or sized or balances.sheet.study.partitions) and (
-        point := generic_point(balances)
-    ) is not None:
-        everything = np.ones(system.size, dtype=bool)
-        jacobian = system.jacobian(point)
-        implied[: system.rows] = dependent_rows(jacobian, everything, system.nonlinear_rows)
+def _identities(balances: Balances, problem: Problem) -> Mask:
+    """Mark the equations that a nonlinear search is better without.
+
+    Some have nothing left to adjust. Others follow from the rest, though their derivatives differ
+    until they hold.
+    """
+    sheet, system = balances.sheet, problem.system
+    if system.is_linear:
+        return np.zeros(system.rows, dtype=bool)
+    rows, columns = system.slope_places
+    implied = ~mask_of(rows[np.isfinite(problem.weight[columns])], system.rows)
+    implied[_sums_of_balances(balances, implied)] = True
+    own = balances.system
+    if (own.formulas or sheet.study.partitions) and (point := generic_point(balances)) is not None:
+        left = np.flatnonzero(~implied[: own.rows])
+        jacobian = own.jacobian(point)[left]
+        implied[left] = dependent_rows(jacobian, np.isnan(sheet.fixed), own.nonlinear_rows[left])
     return implied
+
+
+def _sums_of_balances(balances: Balances, is_settled: Mask) -> Ints:
+    """Return the balances that a unit's others add up to: a head assay's, and one size class's."""
+    names, found = balances.sheet.quantities, []
+    row_of = dict(zip(names, balances.row_of.T, strict=True))
+    for head, _, parts in kinds.by_size(names):
+        has_all = np.min([row_of[name] for name in (head, *parts)], axis=0) >= 0
+        found.append(row_of[head][has_all])
+    if classes := [row_of[name] for name in names if name.startswith(kinds.SIZE_PREFIX)]:
+        rows = np.array(classes)[:, np.min([row_of[kinds.FLOW], *classes], axis=0) >= 0]
+        last = np.where(is_settled[rows], -1, rows).max(axis=0)
+        found.append(last[last >= 0])
+    return chained(found)

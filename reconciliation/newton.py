@@ -1,31 +1,18 @@
 """The core solver: sequential quadratic programming, from one starting point to its optimum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.linalg.pattern import Pattern
-from flowsheet.arrays import Floats, Mask, Sparse
+from flowsheet.arrays import Floats, Sparse
 from reconciliation.limits import FlowLimits
-from reconciliation.problem import Problem
+from reconciliation.problem import Optimum, Problem
 from reconciliation.quadratic import Quadratic, QuadraticSolver, Step
 
 _MOST_ITERATIONS = 200
 _LEAST_DAMPING = 1e-6
 _ROUNDING = 1e-15
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """Where the solver stopped."""
-
-    point: Floats
-    converged: bool
-    iterations: int
-    effort: int  # in factorisations
-    binding: Mask  # the variables that a bound holds back
-    runaway: Mask  # flows that the fit would have grow without end
-    limited: bool  # whether any flow ran away or faded to nothing
 
 
 def minimise(
@@ -49,13 +36,14 @@ def minimise(
     limits = search.limits
     limited = bool((limits.runaway | limits.shut).any())
     return Optimum(
-        search.point,
-        converged,
-        iterations,
-        search.solver.effort,
-        search.binding,
-        limits.runaway,
-        limited,
+        point=search.point,
+        converged=converged,
+        iterations=iterations,
+        effort=search.solver.effort,
+        binding=search.binding,
+        runaway=limits.runaway,
+        faded=np.zeros(len(start), dtype=bool),
+        limited=limited,
     )
 
 

@@ -12,6 +12,7 @@ from reconciliation.problem import rough_sd
 from reconciliation.solution import Solver
 from reconciliation.tables import unknown_values
 from reconciliation.uncertainty import uncertainty_of
+from reconciliation.zeros import with_zeros_settled
 
 
 def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
@@ -43,15 +44,15 @@ def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
         sd[order],
         np.r_[readings.row, stated * 0][order],
         value * np.nan,
+        np.r_[readings.rsd, given[stated] * np.nan][order],
     )
     if not len(every):
         return given, None
     if len(stated) or len(every) != len(sheet.readings):  # correlations go by the old numbering
-        balances = balances_of(
-            replace(sheet, readings=every, study=replace(sheet.study, correlations={}))
-        )
+        sheet = replace(sheet, study=replace(sheet.study, correlations={}))
+    sheet = with_zeros_settled(replace(sheet, readings=every))
     try:
-        solution = Solver(balances, every, allow_negative=False).solve()
+        solution = Solver(balances_of(sheet), sheet.readings, allow_negative=False).solve()
     except NoSolutionError:
         return given, None
     point = solution.point[: sheet.size]

@@ -40,6 +40,27 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
+class Optimum:
+    """Where a search stopped."""
+
+    point: Floats
+    converged: bool
+    iterations: int
+    effort: int  # in factorisations
+    binding: Mask  # the variables that a bound holds back
+    runaway: Mask  # flows that the fit would have grow without end
+    faded: Mask  # the flows of sampled units that the fit would have dwindle to nothing
+    limited: bool  # whether any flow ran away or died out
+    is_certain: bool = False  # whether the search itself has shown that no reading would move on
+
+    @staticmethod
+    def at(point: Floats, binding: Mask, *, converged: bool, steps: int) -> "Optimum":
+        """Return a stop at which no flow ran away or died out."""
+        nothing = np.zeros(len(point), dtype=bool)
+        return Optimum(point, converged, steps, steps, binding, nothing, nothing, limited=False)
+
+
+@dataclass(frozen=True, eq=False)
 class Errors:
     """A plant's readings, recast so that each variable has one independent reading at most.
 
@@ -57,6 +78,7 @@ class Errors:
     links: Terms  # one row for each correlated reading
     link_constants: Floats
     groups: tuple[tuple[Ints, Floats], ...]  # correlated readings, and their correlation matrix
+    implied: Mask  # the plant's variables that have no exact reading, but that a zero fixes
 
     @cached_property
     def numbers(self) -> Ints:
@@ -143,7 +165,7 @@ def _correlations(
 
 def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
     """Recast `readings`: the plant's own, with the same numbering, where NaN means unused."""
-    used = ~np.isnan(readings.value)
+    used = ~np.isnan(readings.value) & ~sheet.void[readings.variable]
     uncertain = used & (readings.sd > 0)
     pairs = _correlations(sheet, readings, uncertain)
     linked: list[int] = []
@@ -172,6 +194,8 @@ def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
             f"{exact.value[reading]:g} here, and exactly {target[variable]:g} in another "
             "reading. Give one of them an error."
         )
+    implied = ~np.isnan(sheet.fixed) & np.isfinite(weight)
+    target[implied], weight[implied] = sheet.fixed[implied], np.inf
     return Errors(
         used,
         readings.where(used),
@@ -183,4 +207,5 @@ def errors_of(sheet: Flowsheet, readings: Readings) -> Errors:
         links.where(links.coefficient != 0),
         -readings.value[linked],
         tuple(((np.cumsum(used) - 1)[members], matrix) for members, matrix in groups),
+        implied,
     )

@@ -8,18 +8,17 @@ import numpy as np
 from analysis.clock import Clock
 from analysis.slips import find_slips
 from flowsheet.arrays import nulled
-from flowsheet.balances import balances_of
 from flowsheet.errors import InputError, Log
 from flowsheet.model import Flowsheet
 from reconciliation import tables
-from reconciliation.cautions import about_leaks, cautions
+from reconciliation.cautions import Cautions
 from reconciliation.faults.nodal import nodal_tests
 from reconciliation.faults.single import single_faults
-from reconciliation.fit import Fit, best_fit
+from reconciliation.fit import Fit
 from reconciliation.methods import Outcome, run_method
 from reconciliation.result import Covariance, Reconciliation
 from reconciliation.settings import RANGE_METHODS, Settings
-from reconciliation.solution import Solver
+from reconciliation.zeros import settle
 
 _MOST_COVARIANCES = 2000
 
@@ -57,14 +56,18 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
     chosen = [sheet.find(tag, "covariance") for tag in tags]
     require_errors(sheet)
 
-    balances = balances_of(sheet)
-    solver = Solver(balances, sheet.readings, allow_negative)
-    first = best_fit(solver)
-    outcome = run_method(solver, first, settings)
+    sheet, zeros, solver, first = settle(
+        sheet, allow_negative=allow_negative, confidence=confidence
+    )
+    balances, outcome = solver.balances, run_method(solver, first, settings)
     fit, rivals, overall = outcome.fit, outcome.rivals, outcome.fit.global_test(confidence)
     measured, measured_sd, shares = tables.mean_readings(outcome.stated, sheet.size)
     nodal, nodal_limit = nodal_tests(balances, outcome.stated, measured, shares, confidence)
     slips, faults = find_slips(balances), single_faults(balances, first, confidence)
+    variables = tables.estimates(sheet, outcome, measured, measured_sd)
+    warnings = Cautions(balances, outcome, variables.array("poorly_determined")).in_order(
+        slips=slips, met=zeros, search=first.solution.search, faults=faults
+    )
     result = Reconciliation(
         sheet=sheet,
         method=method,
@@ -74,13 +77,10 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         global_test=overall,
         initial_test=first.global_test(confidence),
         test_limit=outcome.limit,
-        warnings=(
-            *cautions(balances, outcome, slips),
-            *outcome.warnings,
-            *about_leaks(faults, outcome),
-        ),
+        warnings=tuple(warnings),
         findings=tuple(slips),
-        variables=tables.estimates(sheet, outcome, measured, measured_sd),
+        zeros=zeros,
+        variables=variables,
         instruments=tables.instruments(sheet, outcome),
         balances=tables.closures(balances, fit.solution, measured),
         covariance=_covariance(sheet, fit, chosen) if chosen else None,

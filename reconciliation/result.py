@@ -16,6 +16,7 @@ from reconciliation.faults.records import (
 )
 from reconciliation.fit import Fit
 from reconciliation.significance import GlobalTest
+from reconciliation.zeros import Zero
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Estimate:
     weight: float | None  # the share of its stated weight that the reading kept
     at_bound: str | None  # "min" or "max"
     reason: str | None  # why there is no estimate
+    poorly_determined: bool  # whether its uncertainty makes the estimate useless
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ class Figure:
     upper: float | None
     simulated_sd: float | None
     contributors: tuple[Contribution, ...]
+    poorly_determined: bool
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,7 @@ class Reconciliation(Result[Estimate]):
     test_limit: float | None  # a reading whose test exceeds it is a suspect
     warnings: tuple[str, ...]
     findings: tuple[Finding, ...] = field(repr=False)
+    zeros: tuple[Zero, ...] = field(repr=False)
     variables: Records[Estimate]
     instruments: Records[Reading]
     balances: Records[Closure]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.domain import into_domain
 from analysis.linalg.pattern import Pattern
 from analysis.points import inside, scatter
 from flowsheet.arrays import Floats, Mask
@@ -12,18 +13,15 @@ from reconciliation.newton import minimise
 from reconciliation.problem import Errors, Problem
 
 
-def starting_point(
-    sheet: Flowsheet, errors: Errors, problem: Problem, live: Mask, attempt: int
-) -> Floats:
-    """Return the readings, and for the rest their neighbours' size, with the flows balanced.
+def first_guess(sheet: Flowsheet, errors: Errors, problem: Problem, attempt: int) -> Floats:
+    """Return the readings, and for the rest their neighbours' size.
 
-    `live` marks the flows that can be positive. Later attempts stray ever further from the first.
+    Later attempts stray ever further from the first.
     """
-    curved = not problem.system.is_linear
     spread = np.zeros(len(problem.scale))
-    if curved:
+    if not problem.system.is_linear:
         spread[: sheet.size] = scatter(sheet, attempt)
-    guess = problem.typical * np.exp(spread * (0.1 if attempt == 0 else 1 + attempt / 3))
+    guess = problem.typical * np.exp(spread * (0.1 if attempt == 0 else 1 + attempt % 12 / 3))
     study = np.arange(sheet.layout.size, sheet.size)
     if attempt:
         flipped = (problem.lower[study] < 0) & (scatter(sheet, 100 + attempt)[study] < 0)
@@ -38,11 +36,21 @@ def starting_point(
     if attempt:
         rough = (problem.weight > 0) & (problem.weight < 100 / problem.scale**2)
         guess[rough] += 0.9 * (spread * problem.scale)[rough]
-    return _balanced(problem, guess, live) if curved else guess
+    return guess
 
 
-def _balanced(problem: Problem, guess: Floats, live: Mask) -> Floats:
-    """Move a guess onto the linear equations, keeping the live flows above zero if possible."""
+def where_defined(problem: Problem, guess: Floats) -> Floats:
+    """Move a guess to where the study's equations are defined, sparing the readings if possible."""
+    formulas = [formula for _, formula in problem.system.formulas]
+    if not formulas:
+        return guess
+    mobility = np.select([problem.weight == 0, np.isinf(problem.weight)], [1.0, 0.0], 1e-3)
+    guess = guess.clip(problem.lower, problem.upper)
+    return into_domain(formulas, guess, mobility, problem.lower, problem.upper)
+
+
+def balanced(problem: Problem, guess: Floats, live: Mask) -> Floats:
+    """Move a guess onto the linear equations, keeping the `live` flows above zero if possible."""
     linear = problem.system.only(~problem.system.nonlinear_rows)
     size = np.maximum(np.abs(guess), 0.1 * problem.scale)
     weight = np.where(problem.weight == 0, size**-2, problem.weight)

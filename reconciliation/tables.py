@@ -16,6 +16,7 @@ from reconciliation.problem import Errors
 from reconciliation.result import Closure, Correction, Estimate, Reading
 from reconciliation.solution import Solution
 from reconciliation.uncertainty import Uncertainty
+from reconciliation.usefulness import poorly_determined
 
 
 def mean_readings(errors: Errors, size: int) -> tuple[Floats, Floats, Floats]:
@@ -47,7 +48,8 @@ def mean_readings(errors: Errors, size: int) -> tuple[Floats, Floats, Floats]:
 def unknown_values(solution: Solution, found: Uncertainty) -> Mask:
     """Mark the plant's variables that get no estimate."""
     unobservable = found.classification.unobservable
-    return unobservable | (solution.flowless | solution.optimum.runaway)[: len(unobservable)]
+    size = len(unobservable)
+    return unobservable | solution.flowless[:size] | solution.optimum.runaway[:size] | solution.void
 
 
 def active_bounds(solution: Solution, found: Uncertainty) -> Ints:
@@ -73,6 +75,9 @@ def estimates(
     )
     flowless = solution.flowless[:size]
     unknown = unknown_values(solution, found)
+    estimate_sd = np.where(
+        unknown, np.nan, np.sqrt(found.precision.variance[:size] + outcome.doubt)
+    )
     estimate = np.where(unknown, np.nan, solution.point[:size])
     test, weight = np.full((2, size), np.nan)
     if outcome.stated.readings.are_single:
@@ -82,7 +87,7 @@ def estimates(
         np.fmin.at(weight, variable, outcome.weights)
 
     status = np.array(STATUSES, dtype=object)[classification.codes()]
-    status[flowless] = "unobservable"
+    status[flowless | sheet.void] = "unobservable"
     reason = np.full(size, None)
     reason[unknown] = "not measured, and the readings and equations do not determine it"
     reason[solution.optimum.runaway[:size]] = (
@@ -90,7 +95,19 @@ def estimates(
     )
     flows = sheet.layout[:, :1]
     empty = sheet.layout[:, 1:][(estimate[flows] == 0) & unknown[sheet.layout[:, 1:]]]
+    reason[sheet.void] = "not measured, and its size class is empty"
     reason[empty] = "not measured, and its stream has no flow"
+    unused = sheet.readings.where(sheet.void[sheet.readings.variable]).with_values()
+    reason[unused.variable] = "what doesn't flow has no assay, so the reading is not used"
+    measured = measured.copy()
+    measured[unused.variable] = unused.value
+    poor = poorly_determined(
+        sheet,
+        estimate=estimate,
+        sd=estimate_sd,
+        measured=measured,
+        typical=solution.problem.scale[:size],
+    )
     return Records(
         Estimate,
         **sheet.identity(),
@@ -98,15 +115,15 @@ def estimates(
         measured=measured,
         measured_sd=measured_sd,
         estimate=estimate,
-        estimate_sd=np.where(
-            unknown, np.nan, np.sqrt(found.precision.variance[:size] + outcome.doubt)
-        ),
+        estimate_sd=estimate_sd,
         adjustment=estimate - measured,
         test=test,
         suspect=mask_of(variable[outcome.suspects], size),
         weight=weight,
         at_bound=np.array([None, "max", "min"])[active_bounds(solution, found)],
         reason=reason,
+        poorly_determined=poor
+        | (solution.optimum.faded[:size] & sheet.by_variable(sheet.is_amount, False) & ~unknown),
     )
 
 

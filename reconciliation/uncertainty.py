@@ -33,6 +33,7 @@ def classify_solution(solution: Solution, held: Mask | None = None) -> Classific
         jacobian[:rows, :size] if added else jacobian,
         readings.count(size) + extra,
         readings.where(readings.sd == 0).count(size) + extra,
+        solution.errors.implied,
     )
 
 
@@ -58,6 +59,10 @@ def uncertainty_of(solution: Solution, held: Mask | None = None) -> Uncertainty:
         linked if held.any() else mask_of(np.flatnonzero(~found.unobservable), size),
         linked | mask_of(np.flatnonzero(found.checked), size),
     )
+
+    # What the equations alone fix has no variance, and what is left of it is rounding.
+    last_digit = 1e-15 * np.maximum(np.abs(solution.point), 1e-6 * problem.scale)
+    precision.variance[(problem.weight == 0) & (precision.variance < last_digit**2)] = 0.0
 
     # var(adjustment) = var(reading) - var(estimate), in a form that doesn't cancel.
     variable, own = readings.variable, readings.sd**2

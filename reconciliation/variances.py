@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.emptiness import with_emptiness
 from flowsheet.arrays import Floats
 from flowsheet.balances import balances_of
 from flowsheet.errors import InputError, NoSolutionError, Origin
@@ -23,6 +24,7 @@ from reconciliation.result import Reconciliation
 from reconciliation.settings import settings_of
 from reconciliation.solution import Solver
 from reconciliation.uncertainty import uncertainty_of
+from reconciliation.zeros import with_zeros_settled
 
 MOST_INSTRUMENTS, FEWEST_SETS = 1000, 3
 _MOST_RECONCILED = 2000
@@ -79,7 +81,25 @@ class _DataSets:
         self.labels, self.values = [block.labels[k] for k in kept], block.values[kept]
         self.origin = Origin(periods.series.name, [block.rows[k] for k in kept])
         self.sd = periods.sd(self.values)
+        self._settle_zeros()
         self.relative = np.where(periods.stated["sd"] > 0, np.nan, periods.stated["rsd"])
+
+    def _settle_zeros(self) -> None:
+        """Take the zeros as a reconciliation would, but blank a dead meter: that is no scatter."""
+        dropouts = 0
+        for period in np.flatnonzero((self.values == 0).any(axis=1)).tolist():
+            values, stated = self.values[period], self.sd[period]
+            sd = with_zeros_settled(self.sheet_of(period, stated)).readings.sd
+            is_dead = (values == 0) & (stated == 0) & (sd > 0)
+            is_dead &= self.sheet.by_variable(self.sheet.is_amount, True)[
+                self.sheet.readings.variable
+            ]
+            values[is_dead], self.sd[period] = np.nan, sd
+            dropouts += int(is_dead.sum())
+        if dropouts:
+            self.warnings.append(
+                f"Left out as a dead meter's: {counted(dropouts, 'reading')} of 0."
+            )
 
     def sheet_of(self, period: int, sd: Floats) -> Flowsheet:
         return with_readings(self.sheet, self.values[period], sd)
@@ -180,7 +200,7 @@ def _fit(periods: _DataSets, sd: Floats) -> Factors:
 
 def _checks(periods: _DataSets, rows: list[int], sd: Floats) -> Checks:
     """Linearise at the first of these periods, and return the checks of them all."""
-    sheet = periods.sheet_of(rows[0], sd[rows[0]])
+    sheet = with_emptiness(periods.sheet_of(rows[0], sd[rows[0]]))
     try:
         solution = Solver(balances_of(sheet), sheet.readings, allow_negative=True).solve(False)
     except NoSolutionError as error:

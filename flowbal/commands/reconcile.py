@@ -25,7 +25,7 @@ from flowbal.commands.common import (
 
 _SETTINGS = (
     *("method", "allow_negative", "confidence", "local_test", "loss", "w", "width"),
-    *("rtol", "balance_tol", "point", "time_limit"),
+    *("rtol", "balance_tol", "point", "time_limit", "basis"),
 )
 
 
@@ -48,6 +48,7 @@ def add(parser: Parser) -> None:
     add("--point", metavar="WAY", help="bounded: iterative (default) or sequential")
     add("--time-limit", type=float, default=300.0, metavar="SECONDS", help="bounded: (300)")
     add("--confidence", type=float, default=0.95, help="of the tests (0.95)")
+    add("--basis", type=float, metavar="TOTAL", help="if no flow is measured: the feeds', as 100")
     add("--allow-negative", action="store_true", help="lift the minimum of 0")
     add_list(add, "--covariance", "TAGS", "also give the covariance of these, as in feed,feed.Cu")
     add(

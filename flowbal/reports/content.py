@@ -9,9 +9,17 @@ from typing import Any
 from analysis.classification import STATUSES
 from flowsheet.errors import InputError
 from flowsheet.records import Records
-from flowsheet.wording import counted
+from flowsheet.wording import counted, listing
 
 Row = dict[str, Any]
+
+POOR = "poorly determined"  # beside an estimate that its uncertainty dwarfs
+
+_ZEROS = {
+    "dead meter": "a dead meter",
+    "not used": "no assay, since nothing flows there",
+    "ordinary reading": "an ordinary reading, with its stated error",
+}
 
 _SUBJECTS = {
     "Audit": "audit",
@@ -75,6 +83,14 @@ def named(row: Row) -> dict[str, str]:
 def about_statuses(variables: Records[Any]) -> str:
     counts = Counter(variables.column("status"))
     return f"Variables: {', '.join(f'{counts[s]:,} {s}' for s in STATUSES if counts[s])}."
+
+
+def zeros_met(zeros: Sequence[tuple[str, str]]) -> list[str]:
+    """Say how the readings of zero were taken, given each one's name and how."""
+    names: dict[str, list[str]] = {}
+    for name, taken_as in zeros:
+        names.setdefault(taken_as, []).append(name)
+    return [f"Zero taken as {_ZEROS.get(how, how)}: {listing(names[how], 4)}." for how in names]
 
 
 def about_slips(findings: Sequence[object]) -> list[str]:

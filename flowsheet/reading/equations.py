@@ -4,7 +4,7 @@ equation = sum "=" sum
 sum      = product {("+" | "-") product}
 product  = signed {("*" | "/") signed}
 signed   = ("+" | "-") signed | atom [("^" | "**") signed]
-atom     = number | tag | function "(" sum ")" | "(" sum ")"
+atom     = number | tag | function "(" sum ["," sum] ")" | "(" sum ")"
 """
 
 import math
@@ -21,7 +21,7 @@ from flowsheet.wording import listing, quoted
 
 MOST_CHARACTERS, MOST_NESTING, LARGEST_EXPONENT = 10_000, 20, 100
 
-_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": sympy.exp,
     "log": sympy.log,
     "ln": sympy.log,
@@ -31,12 +31,13 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "cos": sympy.cos,
     "tan": sympy.tan,
     "tanh": sympy.tanh,
+    "logmean": lambda a, b: a if a == b else (a - b) / sympy.log(a / b),
 }
 _WORD = r"(?:[^\W\d]\w*|`[^`]+`)"
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.`]))"
     rf"|(?P<tag>(?:{_WORD}|[0-9]\w*)(?:\.{_WORD})?)"
-    r"|(?P<sign>\*\*|==|[-+*/^()=])|(?P<other>\S))"
+    r"|(?P<sign>\*\*|==|[-+*/^()=,])|(?P<other>\S))"
 )
 _PLAIN_SIGNS = str.maketrans("−–×·", "--**")
 
@@ -133,6 +134,16 @@ class _Parser:
             self.fail("the part before this is not a finite real number. Correct it.")
         return sympy.Rational(repr(number)) * rest
 
+    def arguments(self, function: str) -> list[Any]:
+        self.expect("(")
+        found = [self.sum()]
+        if function == "logmean":
+            if not self.take(","):
+                self.fail("logmean takes two values. Write logmean(a, b).")
+            found.append(self.sum())
+        self.expect(")")
+        return found
+
     def atom(self) -> Any:
         kind, token, _ = self.tokens[-1]
         if self.take("("):
@@ -145,7 +156,7 @@ class _Parser:
             if token not in _FUNCTIONS:
                 self.fail(f"{quoted(token)} is no function. Use {listing(list(_FUNCTIONS), 20)}.")
             self.tokens.pop()
-            return self.checked(_FUNCTIONS[token](self.atom()))
+            return self.checked(_FUNCTIONS[token](*self.arguments(token)))
         self.tokens.pop()
         if kind == "number":
             return self.checked(sympy.Float(float(token)))

@@ -76,7 +76,12 @@ class Periods:
         self.sheet = replace(
             sheet,
             readings=Readings(
-                variables, self._constant, self.stated["sd"], rows, self.stated["tol"]
+                variable=variables,
+                value=self._constant,
+                sd=self.stated["sd"],
+                row=rows,
+                tol=self.stated["tol"],
+                rsd=self.stated["rsd"],
             ),
             study=replace(sheet.study, correlations=correlations),
             files=(*self.series.files, *sheet.files),

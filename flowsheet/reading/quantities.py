@@ -26,6 +26,7 @@ class Quantity:
     value: Floats
     sd: Floats
     tol: Floats
+    rsd: Floats
     minimum: Floats
     maximum: Floats
     table: dict[str, Any]  # the cleaned columns, under their standard names
@@ -94,15 +95,10 @@ def read_quantity(
             log.warn(f"this says no, so the reading of {name} is not used.", rows, column)
 
     sd = standard_deviation(value, numbers["sd"], numbers["rsd"], numbers["cap"])
-    if rows := np.flatnonzero(instrument & (sd == 0) & (numbers["rsd"] > 0)).tolist():
-        log.warn(
-            "a percentage of 0 is 0, so this reading is exact. "
-            f"If it is uncertain, give an absolute error in {name}_sd.",
-            rows,
-            name,
-        )
     tol = tolerance(value, numbers["tol"], numbers["rtol"])
-    return Quantity(instrument, value, sd, tol, numbers["min"], numbers["max"], table)
+    return Quantity(
+        instrument, value, sd, tol, numbers["rsd"], numbers["min"], numbers["max"], table
+    )
 
 
 def stream_bounds(

@@ -67,8 +67,14 @@ def check_water(quantities: dict[str, Quantity], log: Log) -> None:
                 column=name,
             )
     for name in (kinds.SOLIDS, kinds.MOISTURE):
-        values = quantities[name].value if name in quantities else np.zeros(0)
-        for row in np.flatnonzero((values > 100) | (values < 0)).tolist():
+        if name not in quantities:
+            continue
+        # A nearly dry stream can read just past 100, and the balance then brings it back.
+        values = quantities[name].value
+        noise = np.clip(
+            np.nan_to_num(np.fmax(5 * quantities[name].sd, quantities[name].tol)), 0, 10
+        )
+        for row in np.flatnonzero((values > 100 + noise) | (values < -noise)).tolist():
             log.problem(f"{values[row]:g} is no percentage of the wet mass. Correct it.", row, name)
         if name == kinds.SOLIDS and 0 < np.nan_to_num(values).max(initial=0) <= 1:
             log.warn(

@@ -145,7 +145,7 @@ def declares_variables(document: Section) -> bool:
 def without_streams(origin: Origin) -> Flowsheet:
     """Return the empty plant, for a study that has only its own variables."""
     numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
-    readings = Readings(numbers, values, values, numbers, values)
+    readings = Readings(numbers, values, values, numbers, values, values)
     table: dict[str, list[str]] = {name: [] for name in ENDS}
     return Flowsheet((), (), (), numbers, numbers, readings, values, values, 100.0, table, origin)
 
@@ -175,10 +175,10 @@ def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Fl
             starts[variable] = entry["start"].number()
         for number, (value, stated) in enumerate(_instruments(entry, rsd)):
             sd = standard_deviation(*np.array([value, stated["sd"], stated["rsd"]]))
-            readings.append((variable, value, float(sd), stated["tol"]))
+            readings.append((variable, value, float(sd), stated["tol"], stated["rsd"]))
             errors[variable, number] = stated
 
-    added, old = np.array(readings).reshape(-1, 4).T, sheet.readings
+    added, old = np.array(readings).reshape(-1, 5).T, sheet.readings
     minimum, maximum = np.array(bounds).reshape(-1, 2).T
     return replace(
         sheet,
@@ -188,6 +188,7 @@ def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Fl
             np.r_[old.sd, added[2]],
             np.r_[old.row, np.full(len(readings), -1)],
             np.r_[old.tol, added[3]],
+            np.r_[old.rsd, added[4]],
         ),
         minimum=np.r_[sheet.minimum, minimum],
         maximum=np.r_[sheet.maximum, maximum],

@@ -1,6 +1,7 @@
 """A grid of cells as a flowsheet."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from flowsheet import kinds
 from flowsheet.arrays import Ints
+from flowsheet.basis import NO_FLOW
 from flowsheet.errors import InputError, Log
 from flowsheet.kinds import FLOW
 from flowsheet.model import Flowsheet, Readings
@@ -85,7 +87,7 @@ def build_flowsheet(grid: Grid, options: Options) -> Flowsheet:
     log.check()
 
     readings = _gather(list(quantities.values()), streams.of_row)
-    _warn_of_slips(quantities, readings, options, log)
+    _warn_of_slips(quantities, measures, readings, options, log)
     for number, name in enumerate(every):
         if name in (kinds.SOLIDS, kinds.MOISTURE):
             bounds[number, 1] = np.fmin(bounds[number, 1], 100.0)
@@ -115,8 +117,8 @@ def _gather(quantities: list[Quantity], stream_of_row: Ints) -> Readings:
     order = np.argsort(variable, kind="stable")
     cells = quantity[order], row[order]
     value, sd = np.array([q.value for q in quantities]), np.array([q.sd for q in quantities])
-    tol = np.array([q.tol for q in quantities])
-    return Readings(variable[order], value[cells], sd[cells], row[order], tol[cells])
+    tol, rsd = np.array([q.tol for q in quantities]), np.array([q.rsd for q in quantities])
+    return Readings(variable[order], value[cells], sd[cells], row[order], tol[cells], rsd[cells])
 
 
 def _add_missing_errors(
@@ -133,15 +135,24 @@ def _add_missing_errors(
                 log.problem("this reading has no stated error. To reconcile, add one.", row, name)
 
 
+def _is_a_share(name: str, measures: dict[str, str]) -> bool:
+    """Tell whether a column's unit, or a name like Cu, SiO2 or size:75, rules out a flow."""
+    is_formula = name not in measures and re.fullmatch(r"([A-Z][a-z]?\d*)+([@*].*)?", name)
+    return bool(is_formula) or kinds.is_size(name) or kinds.ceiling_of(name, measures) < math.inf
+
+
 def _warn_of_slips(
-    quantities: dict[str, Quantity], readings: Readings, options: Options, log: Log
+    quantities: dict[str, Quantity],
+    measures: dict[str, str],
+    readings: Readings,
+    options: Options,
+    log: Log,
 ) -> None:
     """Warn of tables that are valid but seldom meant."""
     if len(quantities) > 1 and not (quantities[FLOW].table or kinds.WATER in quantities):
-        log.warn(
-            f"there is no column 'flow'; {listing([repr(name) for name in quantities][1:])} "
-            "will be balanced as assays. If one of them holds the flows, rename it 'flow'."
-        )
+        doubtful = [repr(name) for name in list(quantities)[1:] if not _is_a_share(name, measures)]
+        advice = f" If the flows are in {listing(doubtful)}, rename that column 'flow'."
+        log.warn(NO_FLOW + (advice if doubtful else ""))
     repeated = np.flatnonzero(np.bincount(readings.variable)[readings.variable] > 1).tolist()
     seen, copies = set(), []
     for reading in repeated:

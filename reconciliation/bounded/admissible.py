@@ -15,9 +15,8 @@ from reconciliation.bounded.method import ranges_of
 from reconciliation.bounded.result import Ranges, Sample
 from reconciliation.reconcile import require_errors
 from reconciliation.settings import Settings
-from reconciliation.solution import Solver
 from reconciliation.tables import mean_readings, unknown_values
-from reconciliation.uncertainty import uncertainty_of
+from reconciliation.zeros import Zero, settle
 
 MOST_PARAMETERS = 8
 _LEVELS = (21, 9, 5, 3, 3, 2, 2, 2)  # of each parameter in the grid, by their number
@@ -80,6 +79,7 @@ def admissible_estimates(sheet: Flowsheet, settings: Settings, clock: Clock) -> 
         feasible=True,
         method="admissible",
         objective=objective,
+        zeros=sweep.zeros,
         admissible=samples,
     )
 
@@ -91,6 +91,7 @@ class _Sweep:
         self._sheet, self._chosen, self._settings, self._clock = sheet, chosen, settings, clock
         self.found: dict[tuple[float, ...], tuple[float, Floats]] = {}
         self.tried: set[tuple[float, ...]] = set()
+        self.zeros: tuple[Zero, ...] = ()
         self.failure: NoSolutionError | None = None
         self.measured = np.full(sheet.size, np.nan)
 
@@ -99,7 +100,7 @@ class _Sweep:
         low, high = sheet.minimum[self._chosen], sheet.maximum[self._chosen]
         values = np.clip(low + np.array(shares) * (high - low), low, high)
         places = np.searchsorted(old.variable, self._chosen)
-        new = np.array(self._chosen), values, zeros, zeros - 1, zeros
+        new = np.array(self._chosen), values, zeros, zeros - 1, zeros, zeros
         readings = Readings(
             *(np.insert(a, places, b) for a, b in zip(vars(old).values(), new, strict=True))
         )
@@ -114,15 +115,19 @@ class _Sweep:
             return
         self.tried.add(shares)
         self._clock.tell(f"{len(self.tried)} values of the parameters tried")
-        plant = self.plant(shares)
+        settings = self._settings
         try:
-            solution = Solver(
-                balances_of(plant), plant.readings, self._settings.allow_negative
-            ).solve()
+            plant, zeros, _, fit = settle(
+                self.plant(shares),
+                allow_negative=settings.allow_negative,
+                confidence=settings.confidence,
+            )
         except NoSolutionError as error:
             self.failure = error
             return
-        unknown = unknown_values(solution, uncertainty_of(solution))
+        swept = {plant.tag(variable) for variable in self._chosen}
+        self.zeros = tuple(zero for zero in zeros if zero.tag not in swept)
+        solution, unknown = fit.solution, unknown_values(fit.solution, fit.free)
         point = np.where(unknown, np.nan, solution.point[: plant.size])
         self.found[shares] = solution.errors.objective(solution.point), point
         self.measured = mean_readings(solution.errors, plant.size)[0]

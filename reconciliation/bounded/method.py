@@ -1,5 +1,7 @@
 """Reconciliation by inequalities: a consistent state, and ranges sure to hold the truth."""
 
+import contextlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,13 +22,29 @@ from reconciliation.bounded.enclosure import Enclosure
 from reconciliation.bounded.lifting import Lifting
 from reconciliation.bounded.points import Points
 from reconciliation.bounded.result import Opening, Range, Ranges, Widening
-from reconciliation.bounded.tolerances import Tolerances
+from reconciliation.bounded.tolerances import Tolerances, with_zeros_taken
 from reconciliation.settings import Settings
 from reconciliation.significance import GlobalTest
+from reconciliation.zeros import Zero
 
 
 def guaranteed_ranges(sheet: Flowsheet, settings: Settings, clock: Clock) -> Ranges:
-    """Linear ranges take two warm linear programmes a variable at most, and are tight."""
+    """Linear ranges take two warm linear programmes a variable at most, and are tight.
+
+    A zero flow with no tolerance stops its line. If the readings then conflict, it is one reading
+    among the others, so that it can be named in the conflict.
+    """
+    stopped, plain = (
+        with_zeros_taken(sheet, settings, stopping=choice) for choice in (True, False)
+    )
+    if stopped[0].emptiness:
+        with contextlib.suppress(NoSolutionError):
+            if (ranges := _ranges(stopped[0], settings, clock)).feasible is not False:
+                return replace(ranges, zeros=stopped[1])
+    return replace(_ranges(plain[0], settings, clock), zeros=plain[1])
+
+
+def _ranges(sheet: Flowsheet, settings: Settings, clock: Clock) -> Ranges:
     balances, tolerances = balances_of(sheet), Tolerances(sheet, settings)
     slack, box = balances.tolerances(settings.balance_tol), tolerances.box()
     typical = typical_values(sheet)
@@ -151,11 +169,12 @@ def ranges_of(
     feasible: bool | None,
     tight: bool = False,
     method: str = "bounded",
+    zeros: tuple[Zero, ...] = (),
     **more: Any,
 ) -> Ranges:
     """Gather a result. `ends` holds the outer lower and upper ends, and then the inner."""
     sheet, system = balances.sheet, balances.system
-    readings = sheet.readings.with_values()
+    readings = sheet.readings.where(~sheet.void[sheet.readings.variable]).with_values()
     state = point if point is not None else None if system.is_linear else generic_point(balances)
     typical = typical_values(sheet)
     jacobian = system.jacobian(
@@ -163,9 +182,11 @@ def ranges_of(
     )
     jacobian.data[~np.isfinite(jacobian.data)] = 1.0
     exact = readings.where((readings.sd == 0) | (readings.tol == 0)).count(sheet.size)
-    found = classify(jacobian, readings.count(sheet.size), exact)
+    found = classify(
+        jacobian, readings.count(sheet.size), exact, ~np.isnan(sheet.fixed) & (exact == 0)
+    )
     values, nothing = np.full(sheet.size, np.nan) if point is None else point, [None] * sheet.size
-    ends = np.where(np.isinf(ends), np.nan, np.where(np.abs(ends) < 1e-300, 0.0, ends))
+    ends = np.where(np.isinf(ends) | sheet.void, np.nan, np.where(np.abs(ends) < 1e-300, 0.0, ends))
     variables = Records(
         Range,
         **sheet.identity(),
@@ -194,6 +215,7 @@ def ranges_of(
         degrees_of_redundancy=found.degrees_of_redundancy,
         global_test=GlobalTest(None, found.degrees_of_redundancy, None, None, None, feasible),
         warnings=(*warnings, *(slip.message for slip in find_slips(balances))),
+        zeros=zeros,
         variables=variables,
         balances=openings,
         **more,

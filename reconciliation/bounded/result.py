@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, Result
 from reconciliation.significance import GlobalTest
+from reconciliation.zeros import Zero
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Ranges(Result[Range]):
     degrees_of_redundancy: int
     global_test: GlobalTest  # only `passed` is set
     warnings: tuple[str, ...]
+    zeros: tuple[Zero, ...] = field(repr=False)
     variables: Records[Range]
     balances: Records[Opening]
     objective: float | None = None

@@ -1,5 +1,7 @@
 """The interval that each reading leaves for its variable."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.intervals import Interval
@@ -7,14 +9,16 @@ from flowsheet.arrays import Floats, Mask
 from flowsheet.errors import Log
 from flowsheet.model import Flowsheet
 from reconciliation.settings import Settings
+from reconciliation.zeros import EXACT, STOPPED, UNUSED, Zero, ZeroRule
 
 
 class Tolerances:
     """A reading that states no tolerance must be exact, or have a minimum and a maximum."""
 
     def __init__(self, sheet: Flowsheet, settings: Settings) -> None:
-        self.numbers = np.flatnonzero(~np.isnan(sheet.readings.value))
-        self.readings = readings = sheet.readings.with_values()
+        used = ~np.isnan(sheet.readings.value) & ~sheet.void[sheet.readings.variable]
+        self.numbers = np.flatnonzero(used)
+        self.readings = readings = sheet.readings.where(used)
         variable = readings.variable
         self.lower, self.upper = sheet.bounds(settings.allow_negative)
         tol = with_defaults(readings.tol, readings.value, readings.sd, settings.rtol)
@@ -30,6 +34,8 @@ class Tolerances:
             low[spans], -np.inf if settings.allow_negative else 0
         )
         self.upper[variable[spans]] = np.inf
+        fixed = ~np.isnan(sheet.fixed)
+        self.lower[fixed] = self.upper[fixed] = sheet.fixed[fixed]
         require_tolerances(sheet, variable, readings.row, np.isnan(self.tol))
 
     def box(self, active: Mask | None = None, tol: Floats | None = None) -> Interval:
@@ -40,6 +46,38 @@ class Tolerances:
         np.maximum.at(lower, self.readings.variable[active], own.lower)
         np.minimum.at(upper, self.readings.variable[active], own.upper)
         return Interval(lower, upper)
+
+
+def with_zeros_taken(
+    sheet: Flowsheet, settings: Settings, *, stopping: bool
+) -> tuple[Flowsheet, tuple[Zero, ...]]:
+    """Apply the rule for zeros to tolerances. Without `stopping`, no zero stops anything else."""
+    readings = sheet.readings
+    if not (is_zero := readings.value == 0).any():
+        return sheet, ()
+    is_exact = (readings.sd == 0) & ~(readings.rsd > 0)
+    percent = np.full(len(readings), settings.rtol or np.nan)
+    for reading in np.flatnonzero(is_zero & (readings.row >= 0)).tolist():
+        column = sheet.table.get(f"{sheet.key(int(readings.variable[reading]))[1]}_rtol")
+        if column is not None and not np.isnan(stated := column[readings.row[reading]]):
+            percent[reading] = stated
+        elif not np.isnan(readings.tol[reading]) or is_exact[reading]:
+            percent[reading] = np.nan
+    # The rule goes by standard deviations, so the tolerances stand in for them.
+    tol = with_defaults(readings.tol, readings.value, readings.sd, settings.rtol)
+    as_errors = replace(sheet, readings=replace(readings, sd=tol, rsd=percent))
+    rule = ZeroRule(as_errors, allow_negative=settings.allow_negative, trust_errors=True)
+    taken = rule.plant()
+    # A rounding error is at most √3 times its standard deviation.
+    widened = np.where(
+        is_zero & (taken.readings.sd > tol), np.sqrt(3) * taken.readings.sd, readings.tol
+    )
+    plant = replace(sheet, readings=replace(readings, tol=widened))
+    zeros = tuple(replace(zero, sd=None) for zero in rule.zeros(taken))
+    if stopping:
+        return replace(plant, emptiness=taken.emptiness), zeros
+    as_read = {STOPPED: EXACT, UNUSED: EXACT}
+    return plant, tuple(replace(z, taken_as=as_read.get(z.taken_as, z.taken_as)) for z in zeros)
 
 
 def with_defaults(tol: Floats, value: Floats, sd: Floats, rtol: float | None) -> Floats:

@@ -24,7 +24,8 @@ def nodal_tests(
     quantity, units merge across the streams in which it isn't fully measured.
     """
     sheet, system, readings = balances.sheet, balances.system, errors.readings
-    known, point = ~np.isnan(measured), np.nan_to_num(measured)
+    measured = np.where(errors.implied & np.isnan(measured), sheet.fixed, measured)
+    known, point = ~np.isnan(measured) | sheet.void, np.nan_to_num(measured)
     test_of, merged = _merged_units(balances, known)
     first_other = system.rows - len(balances.others)
     if balances.others:

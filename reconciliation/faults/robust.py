@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from flowsheet.arrays import Floats
+from flowsheet.arrays import Floats, mask_of
 from reconciliation.faults.diagnosis import Diagnosis
-from reconciliation.faults.losses import FAR, Contaminated, Huber, Loss
+from reconciliation.faults.losses import FAR, Contaminated, Huber, Loss, negligible_weight
 from reconciliation.faults.search import rank_sets
 from reconciliation.solution import Solution, Solver
 
@@ -21,20 +21,29 @@ def robust_fit(solver: Solver, diagnosis: Diagnosis, loss: Loss) -> tuple[Soluti
         gap = solution.point[stated.variable] - stated.value
         return np.divide(gap, stated.sd, out=np.zeros(len(gap)), where=stated.sd > 0)
 
+    # A dead meter says nothing of the flow, however gentle the loss.
+    chosen = diagnosis.chosen
+    is_dead = mask_of(chosen.members, len(stated)) & chosen.model.reads_zero
+
+    def weights_at(errors: Floats) -> Floats:
+        return np.where(is_dead, negligible_weight(errors), loss.weight(errors))
+
     small = len(stated) <= 200
     fits = []
     for weights in _starts(diagnosis, loss, 3 if small else 1):
+        weights = np.where(is_dead, weights_at(errors(diagnosis.solution)), weights)
         solution = solver.approach(diagnosis.solution, weights)
         for _ in range(200 if small else 100):
             before = errors(solution)
-            solution = solver.approach(solution, loss.weight(before), effort=1)
+            solution = solver.approach(solution, weights_at(before), effort=1)
             if (change := np.abs(errors(solution) - before).max()) < (1e-7 if small else 1e-3):
                 break
-        fits.append((float(loss.value(errors(solution)).sum()), solution, bool(change < 0.05)))
+        cost = float(loss.value(errors(solution))[~is_dead].sum())
+        fits.append((cost, solution, bool(change < 0.05)))
     fits = [fit for fit in fits if fit[2]] or fits  # a point that is still moving may not close
     lowest = min(value for value, _, _ in fits)
     _, solution, settled = next(fit for fit in fits if fit[0] <= lowest + 1e-4)
-    weights = np.where(stated.sd > 0, loss.weight(errors(solution)), 1.0)
+    weights = np.where(stated.sd > 0, weights_at(errors(solution)), 1.0)
     return solver.refit(solution, weights), weights, settled
 
 

@@ -48,14 +48,16 @@ class Stepwise:
     def worst(self, floor: float = 0.0) -> tuple[int, float]:
         """Return the reading with the highest test, and that test. It is 0 if none is left.
 
-        Among equals, it prefers a bias that the bounds allow, and then the smallest.
+        Among equals, it prefers a bias that the bounds allow, then a reading of 0, and then the
+        smallest bias.
         """
         information = np.where(self.testable, self._redundancy + self._ridge, np.inf)
         tests = np.abs(self._residual) / np.sqrt(np.maximum(information, floor))
         equals = np.flatnonzero(tests >= tests.max() * (1 - 1e-6))
         bias = (self._residual / information)[equals]
         barred = (bias < self.model.least_bias[equals]) | (bias > self.model.most_bias[equals])
-        reading = int(equals[np.lexsort((np.abs(bias).round(6), barred))[0]])
+        size = np.where(self.model.reads_zero[equals], 0.0, np.abs(bias).round(6))
+        reading = int(equals[np.lexsort((size, barred))[0]])
         return reading, float(tests[reading])
 
     def extend(self, price: float) -> None:
@@ -89,7 +91,8 @@ def rank_sets(
         members = heapq.heappop(queue)[1]
         hypothesis = Hypothesis(model, members, ridge)
         score = hypothesis.misfit + price * len(members)
-        found.append((score, float(hypothesis.bias @ hypothesis.bias), members))
+        bias = hypothesis.bias[~model.reads_zero[hypothesis.members]]
+        found.append((score, float(bias @ bias), members))
         left = patience if score < best - 1e-3 else left - 1
         best = min(best, score)
         for change, other in _moves(hypothesis):

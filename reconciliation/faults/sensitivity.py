@@ -23,6 +23,8 @@ class Sensitivity:
         self._sd = np.where(readings.sd > 0, readings.sd, np.inf)
         self._testable = np.isfinite(found.adjustment_variance)
         self._columns: dict[int, Floats] = {}
+        self.reads_zero = readings.value == 0
+        """Of two faults that fit equally well, a meter that reads 0 is the likelier."""
 
         plain = -found.adjustment / self._sd
         self.objective = float(plain @ (self._mix @ plain))

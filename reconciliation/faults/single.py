@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from analysis.forest import groups_of
-from flowsheet.arrays import Floats, Sparse, sum_by
+from flowsheet.arrays import Floats, Mask, Sparse, sum_by
 from flowsheet.balances import Balances
 from reconciliation.faults.records import SingleFault
 from reconciliation.faults.sensitivity import Sensitivity
@@ -21,8 +21,11 @@ def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[Sing
     evidence = np.r_[model.residual, leaks.T @ fit.free.multipliers]
     information = np.r_[model.redundancy, fit.free.precision.saddle.multiplier_variances(leaks)]
     unit = np.r_[errors.readings.sd, np.ones(len(sheet.units))]
-    testable = np.flatnonzero(information > 0)
-    statistics = evidence[testable] ** 2 / information[testable]
+    tested = np.flatnonzero(information > 0)
+    sizes, is_leak = evidence[tested] / information[tested], tested >= len(errors.readings)
+    statistics = evidence[tested] * sizes
+    is_possible = ~is_leak | _is_possible_leak(balances, fit, sizes, statistics)
+    testable, statistics = tested[is_possible], statistics[is_possible]
     rank = -statistics.round(7)
     best = np.flatnonzero(
         rank
@@ -31,7 +34,7 @@ def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[Sing
         ]
     )
     order = best[np.argsort(rank[best], kind="stable")[:_MOST_LISTED]]
-    limit = normal_limit(len(testable), confidence) ** 2
+    limit = normal_limit(len(tested), confidence) ** 2
     faults = []
     for fault, statistic in zip(testable[order].tolist(), statistics[order].tolist(), strict=True):
         is_bias = fault < len(errors.readings)
@@ -48,6 +51,26 @@ def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[Sing
             )
         )
     return tuple(faults)
+
+
+def _is_possible_leak(balances: Balances, fit: Fit, sizes: Floats, statistics: Floats) -> Mask:
+    """Tell which leaks could be real. None is larger than all that the plant takes in or gives out.
+
+    Among assays, a leak is a first-order guess that any bad sample can suggest. So there it must
+    also leave a chi-square that sound readings could have.
+    """
+    sheet, readings = balances.sheet, fit.solution.errors.readings
+    flows = np.abs(fit.solution.point[: sheet.size])
+    np.maximum.at(flows, readings.variable, np.abs(readings.value))
+    flows, outside = flows[sheet.layout[:, 0]], len(sheet.units)
+    crossing = max(flows[sheet.source == outside].sum(), flows[sheet.target == outside].sum())
+    is_possible: Mask = np.abs(sizes) <= 1.1 * crossing
+    if not balances.system.is_linear:
+        checks = fit.bound.classification.degrees_of_redundancy
+        is_possible &= (
+            fit.objective - statistics <= checks + 4 * np.sqrt(2 * checks) + 0.1 * statistics
+        )
+    return is_possible
 
 
 def _leaks(balances: Balances, fit: Fit) -> Sparse:

@@ -41,8 +41,9 @@ class Quotients:
         self.curves: list[Curve] = []
         self._sides: tuple[list[Terms], list[Terms]] = [], []
         self.is_cut, outside = False, len(sheet.units)
-        held = set(sheet.study.stock_streams)
-        self._feeds = [s for s in np.flatnonzero(sheet.source == outside).tolist() if s not in held]
+        self._feeds = sheet.feeds.tolist()
+        # A stopped stream has its zeros, but makes no unit a separator, and closes no circuit.
+        self._has_solids = sheet.fixed[sheet.layout[:, 0]] != 0
         self._into, self._out_of = (
             defaultdict[int, list[int]](list),
             defaultdict[int, list[int]](list),
@@ -120,11 +121,11 @@ class Quotients:
     def _loads(self) -> None:
         """A recycle's load is on the fresh feed to the units that it circulates among."""
         sheet, outside = self._sheet, len(self._sheet.units)
-        inner = (sheet.source != outside) & (sheet.target != outside)
+        inner = (sheet.source != outside) & (sheet.target != outside) & self._has_solids
+        running = np.flatnonzero(self._has_solids)
+        leads_back = recycles(sheet.source[running], sheet.target[running], outside + 1)
         circuit = groups_of(sheet.source[inner], sheet.target[inner], outside + 1, "strong")
-        for stream in np.flatnonzero(recycles(sheet.source, sheet.target, outside + 1))[
-            :100
-        ].tolist():
+        for stream in running[leads_back][:100].tolist():
             own = circuit == circuit[sheet.source[stream]]
             fresh = np.flatnonzero(own[sheet.target] & ~own[sheet.source]).tolist()
             self._add(
@@ -138,7 +139,7 @@ class Quotients:
         return [
             unit
             for unit in range(len(sheet.units))
-            if len(self._out_of[unit]) > 1
+            if self._has_solids[self._out_of[unit]].sum() > 1
             and self._into[unit]
             and unit not in sheet.study.splitters
             and (balances.row_of[unit, quantities] >= 0).all()
@@ -151,7 +152,8 @@ class Quotients:
         for unit in self._separators(balances, classes) if classes else ():
             feeds, rank = self._into[unit], np.arange(len(classes))
             products = sorted(
-                self._out_of[unit], key=lambda s: point[sheet.layout[s, classes]] @ rank
+                (stream for stream in self._out_of[unit] if self._has_solids[stream]),
+                key=lambda stream: point[sheet.layout[stream, classes]] @ rank,
             )
             for stream in products[1:] if self._has_room() else ():
                 own = sheet.streams[stream], sheet.units[unit]

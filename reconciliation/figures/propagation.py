@@ -20,6 +20,7 @@ from reconciliation.figures.sizes import cut_size
 from reconciliation.fit import Fit
 from reconciliation.result import Contribution, Figure, Reconciliation, Spread
 from reconciliation.solution import Solution, Solver
+from reconciliation.usefulness import is_poor_figure
 
 _MOST_CONTRIBUTORS = 5
 _MOST_WORK = 1e8  # figures times variables
@@ -96,7 +97,8 @@ def with_figures(
         sd, shares = (
             (None, ()) if value is None else _uncertainty(sheet, fit, slopes[[row]].toarray()[0])
         )
-        rows.append(Figure(*name, value, sd, *ends_of_row, shares))  # type: ignore[call-arg]
+        is_poor = is_poor_figure(value, sd, is_share=_is_share(sheet, name))
+        rows.append(Figure(*name, value, sd, *ends_of_row, shares, is_poor))  # type: ignore[call-arg]
     settings = {**result.settings, **({"monte_carlo": runs, "seed": seed} if runs else {})}
     return replace(
         result,
@@ -105,6 +107,13 @@ def with_figures(
         warnings=tuple(warnings),
         settings=settings,
     )
+
+
+def _is_share(sheet: Flowsheet, name: Name) -> bool:
+    """Tell whether a figure lies between 0 and 100 %. A recycle can carry more than the feed."""
+    if name.kind in ("mass pull", "recovery"):
+        return bool(sheet.target[sheet.stream_numbers[name.stream]] == len(sheet.units))
+    return name.kind in ("stage recovery", "partition", "water split")
 
 
 def _is_determined(fit: Fit, slopes: Sparse, values: Floats) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from flowsheet.records import Records, plain
 from reconciliation.periods.result import Period, Value
 from reconciliation.settings import RANGE_METHODS
 from reconciliation.significance import GlobalTest
+from reconciliation.zeros import DEAD, Zero
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +43,8 @@ class Batch:
             np.full(count, np.nan),
             *np.full((2, count), -1),
         )
+        self.poor = np.zeros((count, size), dtype=bool)
+        self.zeros: dict[tuple[str, str], list[int]] = {}  # periods, by instrument and how taken
         self.unsteady = np.zeros(count, dtype=bool)
         self.amount_sd: Floats | None = None  # of flow × assay, under each assay
         self.errors: dict[int, str] = {}
@@ -55,6 +58,8 @@ class Batch:
             if name in _COLUMNS[:2] or self.has_ranges == (name in _COLUMNS[4:]):
                 column[rows] = table.array(name)[variables]
         self.suspect[rows] = table.array("suspect")[variables]
+        if not self.has_ranges:
+            self.poor[rows] = table.array("poorly_determined")[variables]
         self.status[rows] = np.array([_CODES[status] for status in table.array("status")])[
             variables
         ]
@@ -71,6 +76,10 @@ class Batch:
             self.details[row] = {
                 n: plain(getattr(result, n)) for n in _DETAILS if hasattr(result, n)
             }
+
+    def count_zeros(self, rows: list[int], zeros: Iterable[Zero]) -> None:
+        for zero in zeros:
+            self.zeros.setdefault((zero.tag, zero.taken_as), []).extend(rows)
 
     def tests(self) -> tuple[Floats, Floats, Floats]:
         """Return each global test's limit, p-value, and 1 if it passed."""
@@ -111,6 +120,7 @@ class Batch:
                     **columns,
                     status=names[self.status[row]],
                     suspect=self.suspect[row],
+                    poorly_determined=self.poor[row],
                 ),
                 self.details.get(row, {}),
             )
@@ -119,11 +129,22 @@ class Batch:
         """Say what is amiss, for each period in which something is."""
         failed, tags = self.tests()[2] == 0, sheet.identity()["tag"]
         notes = dict.fromkeys(np.flatnonzero(failed).tolist(), "failed its test")
-        suspects: dict[int, list[str]] = {}
-        for row, variable in np.argwhere(self.suspect).tolist():
-            suspects.setdefault(row, []).append(tags[variable])
+
+        def naming(label: str, marked: Iterable[tuple[int, str]]) -> dict[int, str]:
+            names: dict[int, list[str]] = {}
+            for row, name in marked:
+                names.setdefault(row, []).append(name)
+            return {row: f"{label}: {', '.join(own)}" for row, own in names.items()}
+
+        dead = [
+            (row, tag) for (tag, how), rows in self.zeros.items() if how == DEAD for row in rows
+        ]
         for found in (
-            {row: "suspect: " + ", ".join(names) for row, names in suspects.items()},
+            naming(DEAD, dead),
+            naming("suspect", ((row, tags[v]) for row, v in np.argwhere(self.suspect).tolist())),
+            naming(
+                "poorly determined", ((row, tags[v]) for row, v in np.argwhere(self.poor).tolist())
+            ),
             dict.fromkeys(np.flatnonzero(self.unsteady).tolist(), "unsteady"),
             {row: f"not solved: {error}" for row, error in self.errors.items()},
         ):

@@ -15,6 +15,7 @@ from flowsheet.errors import FlowbalError
 from flowsheet.model import Flowsheet
 from flowsheet.reading.periods import with_readings
 from flowsheet.reading.series import Block
+from reconciliation.cautions import about_zeros
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, restraint
@@ -22,6 +23,8 @@ from reconciliation.periods.shared import MOST_DENSE, Checks, Solved, merged_rea
 from reconciliation.reconcile import Work, reconcile_once
 from reconciliation.settings import RANGE_METHODS, Settings
 from reconciliation.significance import normal_limit
+from reconciliation.usefulness import poorly_determined
+from reconciliation.zeros import DEAD, STOPPED, ZeroRule, stand_out
 
 _MOST_SOLVES = 2000  # streams, for the standard deviations of flow × assay
 _MOST_KEPT = 4_000_000  # numbers, in the checks that a process remembers
@@ -53,14 +56,18 @@ class Job:
     ) -> tuple[Batch, Evidence | None]:
         run = _Run(self, block, sd, tol, start, width)
         groups, present = defaultdict(list), ~np.isnan(block.values)
+        zero = block.values == 0
         if not self.is_shared:
             groups[b""] = list(range(len(present)))
         elif self.sheet.size <= MOST_DENSE:
-            for row, key in enumerate(map(bytes, np.packbits(np.c_[present, sd == 0], axis=1))):
+            for row, key in enumerate(
+                map(bytes, np.packbits(np.c_[present, sd == 0, zero], axis=1))
+            ):
                 groups[key].append(row)
         else:
             for row, errors in enumerate(np.where(present, sd, -1)):
-                groups[errors.tobytes() + block.values[row, errors == 0].tobytes()].append(row)
+                exact = block.values[row, errors == 0]
+                groups[errors.tobytes() + exact.tobytes() + zero[row].tobytes()].append(row)
         for key, rows in groups.items():
             if key and present[rows[0]].any():
                 run.together(np.array(rows), key)
@@ -72,7 +79,8 @@ class Job:
 
 class _Run:
     def __init__(self, job: Job, block: Block, sd: Floats, tol: Floats, start: int, width: int):
-        self._job, self._block, self._sd, self._tol, self._start = job, block, sd, tol, start
+        self._job, self._block, self._tol, self._start = job, block, tol, start
+        self._stated_sd, self._sd = sd, sd.copy()  # the second as the zeros have been taken
         self._sheet, self._settings = job.sheet, job.settings
         self.batch = Batch(block, job.sheet.size, job.settings.method, job.settings.confidence)
         self.evidence = None
@@ -86,16 +94,19 @@ class _Run:
         if np.isnan(values).all():
             batch.errors[row] = "there are no readings."
             return None
-        plant = with_readings(sheet, values, self._sd[row], self._tol[row])
+        plant = with_readings(sheet, values, self._stated_sd[row], self._tol[row])
         try:
             result, work = reconcile_once(plant, self._settings, Clock(self._job.time_limit))
         except FlowbalError as error:
             batch.errors[row] = str(error)
             return None
         batch.enter_whole(row, result)
+        batch.count_zeros([row], result.zeros)
         if work and batch.amount_sd is not None:
             batch.amount_sd[row] = _amount_sd(sheet, work)
-        if work and self.evidence and not self._block.copies[row]:
+        # A dropout is one period's fault, and no sign of a lasting bias in any meter.
+        has_dropout = any(zero.taken_as == DEAD for zero in result.zeros)
+        if work and self.evidence and not (self._block.copies[row] or has_dropout):
             model = Sensitivity(work.first.solution, work.first.free)
             tested = np.flatnonzero(model.redundancy > 0)
             sd, degrees = (
@@ -112,34 +123,42 @@ class _Run:
             )
         return work
 
-    def _solved(self, rows: Ints, key: bytes, present: Mask) -> Solved | None:
+    def _solved(self, plant: Flowsheet, rows: Ints, key: bytes, present: Mask) -> Solved | None:
         values, sd = self._block.values[rows][:, present], self._sd[rows][:, present]
         if self._sheet.size > MOST_DENSE:
             try:
                 return (
-                    solve_large(balances_of(self._sheet), present, values, sd)
-                    if len(rows) > 2
-                    else None
+                    solve_large(balances_of(plant), present, values, sd) if len(rows) > 2 else None
                 )
             except FlowbalError:
                 return None
         if (checks := _remembered.get((self._job.token, key))) is None:
             if len(_remembered) * 3 * self._sheet.size**2 > _MOST_KEPT or len(_remembered) > 500:
                 _remembered.clear()
-            checks = Checks(balances_of(self._sheet), present, self._sd[rows[0]] == 0)
+            checks = Checks(balances_of(plant), present, self._sd[rows[0]] == 0)
             _remembered[self._job.token, key] = checks
         return checks.solve(values, sd)
 
     def together(self, rows: Ints, key: bytes) -> None:
         """Solve without the bounds, and leave to the core each period that breaks one."""
         present = ~np.isnan(self._block.values[rows[0]])
-        if (solved := self._solved(rows, key, present)) is None:
+        plant, rule = self._sheet, None
+        if (is_zero := self._block.values[rows[0]] == 0).any():
+            first = with_readings(plant, self._block.values[rows[0]], self._sd[rows[0]])
+            rule = ZeroRule(first, allow_negative=self._settings.allow_negative)
+            plant = rule.plant()
+            self._sd[np.ix_(rows, is_zero)] = plant.readings.sd[is_zero]
+        if (solved := self._solved(plant, rows, key, present)) is None:
             for row in rows.tolist():
                 self.alone(row)
             return
         lower, upper = self._sheet.bounds(self._settings.allow_negative)
         loose, point = solved.found.unobservable, solved.point
         known = solved.sound & ((lower <= point) & (point <= upper))[:, ~loose].all(axis=1)
+        if rule and rule.stops.any():  # where a reading stands out, a stop may be a dead meter
+            spread = np.where(solved.adjustment_sd > 0, solved.adjustment_sd, np.inf)
+            tests = np.abs(solved.adjustment) / spread
+            known &= ~stand_out(tests, int(np.isfinite(spread[0]).sum()), self._settings.confidence)
         inside = known & ((lower <= point) & (point <= upper)).all(axis=1)
         waiting = ~inside
         while waiting.any():
@@ -155,6 +174,11 @@ class _Run:
                 )
                 inside, waiting = inside | suits, waiting & ~suits
         self._enter(rows[inside], present, solved, inside)
+        if rule and inside.any():
+            zeros = rule.zeros(plant)
+            self.batch.count_zeros(rows[inside].tolist(), zeros)
+            if stops := tuple(about_zeros(STOPPED, zeros)):
+                self.batch.warnings |= dict.fromkeys(rows[inside].tolist(), stops)
 
     def _enter(self, rows: Ints, present: Mask, solved: Solved, inside: Mask) -> None:
         def part(array: Floats) -> Floats:
@@ -185,6 +209,13 @@ class _Run:
             batch.columns[name][rows] = column
         batch.suspect[rows] = test > normal_limit(
             int(np.isfinite(own[0]).sum()), self._settings.confidence
+        )
+        batch.poor[rows] = poorly_determined(
+            self._sheet,
+            estimate=columns["estimate"],
+            sd=columns["estimate_sd"],
+            measured=columns["measured"],
+            typical=np.inf,
         )
         batch.status[rows] = found.codes()
         batch.objective[rows] = solved.objective[inside]

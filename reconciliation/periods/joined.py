@@ -1,5 +1,6 @@
 """Periods that stocks or dynamics join, reconciled together as one plant."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import Evidence, JoinedEvidence
 from reconciliation.reconcile import Work, reconcile_once
 from reconciliation.settings import Settings
+from reconciliation.zeros import Zero
 
 MOST_VARIABLES = 500_000
 _MOST_CELLS = 1500  # bins times instruments, each of which costs a solve
@@ -42,7 +44,12 @@ class Joined:
         self._parts: list[tuple[Ints, Unrolled, Any, Work | None]] = []
         self._solve(np.arange(len(self._rows)))
         original = self._rows[np.cumsum(~block.copies) - 1]
-        for array in (*self.batch.columns.values(), self.batch.status, self.batch.suspect):
+        for array in (
+            *self.batch.columns.values(),
+            self.batch.status,
+            self.batch.suspect,
+            self.batch.poor,
+        ):
             array[:] = array[original]
 
     def _steps_of(self, block: Block) -> Floats:
@@ -83,20 +90,31 @@ class Joined:
             return
         self._parts.append((rows, unrolled, result, work))
         self.warnings += result.warnings
+        self._count_zeros(rows, values, unrolled, result.zeros)
         batch.enter(rows, result, unrolled.variable)
         for name, column in batch.columns.items():
             column[rows] *= 1.0 if name == "test" else unrolled.unit
         if work:
-            readings, point = unrolled.sheet.readings, work.outcome.fit.solution.point
+            stated, point = work.outcome.stated, work.outcome.fit.solution.point
+            readings, squares = stated.readings, np.zeros(len(stated.used) + 1)
             misfit = (point[readings.variable] - readings.value) / np.where(
                 readings.sd > 0, readings.sd, np.inf
             )
-            batch.objective[rows] = np.append(misfit**2 * work.outcome.weights, 0)[
-                unrolled.reading
-            ].sum(axis=1)
+            squares[stated.numbers] = misfit**2 * work.outcome.weights
+            batch.objective[rows] = squares[unrolled.reading].sum(axis=1)
         elif self._settings.method == "bounded":
             details = {"feasible": result.feasible, "conflict": list(result.conflict)}
             batch.details |= dict.fromkeys(rows.tolist(), details)
+
+    def _count_zeros(
+        self, rows: Ints, values: Floats, unrolled: Unrolled, zeros: tuple[Zero, ...]
+    ) -> None:
+        """Credit each zero of the joined plant to its own period and instrument."""
+        by_tag = {zero.tag: zero for zero in zeros}
+        for period, column in np.argwhere((values == 0) & (unrolled.reading >= 0)).tolist():
+            zero = by_tag[unrolled.sheet.instrument(int(unrolled.reading[period, column]))]
+            own = replace(zero, tag=self._periods.sheet.instrument(column))
+            self.batch.count_zeros([int(rows[period])], [own])
 
     def overall(self) -> tuple[float, int]:
         """Return the chi-square of all periods, and its degrees of freedom."""
@@ -137,10 +155,10 @@ class Joined:
             assert work is not None
             model = Sensitivity(work.first.solution, work.first.free)
             period, column = np.nonzero(unrolled.reading >= 0)
-            order = np.argsort(unrolled.reading[period, column])
+            order = np.argsort(unrolled.reading[period, column])[work.outcome.stated.used]
             cell, column = (rows[period] // width * size + column)[order], column[order]
             sd = model.readings.sd * unrolled.unit[sheet.readings.variable[column]]
-            slope = (model.redundancy > 0) / np.where(sd > 0, sd, np.inf)
+            slope = ((model.redundancy > 0) & ~model.reads_zero) / np.where(sd > 0, sd, np.inf)
             score += sum_by(
                 cell,
                 slope

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Value:
-    """One variable in one period. Only the methods that give ranges fill in the last two."""
+    """One variable in one period. Only the methods that give ranges fill in their ends."""
 
     stream: str | None
     quantity: str
@@ -30,6 +30,7 @@ class Value:
     suspect: bool
     lower: float | None
     upper: float | None
+    poorly_determined: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,17 @@ class Total:
     periods: int  # that have it
     periods_without: int
     partial: float  # their sum
+    poorly_determined: bool  # whether `total_sd` exceeds the total
+
+
+@dataclass(frozen=True)
+class Zeros:
+    """The periods in which one instrument read 0, and that was taken in one way."""
+
+    tag: str
+    taken_as: str
+    periods: int
+    first: str  # the label of the first of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +130,7 @@ class PeriodResults(Document):
     totals: Records[Total]
     health: tuple[Ailment, ...] | None  # None if it could not be tested
     frozen: tuple[Freeze, ...]
+    zeros: tuple[Zeros, ...] = field(repr=False)
     _batches: Sequence[Any] = field(repr=False)
 
     @property

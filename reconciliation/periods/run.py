@@ -15,17 +15,19 @@ from flowsheet.reading.periods import Periods, with_readings
 from flowsheet.reading.series import Block
 from flowsheet.wording import counted
 from reconciliation.bounded.tolerances import Tolerances
+from reconciliation.cautions import about_zeros
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import Evidence, bin_width
 from reconciliation.periods.health import ailments
 from reconciliation.periods.job import Job
 from reconciliation.periods.joined import Joined
-from reconciliation.periods.result import PeriodResults, Remark
+from reconciliation.periods.result import PeriodResults, Remark, Zeros
 from reconciliation.periods.totals import Span, Totals
 from reconciliation.periods.watch import Watch
 from reconciliation.reconcile import require_errors
 from reconciliation.settings import Settings
 from reconciliation.significance import global_test
+from reconciliation.zeros import DEAD, STOPPED, TRACE
 
 _MOST_REMARKS = 100
 
@@ -49,6 +51,7 @@ class Run:
         self._sums, self._labels = np.zeros((2, len(ones))), dict[int, str]()
         self._remarks: list[Remark] = []
         self._warnings: list[str] = []
+        self._zeros: dict[tuple[str, str], Zeros] = {}
 
     def batches(self, executor: Executor | None) -> Iterator[Batch]:
         sheet = self._periods.sheet
@@ -88,8 +91,8 @@ class Run:
             start += count
 
     def _note(self, block: Block, start: int, width: int) -> None:
-        """Keep the labels at the edges of the bins, and the mean readings."""
-        self._sums += np.nansum(block.values, axis=0), (~np.isnan(block.values)).sum(axis=0)
+        """Keep the labels at the edges of the bins, and the mean of the readings but the zeros."""
+        self._sums += np.nansum(block.values, axis=0), (np.abs(block.values) > 0).sum(axis=0)
         self._labels = {
             k: label for k, label in self._labels.items() if k % width in (0, width - 1)
         }
@@ -123,6 +126,9 @@ class Run:
         counts.update(unsteady=int(batch.unsteady.sum()), freedom=int(batch.freedom[tested].sum()))
         counts.update(warned=sum(map(bool, batch.warnings.values())))
         self._objective += float(batch.objective[tested].sum())
+        for key, rows in batch.zeros.items():
+            seen = self._zeros.get(key, Zeros(*key, periods=0, first=batch.labels[min(rows)]))
+            self._zeros[key] = replace(seen, periods=seen.periods + len(rows))
         if len(self._remarks) < _MOST_REMARKS:
             remarks = batch.remarks(self._periods.sheet).items()
             self._remarks += [Remark(batch.labels[row], text) for row, text in remarks]
@@ -153,6 +159,10 @@ class Run:
                 settings.confidence,
                 3 * float(np.median(shares)) * is_curved,
             )
+        for taken_as in (TRACE, STOPPED, DEAD):
+            met = [zeros for zeros in self._zeros.values() if zeros.taken_as == taken_as]
+            place = 0 if taken_as == DEAD else len(warnings)
+            warnings[place:place] = about_zeros(taken_as, met)
         if counts["warned"]:
             warnings.append(
                 f"{counted(counts['warned'], 'period')} with warnings: --json gives them."
@@ -171,5 +181,6 @@ class Run:
             self._totals.records(),
             health,
             self._watch.frozen(),
+            tuple(self._zeros.values()),
             tuple(kept),
         )

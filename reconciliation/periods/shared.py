@@ -41,16 +41,22 @@ class Checks:
     def __init__(self, balances: Balances, present: Mask, exact: Mask) -> None:
         sheet, system = balances.sheet, balances.system
         self._variable = variable = sheet.readings.variable[present]
-        jacobian = system.jacobian(np.zeros(sheet.size))
-        count = np.bincount(variable, minlength=sheet.size)
+        jacobian, exact = system.jacobian(np.zeros(sheet.size)), exact[present]
+        exact_count = np.bincount(variable[exact], minlength=sheet.size)
+        self._stopped = stopped = sheet.fixed == 0
         self._found = classify(
-            jacobian, count, np.bincount(variable[exact[present]], minlength=sheet.size)
+            jacobian,
+            np.bincount(variable, minlength=sheet.size),
+            exact_count,
+            stopped & (exact_count == 0),
         )
         scale = np.abs(typical_values(sheet)) if sheet.study.formulas else np.ones(sheet.size)
-        basis, dense = null_basis(jacobian, scale), jacobian.toarray() * scale
-        self._origin = -np.linalg.lstsq(dense, system.constant)[0] * scale
-        left, sizes, right = np.linalg.svd(basis[variable])
-        rank = int((sizes > 1e-10).sum())
+        basis, dense = null_basis(jacobian, scale, stopped), jacobian.toarray() * scale * ~stopped
+        self._origin = -np.linalg.lstsq(dense, system.constant)[0] * scale * ~stopped
+        # The zero that stops a line is part of the plant's structure now, and checks nothing.
+        used = ~(exact & stopped[variable])
+        left, sizes, right = np.linalg.svd(basis[variable[used]])
+        left, rank = np.eye(len(variable))[:, used] @ left, int((sizes > 1e-10).sum())
         self._checks = left[:, rank:].T / scale[variable] * self._found.redundant[variable]
         self._gain = (
             scale[:, None]
@@ -94,6 +100,7 @@ class Checks:
         adjustment = -times(pull, residuals)
         point = self._origin + (centred + adjustment) @ self._gain.T
         point[:, self._variable] = values + adjustment
+        point[:, self._stopped] = 0.0
         left = self._gain @ (spread - pull @ unit.transpose(0, 2, 1))
         estimate_sd = np.linalg.norm(left, axis=2)
         estimate_sd[estimate_sd < 1e-13 * sd.max(axis=1, keepdims=True)] = 0.0

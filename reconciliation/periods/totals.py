@@ -72,10 +72,19 @@ class Totals:
         sheet, size = self._sheet, self._sheet.layout.size
         value = amounts(sheet, batch.columns["estimate"])
         sd = batch.columns["estimate_sd"][:, :size] if batch.amount_sd is None else batch.amount_sd
+        # A stopped stream has no assay, yet it is known to have carried nothing.
+        flows = np.repeat(sheet.layout[:, 0], len(sheet.quantities))
+        doubt = batch.columns["upper" if batch.has_ranges else "estimate_sd"][:, flows]
+        is_stopped = (batch.columns["estimate"][:, flows] == 0) & (doubt == 0)
+        is_stopped &= np.tile(~sheet.is_amount, len(sheet.streams))
+        value = np.where(is_stopped, 0.0, value)
         ends = [value[:, :1] * np.nan] * 2
         if batch.has_ranges:  # a product's ends come from the factors' if none is negative
             lower = np.where(batch.columns["lower"] < 0, np.nan, 0) if sheet.components else 0
             ends = [amounts(sheet, batch.columns[end] + lower) for end in ("lower", "upper")]
+            ends = [np.where(is_stopped, 0.0, end) for end in ends]
+        else:
+            sd = np.where(is_stopped, 0.0, sd)
         members = [span.holds(batch) & ~batch.copies for span in self.spans]
         for number, rows in enumerate(members):
             known, spread = ~np.isnan(value[rows]), sd[rows]
@@ -122,4 +131,6 @@ class Totals:
             periods=known.astype(np.int64),
             periods_without=lacking.astype(np.int64),
             partial=partial * length,
+            poorly_determined=(np.sqrt(variance) * whole > np.abs(partial * whole))
+            & (partial != 0),
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.classification import classify
 from flowbal.printable import printable
+from flowbal.reports.content import POOR
 from flowbal.reports.figures import figure, short
 from flowsheet.errors import InputError, check_choice
 from flowsheet.kinds import WATER
@@ -59,7 +60,12 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
         if WATER in sheet.quantities and not column:
             water = variables[sheet.quantities.index(WATER)]
             text = _value(rows[water - variables[0]], read[water])
-            lines += [f"water {text}"] * bool(text)
+            if text:
+                lines.append(f"water {text}")
+            if rows[water - variables[0]].get("poorly_determined"):
+                lines.append(f"water {POOR}")
+        if rows[column].get("poorly_determined"):
+            lines.insert(2, POOR)
         suspects = [row["quantity"] for row in rows if row.get("suspect")]
         new = [row["quantity"] for row in rows if row.get("sensor") == "new"]
         if suspects and len(rows) > 1:

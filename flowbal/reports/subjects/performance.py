@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowbal.reports.content import Row, Table
+from flowbal.reports.content import POOR, Row, Table
 from flowbal.reports.figures import figure, short
 from flowsheet.arrays import nulled
 from flowsheet.balances import balances_of
@@ -43,9 +43,13 @@ def about_recoveries(result: Reconciliation) -> Iterator[str]:
         ):
             richest.setdefault(row.component, recovery[row.stream, row.component])
     for row in list(richest.values())[:_MOST_HEADLINES]:
-        yield f"Recovery of {row.component} to {row.stream}: {row.value:.1f} % (sd {row.sd:.2g})."
+        yield f"Recovery of {row.component} to {row.stream}: {row.value:.1f} % {_doubt(row)}."
     for row in [row for row in known if row.kind == "cut size"][:_MOST_HEADLINES]:
-        yield f"Cut size of {row.unit}: {row.value:.3g} (sd {row.sd:.2g})."
+        yield f"Cut size of {row.unit}: {row.value:.3g} {_doubt(row)}."
+
+
+def _doubt(row: Figure) -> str:
+    return f"(sd {row.sd:.2g}, {POOR})" if row.poorly_determined else f"(sd {row.sd:.2g})"
 
 
 def figure_tables(result: Reconciliation) -> list[Table]:
@@ -75,6 +79,7 @@ def _figure(row: Row) -> dict[str, str]:
         f"{end}>": "" if row[end] is None else figure(row[end], sd and 10 * sd)
         for end in ("lower", "upper")
     }
+    cells[""] = POOR if row["poorly_determined"] else ""
     return cells | {"its variance comes from": row["contributors"]}
 
 

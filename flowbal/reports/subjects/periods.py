@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from flowbal.reports.content import Content, Row, Table
+from flowbal.reports.content import POOR, Content, Row, Table, zeros_met
 from flowbal.reports.figures import figure, outward, short
 from flowbal.reports.subjects.reconciliation import test_line
 from flowsheet.arrays import nulled
 from flowsheet.wording import counted, listing
-from reconciliation.periods.result import Ailment, PeriodResults
+from reconciliation.periods.result import Ailment, PeriodResults, Zeros
 from reconciliation.settings import RANGE_METHODS
 
 _MOST_SHOWN = 12
@@ -53,6 +53,7 @@ def content(result: PeriodResults) -> Content:
             Table("Periods", rows, False),
             Table("Instrument health", health),
             Table("Frozen signals", [vars(freeze) for freeze in result.frozen]),
+            Table("Zeros", [dict(vars(zeros)) for zeros in result.zeros], on_screen=False),
             Table("Totals", result.totals.rows(), view=_total),
             Table(
                 ("First periods" if len(result.remarks) > _MOST_SHOWN else "Periods") + " of note",
@@ -102,10 +103,17 @@ def _verdict(result: PeriodResults) -> Iterator[str]:
         *(f"{n:,} {text}" for text, n in counts.items() if n),
     ]
     yield f"Periods: {', '.join(parts)}."
+    yield from zeros_met([(_how_often(zeros), zeros.taken_as) for zeros in result.zeros])
     if result.global_test:
         yield f"Global test of all periods {test_line(result.global_test)}."
     elif result.method not in RANGE_METHODS:
         yield "Nothing can be checked: the readings have no redundancy."
+
+
+def _how_often(zeros: Zeros) -> str:
+    if zeros.periods == 1:
+        return f"{zeros.tag} (period {zeros.first})"
+    return f"{zeros.tag} ({zeros.periods:,} periods)"
 
 
 def _total(row: Row) -> dict[str, str]:
@@ -116,4 +124,6 @@ def _total(row: Row) -> dict[str, str]:
     for heading, end in (("from>", "lower"), ("to>", "upper")):
         cells[heading] = "" if row[end] is None else outward(row[end], end == "upper")
     partial = f"unknown in {lacking:,}; the other {row['periods']:,} give {figure(row['partial'])}"
-    return cells | {"": "" if not lacking else partial if row["periods"] else "unknown"}
+    if lacking:
+        return cells | {"": partial if row["periods"] else "unknown"}
+    return cells | {"": POOR if row["poorly_determined"] else ""}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from flowbal.reports.content import Content, Row, Table, about_statuses, named
+from flowbal.reports.content import Content, Row, Table, about_statuses, named, zeros_met
 from flowbal.reports.figures import figure, outward, short
 from flowsheet.wording import counted, listing
 from reconciliation.bounded.result import Ranges
@@ -28,7 +28,11 @@ def content(result: Ranges) -> Content:
     view = partial(_range, is_empty=result.feasible is False, inner=inner)
     return Content(
         f"Ranges of {result.sheet.name}: {result.sheet.describe()}",
-        [*_verdict(result), about_statuses(result.variables)],
+        [
+            *_verdict(result),
+            *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros]),
+            about_statuses(result.variables),
+        ],
         result.warnings,
         [
             Table("Variables", result.variables.rows(), view=view),

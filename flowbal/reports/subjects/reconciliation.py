@@ -4,7 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowbal.reports.content import Content, Row, Table, about_slips, about_statuses, named
+from flowbal.reports.content import (
+    POOR,
+    Content,
+    Row,
+    Table,
+    about_slips,
+    about_statuses,
+    named,
+    zeros_met,
+)
 from flowbal.reports.figures import figure
 from flowbal.reports.subjects.performance import about_recoveries, closure_table, figure_tables
 from flowsheet.wording import counted, listing
@@ -31,6 +40,7 @@ def content(result: Reconciliation) -> Content:
             *about_slips(result.findings),
             *_verdict(result),
             *about_recoveries(result),
+            *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros]),
             about_statuses(result.variables),
         ],
         result.warnings,
@@ -192,6 +202,7 @@ def _tables(result: Reconciliation) -> list[Table]:
     tables = [
         Table("Repeated instruments", result.instruments.rows(), view=_instrument),
         *_fault_tables(result),
+        Table("Zeros", [dict(vars(zero)) for zero in result.zeros], on_screen=False),
         Table("Balances", result.balances.rows(), view=_balance),
     ]
     if covariance := result.covariance:
@@ -204,7 +215,10 @@ def _tables(result: Reconciliation) -> list[Table]:
 
 def _estimate(row: Row) -> Row:
     sd, flags = row["estimate_sd"], ["SUSPECT"] * row["suspect"]
-    flags += [f"at {row['at_bound']}"] * bool(row["at_bound"])
+    if row["at_bound"]:
+        flags.append(f"at {row['at_bound']}")
+    if row["poorly_determined"]:
+        flags.append(POOR)
     return named(row) | {
         "measured>": figure(row["measured"]),
         "estimate>": figure(row["estimate"], sd),

@@ -1,0 +1,99 @@
+"""Newton's equations for an optimum under constraints, with their second derivatives.
+
+    [ H + D   Aᵀ ] [ step        ]   [ force  ]
+    [ A      -δ  ] [ multipliers ] = [ target ]
+
+H is the curvature of the equations, A their slopes, and D a positive diagonal. Unlike `Saddle`,
+this is not exact: the small δ lets it factorise in any order, even where equations are dependent,
+as those of an empty size class are. That suits a search, whose next step mends the last one's
+error. It doesn't suit variances.
+"""
+
+from typing import Any
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from flowsheet.arrays import Floats, sum_by
+from flowsheet.system import System
+
+_SOFTNESS = 1e-11  # δ, once each row has length 1
+_SOFTNESS_WITH_PIVOTS = 1e-18
+
+
+class NewtonMatrix:
+    """One system's matrix. Its pattern is ordered once, and serves every step of every search."""
+
+    def __init__(self, system: System) -> None:
+        self._variables, size = system.size, system.size + system.rows
+        self._row, self._column = system.slope_places
+        left, right = system.curvature_places
+        self._is_upper, every = left <= right, np.arange(size)
+        # The place of each entry, as `factorise` lists them: the diagonal, then H, then Aᵀ.
+        self._above = np.r_[every, left[self._is_upper], self._column]
+        self._beside = np.r_[every, right[self._is_upper], system.size + self._row]
+        places, self._slots = np.unique(self._beside * size + self._above, return_inverse=True)
+        self._columns, self._rows = np.divmod(places, size)
+        pointers = np.searchsorted(self._columns, np.arange(size + 1))
+        identity = 1.0 * (self._rows == self._columns)
+        self._off_diagonal = 1 - identity
+        self._upper = sparse.csc_matrix((identity, self._rows, pointers), (size, size))
+        self._unpivoted = qdldl.Solver(self._upper, upper=True)
+        self._factors: Any = self._unpivoted
+        self._scale = np.ones(size)
+
+    def factorise(
+        self, diagonal: Floats, curvatures: Floats, slopes: Floats, unit: Floats, *, pivoted: bool
+    ) -> bool:
+        """Factorise. Return False if the step would lead to a saddle, and not to a minimum.
+
+        `unit` is a natural size for each variable's change, and 0 for one that must not move.
+        A `pivoted` factorisation is slower and keeps more digits, but it can't recognise a saddle.
+        """
+        equations = len(self._scale) - self._variables
+        length = np.sqrt(sum_by(self._row, (slopes * unit[self._column]) ** 2, equations))
+        self._scale = scale = np.concatenate([unit, 1 / np.where(length > 0, length, np.inf)])
+        entries = np.concatenate([diagonal, 0 * length, curvatures[self._is_upper], slopes])
+        entries *= scale[self._above] * scale[self._beside]
+        entries[: self._variables][unit == 0] = 1.0
+        entries[self._variables : len(scale)] = -(_SOFTNESS_WITH_PIVOTS if pivoted else _SOFTNESS)
+        self._upper.data[:] = sum_by(self._slots, entries, len(self._rows))
+        if not np.isfinite(self._upper.data).all():
+            return False
+        if pivoted:
+            return self._factorise_with_pivots()
+        self._factors = self._unpivoted
+        self._factors.update(self._upper, upper=True)
+        pivots = self._factors.factors()[1]
+        return bool(pivots.all() and np.count_nonzero(pivots > 0) == self._variables)
+
+    def _factorise_with_pivots(self) -> bool:
+        from scipy.sparse.linalg import splu
+
+        try:
+            self._factors = splu((self._upper + sparse.triu(self._upper, 1).T).tocsc())
+        except RuntimeError:  # it is singular
+            return False
+        return True
+
+    def solve(self, force: Floats, target: Floats) -> tuple[Floats, Floats]:
+        """Return the step and the change in the multipliers, refined once.
+
+        If that shows that a pivot was lost to rounding, the matrix is factorised with pivoting.
+        """
+        wanted = self._scale * np.concatenate([force, target])
+        found = self._factors.solve(wanted)
+        found += self._factors.solve(wanted - self._times(found))
+        is_spoilt = not np.abs(wanted - self._times(found)).max() <= 1e-4 * np.abs(wanted).max()
+        if is_spoilt and self._factors is self._unpivoted and self._factorise_with_pivots():
+            return self.solve(force, target)
+        found *= self._scale
+        return found[: self._variables], found[self._variables :]
+
+    def _times(self, vector: Floats) -> Floats:
+        entries, size = self._upper.data, len(vector)
+        above = sum_by(self._rows, entries * vector[self._columns], size)
+        return above + sum_by(
+            self._columns, entries * self._off_diagonal * vector[self._rows], size
+        )
