@@ -2,13 +2,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check bench
+.PHONY: demo test test-oldest lint wheel-check bench
 
 demo: .venv/.run
 	$(BIN)/flowbal reconcile examples/circuit16.csv
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q
+
+# A test of every dependency, on the lowest version that pyproject.toml allows.
+QUICK := released published zeros equation_domains bounded sensors reports
+
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	.venv/oldest/bin/python -m pip install --quiet $$($(PYTHON) .ci/oldest.py) pytest openpyxl --editable .
+	.venv/oldest/bin/python -m pytest -q -W ignore::DeprecationWarning $(QUICK:%=tests/test_%.py)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -22,6 +30,9 @@ wheel-check:
 bench: .venv/.peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling
+
+bench-surveys: .venv/.peers
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.survey_accuracy
 
 bench-%: .venv/.run
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$*

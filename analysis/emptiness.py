@@ -126,13 +126,17 @@ class _Search:
         names, total = self._sheet.quantities, self._sheet.size_total
         sieves = [PASSING_PREFIX + sieve for sieve in kinds.sieves(names)]
         classes = [*kinds.sieves(names), kinds.PAN] if sieves else kinds.classes_of(names)
-        assayed = kinds.by_size(names)
+        assayed, shows_sizes = kinds.by_size(names), mask_of(self._sheet.feeds, len(no_solids))
+        for name in filter(kinds.is_size, names):
+            shows_sizes |= np.isfinite(self._largest[name])
         for number, size in enumerate(classes):
-            known = self._none.copy()
+            known = self._is_exactly(SIZE_PREFIX + size, 0)
             for sieve in sieves[number:]:
                 known |= self._is_exactly(sieve, total)
             for sieve in sieves[:number]:
                 known |= self._is_exactly(sieve, 0)
+            if known.any() and known[shows_sizes & ~no_solids].all():
+                known[:] = True  # in no feed and no sample, so not in an unsampled stream either
             empty = self._spread(SIZE_PREFIX + size, known, no_solids)
             for head, _, _ in assayed:
                 self._void[f"{head}@{size}"] |= empty
@@ -176,4 +180,4 @@ class _Search:
             return on_cycle
         whole = circuits(~self._none)
         runs = mask_of(circuit[np.r_[outside, source[on_cycle & is_seen]]], outside + 1)
-        return on_cycle & (runs[circuit[source]] | (whole[source] != whole[outside]))
+        return np.asarray(on_cycle & (runs[circuit[source]] | (whole[source] != whole[outside])))

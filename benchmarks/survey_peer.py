@@ -15,6 +15,7 @@ class Peer:
         names = [column.removeprefix("true_") for column in table if column.startswith("true_")]
         self._table, self._unknowns = table, []  # each a symbol, its reading and its true value
         self._equations, misfits, carried = [], [], {}
+        self._percentages = survey.percentages
         for stream, row in table.iterrows():
             values, carried[stream] = self._stream(casadi, row, names)
             for name, value in values.items():
@@ -84,7 +85,8 @@ class Peer:
     def solve(self, from_truth):
         """Return the objective, infinite if IPOPT fails, and the least that any unit is fed."""
         start = [true if from_truth else reading for _, reading, true in self._unknowns]
-        found = self._solver(x0=start, lbx=0, lbg=0, ubg=0)
+        most = [100 if own.name() in self._percentages else np.inf for own, _, _ in self._unknowns]
+        found = self._solver(x0=start, lbx=0, ubx=most, lbg=0, ubg=0)
         if not self._solver.stats()["success"]:
             return np.inf, np.nan
         return float(found["f"]), float(self._throughputs(found["x"]).full().min())

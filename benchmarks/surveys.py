@@ -39,14 +39,17 @@ class Plant(NamedTuple):
     true: dict  # by stream, then by quantity
     errors: dict  # the same, as ("sd" or "rsd", size), for what is measured
     mills: tuple[str, ...] = ()
+    percentages: tuple[str, ...] = ()  # the assays whose heading says that they are in %
 
 
 class Survey(NamedTuple):
     table: pd.DataFrame  # a stream table, with true_ columns, and a note on each spoilt sample
     study: dict
+    percentages: tuple[str, ...] = ()
 
     def sheet(self):
-        return fb.from_frame(self.table, study=self.study)
+        headings = {name: f"{name} (%)" for name in self.percentages}
+        return fb.from_frame(self.table.rename(columns=headings), study=self.study)
 
 
 def steady_state(streams, feeds):
@@ -308,7 +311,7 @@ def survey_of(plant, random, spoilt=0):
     truth = pd.DataFrame([plant.true[stream.name] for stream in plant.streams]).add_prefix("true_")
     table = pd.DataFrame(rows).assign(note=[notes.get(row["stream"], "") for row in rows])
     study = {"units": {mill: {"mill": True} for mill in plant.mills}} if plant.mills else {}
-    return Survey(table.join(truth), study)
+    return Survey(table.join(truth), study, plant.percentages)
 
 
 def make_survey(kind, seed, spoilt=0):

@@ -142,7 +142,10 @@ class Cautions:
         if self._outcome.fit.bound.classification.degrees_of_redundancy:
             return
         if self._outcome.suspects.any():
-            yield "No redundancy is left without the suspects, so the other readings can't be checked."
+            yield (
+                "No redundancy is left without the suspects, so the other readings can't be "
+                "checked."
+            )
         elif self._outcome.stated.readings.sd.any():
             yield "There is no redundancy: the readings can't be checked, and none was adjusted."
 

@@ -100,10 +100,10 @@ class _Search:
         self.usual = 3 * shared.throughput(point, self.system.slopes(point))
         self.here = self._at(point)
         self.passed: dict[float, Floats] = {}  # the optimum at each strength so far
-        self.multipliers = np.zeros(self.system.rows)
+        self.multipliers: Floats = np.zeros(self.system.rows)
         self.damping, self.steps, self.is_spent = 0.0, 0, False
         self._set_level(_STRENGTHS.index(strength))
-        self.pressure = self.barrier.strength / self.here.distance
+        self.pressure: Floats = self.barrier.strength / self.here.distance
 
     @property
     def point(self) -> Floats:
@@ -257,7 +257,7 @@ class _Search:
 
         trial = self._at(here.point + change)
         growth = trial.throughput / here.throughput
-        multipliers = (self.multipliers + turn) / growth
+        multipliers: Floats = (self.multipliers + turn) / growth
         if not is_better(trial):
             expected = (1 - length) * here.residual * growth
             trial, multipliers = self._refitted(trial, multipliers, expected)
@@ -266,7 +266,9 @@ class _Search:
         self.here, self.multipliers = trial, multipliers
         return True
 
-    def _refitted(self, trial: _Here, multipliers: Floats, wanted: Floats) -> tuple[_Here, Floats]:
+    def _refitted(
+        self, trial: _Here, multipliers: Floats, wanted: Floats, *, with_care: bool = False
+    ) -> tuple[_Here, Floats]:
         """Fit the assays afresh, so that the residuals are as wanted, with the flows held firm."""
         flows, matrix = self.problem.carriers, self.shared.matrix
         sizes = self._sizes(trial.point)
@@ -277,7 +279,8 @@ class _Search:
         pressure = np.maximum(self.pressure, self.barrier.strength / trial.distance)
         stiffness = self.weight + firmness + self.barrier.by_variable(pressure / nearest)
         flat, unit = np.zeros(len(self.system.curvature_places[0])), self.free / np.sqrt(stiffness)
-        if not matrix.factorise(stiffness, flat, trial.slopes, unit, pivoted=self._is_far()):
+        pivoted = with_care or self._is_far()
+        if not matrix.factorise(stiffness, flat, trial.slopes, unit, pivoted=pivoted):
             return trial, multipliers
         force = self._force(trial, trial.slopes, multipliers)
         change, turn = matrix.solve(force, wanted - trial.residual)
@@ -318,7 +321,7 @@ class _Search:
         )
 
     def _faded(self) -> Mask:
-        """Mark the amounts of the sampled units in which every flow has dwindled with the barrier."""
+        """Mark the amounts of the sampled units whose flows all dwindled with the barrier."""
         shared, (rows, columns) = self.shared, self.system.slope_places
         is_sampled = (self.problem.weight > 0) & ~shared.amounts
         is_running = np.abs(self.point) > np.minimum(
@@ -327,7 +330,7 @@ class _Search:
         fading = shared.unit_rows & mask_of(rows[is_sampled[columns]], self.system.rows)
         fading[shared.carrying_rows[is_running[shared.carrying_columns]]] = False
         marked = mask_of(shared.carrying_columns[fading[shared.carrying_rows]], len(self.point))
-        return marked & (self.point != 0)
+        return np.asarray(marked & (self.point != 0))
 
     def _land(self, point: Floats, arriving: Mask) -> None:
         """Move to a point, but with some variables on these bounds, where they then stay."""
@@ -343,9 +346,11 @@ class _Search:
 
     def _close(self) -> bool:
         """Close the equations with the flows where they are, and tell whether that worked."""
-        for _ in range(6):
-            closed = np.zeros(self.system.rows)
-            self.here, self.multipliers = self._refitted(self.here, self.multipliers, closed)
+        closed = np.zeros(self.system.rows)
+        for attempt in range(10):
+            self.here, self.multipliers = self._refitted(
+                self.here, self.multipliers, closed, with_care=attempt >= 6
+            )
             if self._gap() < 1e-13:
                 return True
         return self._gap() < 1e-10

@@ -155,7 +155,7 @@ class _Tally:
             self.is_regular |= not (is_voided or stop.limited)
 
     def _levels(self) -> list[list[Optimum]]:
-        """Group the optima whose fits are the same, best first. Within a group, first come first."""
+        """Group the optima whose fits are the same: best first, and then first come."""
         levels: list[list[tuple[float, Optimum]]] = []
         for score, stop in sorted(self.optima, key=lambda found: found[0]):
             if levels and _is_same(score, *levels[-1][0], stop):
@@ -216,5 +216,5 @@ def _is_same(score: float, lowest: float, *stops: Optimum) -> bool:
 
 def _is_plausible(problem: Problem, optimum: Optimum) -> bool:
     """Tell whether sound readings could have this chi-square, by a rough count of the checks."""
-    checks = max(problem.system.rows - np.count_nonzero(problem.weight == 0), 1)
+    checks = max(problem.system.rows - int(np.count_nonzero(problem.weight == 0)), 1)
     return bool(problem.objective(optimum.point) <= checks + 3 * np.sqrt(2 * checks) + 3)

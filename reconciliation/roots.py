@@ -56,7 +56,7 @@ class Roots:
 
     def extended(self, point: Floats) -> Floats:
         """Add each root's value to a point. Outside its domain, the base's size serves."""
-        point = np.r_[point, np.ones(self.count)]
+        point = np.concatenate([point, np.ones(self.count)])
         for variable, root in enumerate(self._roots, self._size):
             value = abs(root.base.terms(point).sum()) ** float(root.exponent)
             point[variable] = value if 0 < value < np.inf else 1.0

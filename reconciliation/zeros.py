@@ -134,7 +134,7 @@ class ZeroRule:
         is_amount = np.append(sheet.is_amount, False)[self._quantity]
         offered = self._is_zero & is_amount & (readings.sd != 0)
         if not offered.any():
-            return offered
+            return np.asarray(offered)
         is_zero = self._with_sd(np.where(offered, 0.0, self._sd)).fixed == 0
         is_seen = mask_of(readings.variable[np.abs(readings.value) > 0], sheet.size)[sheet.layout]
         is_assay = np.array(
@@ -199,21 +199,21 @@ class ZeroRule:
 
     def zeros(self, settled: Flowsheet, flows: Floats | None = None) -> tuple[Zero, ...]:
         """Say how each zero was taken in a plant that this rule has made."""
+        if not self._is_zero.any():
+            return ()
         readings, sd = self._sheet.readings, settled.readings.sd
-        is_overruled = self._is_zero & False if flows is None else flows > 0
+        is_overruled = np.zeros(len(sd), dtype=bool) if flows is None else flows > 0
         is_made_exact = (sd == 0) & (readings.sd != 0)
         cases = {
             UNUSED: settled.void[readings.variable],
             DEAD: is_overruled & self._relative,
             ORDINARY: is_overruled,
-            STOPPED: self.stops,
-            ABSENT: self._absent | is_made_exact,
+            STOPPED: self.stops & ~_still_flows(settled)[readings.variable],
+            ABSENT: self.stops | self._absent | is_made_exact,
             TRACE: self._traces,
             EXACT: sd == 0,
         }
-        taken = (
-            np.select(list(cases.values()), list(cases), ORDINARY) if self._is_zero.any() else []
-        )
+        taken = np.select(list(cases.values()), list(cases), ORDINARY)
         return tuple(
             Zero(
                 *settled.key(int(readings.variable[reading])),
@@ -253,6 +253,12 @@ class ZeroRule:
             is_clear[rest[is_large]], rest = True, rest[~is_large]
         flows[stops[is_clear]] = found[is_clear]
         return flows
+
+
+def _still_flows(sheet: Flowsheet) -> Mask:
+    """Mark the variables of the streams that carry water with no solids, or solids with none."""
+    is_running = (sheet.fixed[sheet.layout[:, sheet.is_amount]] != 0).any(axis=1)
+    return mask_of(sheet.layout[is_running].ravel(), sheet.size)
 
 
 def _flow_together(fit: Fit, variables: np.ndarray, flows: Floats) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 import flowbal as fb
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+UNTIDY = Path(__file__).parent / "untidy"  # made-up and simulated files, each with one awkwardness
 
 
 def table(text, **options):

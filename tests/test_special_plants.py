@@ -87,10 +87,11 @@ def test_a_shut_line_has_no_assay():
     rows = "a,,U,10,1,2,.1 b,U,,11,1,2.2,.1 c,U,V,0,0,, d,V,,,,3,.1"
     result = fb.reconcile(table(ASSAYS + rows))
     assert [v.estimate for v in result.variables] == pytest.approx(
-        [10.5, 2.1] * 2 + [0, None, 0, 3]
+        [10.5, 2.1] * 2 + [0, None, 0, None]
     )
     assert result["c.Cu"].reason == "not measured, and its stream has no flow"
     assert result.degrees_of_redundancy == 2
+    assert any("has no assay: d.Cu" in warning for warning in result.warnings)
 
 
 def test_a_reading_on_an_idle_unit_is_still_tested():
@@ -111,7 +112,9 @@ def test_a_water_stream_with_a_zero_assay():
     rows = "stream,from,to,flow,Cu ore,,U,10,3 water,,U,,0 pulp,U,,,1"
     result = fb.reconcile(table(rows, rsd=2))
     assert result["water"].estimate == pytest.approx(20)
-    assert "this reading is exact" in result.warnings[0]
+    assert [(zero.tag, zero.taken_as) for zero in result.zeros] == [
+        ("water.Cu", "below resolution")
+    ]
 
 
 @pytest.mark.parametrize(

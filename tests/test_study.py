@@ -97,7 +97,7 @@ def test_an_equation_said_twice_counts_once():
 def test_a_second_root_is_reported():
     result = solved(["x^2 = feed"], x={"min": -math.inf, "start": -3})
     assert result["x"].estimate == pytest.approx(-10)
-    assert "another solution" in result.warnings[-1]
+    assert "another solution" in result.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ class NewtonMatrix:
         self._upper = sparse.csc_matrix((identity, self._rows, pointers), (size, size))
         self._unpivoted = qdldl.Solver(self._upper, upper=True)
         self._factors: Any = self._unpivoted
-        self._scale = np.ones(size)
+        self._scale: Floats = np.ones(size)
 
     def factorise(
         self, diagonal: Floats, curvatures: Floats, slopes: Floats, unit: Floats, *, pivoted: bool

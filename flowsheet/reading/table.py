@@ -22,7 +22,7 @@ from flowsheet.reading.numbers import decimal_mark, is_blank, parse_column
 from flowsheet.reading.options import Options
 from flowsheet.reading.quantities import Quantity, read_quantity, stream_bounds
 from flowsheet.reading.slurry import check_sizes, check_water
-from flowsheet.reading.streams import connect
+from flowsheet.reading.streams import Streams, connect
 from flowsheet.wording import listing
 
 MOST_VARIABLES = 30_000_000
@@ -87,7 +87,7 @@ def build_flowsheet(grid: Grid, options: Options) -> Flowsheet:
     log.check()
 
     readings = _gather(list(quantities.values()), streams.of_row)
-    _warn_of_slips(quantities, measures, readings, options, log)
+    _warn_of_slips(quantities, measures, streams, readings, options, log)
     for number, name in enumerate(every):
         if name in (kinds.SOLIDS, kinds.MOISTURE):
             bounds[number, 1] = np.fmin(bounds[number, 1], 100.0)
@@ -144,6 +144,7 @@ def _is_a_share(name: str, measures: dict[str, str]) -> bool:
 def _warn_of_slips(
     quantities: dict[str, Quantity],
     measures: dict[str, str],
+    streams: Streams,
     readings: Readings,
     options: Options,
     log: Log,
@@ -153,6 +154,17 @@ def _warn_of_slips(
         doubtful = [repr(name) for name in list(quantities)[1:] if not _is_a_share(name, measures)]
         advice = f" If the flows are in {listing(doubtful)}, rename that column 'flow'."
         log.warn(NO_FLOW + (advice if doubtful else ""))
+    if kinds.WATER in quantities:
+        others = [q.instrument for name, q in quantities.items() if name != kinds.WATER]
+        sampled = streams.of_row[np.any(others, axis=0)]
+        is_added = (streams.source == len(streams.units))[streams.of_row]
+        is_bare = quantities[kinds.WATER].instrument & ~np.isin(streams.of_row, sampled)
+        if rows := np.flatnonzero(is_added & is_bare).tolist():
+            log.warn(
+                "only the water is measured, so this feed may carry any amount of solids. If it "
+                "is water alone, give it a flow of 0.",
+                rows,
+            )
     repeated = np.flatnonzero(np.bincount(readings.variable)[readings.variable] > 1).tolist()
     seen, copies = set(), []
     for reading in repeated:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from flowsheet.system import System, Terms
 from reconciliation.figures.sizes import class_sizes
 
 MOST_FIGURES = 3000
+_LEAST_ON_CURVE = 0.005  # of a separator's feed: the partition of an emptier class is noise
 Products = list[tuple[int, int]]  # of variables; a second of -1 is none
 
 
@@ -147,7 +149,9 @@ class Quotients:
 
     def _partitions(self, balances: Balances, point: Floats) -> None:
         """A curve is given for each product but the finest."""
-        sheet, sizes = self._sheet, class_sizes(self._sheet.quantities)
+        sheet = self._sheet
+        is_absent = ((sheet.fixed == 0) | sheet.void)[sheet.layout].all(axis=0)
+        sizes = class_sizes(list(compress(sheet.quantities, ~is_absent)))
         classes = [sheet.quantities.index(name) for name in sizes]
         for unit in self._separators(balances, classes) if classes else ():
             feeds, rank = self._into[unit], np.arange(len(classes))
@@ -155,6 +159,7 @@ class Quotients:
                 (stream for stream in self._out_of[unit] if self._has_solids[stream]),
                 key=lambda stream: point[sheet.layout[stream, classes]] @ rank,
             )
+            fed = np.abs(point[sheet.layout[feeds, 0]] @ point[sheet.layout[feeds][:, classes]])
             for stream in products[1:] if self._has_room() else ():
                 own = sheet.streams[stream], sheet.units[unit]
                 rows = [
@@ -171,7 +176,9 @@ class Quotients:
                     water = self._add(
                         Name("water split", *own), self._amount([stream], q), self._amount(feeds, q)
                     )
-                self.curves += [Curve(rows, water)] * (None not in sizes.values())
+                if None not in sizes.values():
+                    on_curve = fed >= _LEAST_ON_CURVE * fed.sum()
+                    self.curves.append(Curve(list(compress(rows, on_curve)), water))
 
     def _stages(self, balances: Balances) -> None:
         sheet = self._sheet

@@ -10,6 +10,7 @@ from flowsheet.arrays import Floats
 from flowsheet.kinds import SIZE_PREFIX, apertures, classes_of
 
 _PANS = ("pan", "fines", "undersize", "slimes")
+_MOST_BYPASS = 90.0  # percent
 
 
 def class_sizes(quantities: Sequence[str]) -> dict[str, float | None]:
@@ -48,8 +49,12 @@ def _floor(name: str) -> float | None:
 
 
 def cut_size(sizes: Floats, shares: Floats, bypass: float = 0.0) -> float:
-    """Interpolate, in the logarithm of size, the coarsest rise through half of what isn't
-    bypassed."""
+    """Return where a partition curve last rises through half of what isn't bypassed.
+
+    It interpolates in the logarithm of size. With nearly everything bypassed, there is no cut.
+    """
+    if bypass > _MOST_BYPASS:
+        return math.nan
     level = (100 + bypass) / 2
     rises = np.flatnonzero((shares[:-1] < level) & (shares[1:] >= level))
     if not len(rises):

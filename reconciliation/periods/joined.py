@@ -13,12 +13,13 @@ from flowsheet.reading.series import Block
 from flowsheet.reading.signals import require_order
 from flowsheet.reading.times import is_count
 from flowsheet.unrolling import Unrolled
+from reconciliation.cautions import about_zeros
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import Evidence, JoinedEvidence
 from reconciliation.reconcile import Work, reconcile_once
 from reconciliation.settings import Settings
-from reconciliation.zeros import Zero
+from reconciliation.zeros import DEAD, STOPPED, TRACE, Zero
 
 MOST_VARIABLES = 500_000
 _MOST_CELLS = 1500  # bins times instruments, each of which costs a solve
@@ -89,7 +90,10 @@ class Joined:
             self._solve(second)
             return
         self._parts.append((rows, unrolled, result, work))
-        self.warnings += result.warnings
+        said_later = {
+            text for way in (DEAD, STOPPED, TRACE) for text in about_zeros(way, result.zeros)
+        }
+        self.warnings += [warning for warning in result.warnings if warning not in said_later]
         self._count_zeros(rows, values, unrolled, result.zeros)
         batch.enter(rows, result, unrolled.variable)
         for name, column in batch.columns.items():
