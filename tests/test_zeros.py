@@ -1,4 +1,4 @@
-"""Readings of zero: stopped lines, dead meters and assays below resolution. All data are made up."""
+"""Readings of zero: stopped lines, dead meters and assays below resolution."""
 
 import pandas as pd
 import pytest
