@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.classification import Classification, classify
 from analysis.linalg.pattern import Pattern
 from analysis.linalg.saddle import Saddle, Variances
+from analysis.observability.classification import Classification, classify
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, sum_by
 
 _ACCURACY = 1e-6  # the relative error of a variance beyond which decimals take over

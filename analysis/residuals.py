@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
-from flowsheet.balances import balances_of
 from flowsheet.dynamics import DynamicModel
+from flowsheet.equations.balances import balances_of
 from flowsheet.errors import InputError
 from flowsheet.model import Flowsheet, require_flowsheet
 from flowsheet.records import Document

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from analysis.forest import greedy_tree
+from analysis.graphs.forest import greedy_tree
 from flowsheet.arrays import Floats, mask_of
-from flowsheet.balances import balances_of
 from flowsheet.dynamics import DynamicModel
+from flowsheet.equations.balances import balances_of
 from flowsheet.errors import InputError
+from flowsheet.io.timeseries.periods import stated_errors
 from flowsheet.model import Flowsheet, require_flowsheet
-from flowsheet.reading.periods import stated_errors
 
 MOST_STREAMS = 500
 

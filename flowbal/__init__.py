@@ -13,28 +13,29 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from flowbal.shadowing import check_packages
+from flowbal.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from analysis.audit_result import Audit
+    from analysis.observability.result import Audit
     from analysis.residuals import Residuals, residuals
     from analysis.sensors.result import SensorDesign
     from analysis.stock_model import dynamic_model
-    from flowbal.auditing import audit
-    from flowbal.diagnosing import diagnose, estimate_states
-    from flowbal.periodic import reconcile_periods
-    from flowbal.placing import place_sensors, sensor_layouts
-    from flowbal.reconciling import reconcile
-    from flowbal.reports.drawing import draw
+    from flowbal.api.audit import audit
+    from flowbal.api.periods import reconcile_periods
+    from flowbal.api.reconcile import reconcile
+    from flowbal.api.sensors import place_sensors, sensor_layouts
+    from flowbal.api.states import diagnose, estimate_states
+    from flowbal.reports.drawing.picture import draw
     from flowbal.reports.files import write
-    from flowbal.reports.plots import plot
+    from flowbal.reports.plots.choice import plot
     from flowbal.reports.text import summary
     from flowbal.starters import example
     from flowsheet.dynamics import DynamicModel
     from flowsheet.errors import FlowbalError, InputError, NoSolutionError
     from flowsheet.interchange import OUTSIDE
+    from flowsheet.io.sources import from_frame, from_networkx, read
+    from flowsheet.io.study.dynamic_model import read_model
     from flowsheet.model import Flowsheet
-    from flowsheet.reading.dynamics import read_model
-    from flowsheet.reading.sources import from_frame, from_networkx, read
     from reconciliation.bounded.result import Ranges
     from reconciliation.characterisation.fitting import characterize
     from reconciliation.characterisation.result import Characterization
@@ -42,10 +43,9 @@ if TYPE_CHECKING:
     from reconciliation.dynamic.estimator import StateEstimates, StateEstimator
     from reconciliation.dynamic.interval_result import IntervalDiagnosis
     from reconciliation.periods.result import PeriodResults
-    from reconciliation.result import Reconciliation
-    from reconciliation.variances import VarianceEstimates, estimate_variances
+    from reconciliation.steady_state.result import Reconciliation
+    from reconciliation.variances.estimation import VarianceEstimates, estimate_variances
 
-__version__ = "0.1.0"
 __all__ = [
     "OUTSIDE",
     "Audit",
@@ -88,26 +88,26 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.audit_result": ("Audit",),
+    "analysis.observability.result": ("Audit",),
     "analysis.residuals": ("Residuals", "residuals"),
     "analysis.sensors.result": ("SensorDesign",),
     "analysis.stock_model": ("dynamic_model",),
-    "flowbal.auditing": ("audit",),
-    "flowbal.diagnosing": ("diagnose", "estimate_states"),
-    "flowbal.periodic": ("reconcile_periods",),
-    "flowbal.placing": ("place_sensors", "sensor_layouts"),
-    "flowbal.reconciling": ("reconcile",),
-    "flowbal.reports.drawing": ("draw",),
+    "flowbal.api.audit": ("audit",),
+    "flowbal.api.states": ("diagnose", "estimate_states"),
+    "flowbal.api.periods": ("reconcile_periods",),
+    "flowbal.api.sensors": ("place_sensors", "sensor_layouts"),
+    "flowbal.api.reconcile": ("reconcile",),
+    "flowbal.reports.drawing.picture": ("draw",),
     "flowbal.reports.files": ("write",),
-    "flowbal.reports.plots": ("plot",),
+    "flowbal.reports.plots.choice": ("plot",),
     "flowbal.reports.text": ("summary",),
     "flowbal.starters": ("example",),
     "flowsheet.dynamics": ("DynamicModel",),
     "flowsheet.errors": ("FlowbalError", "InputError", "NoSolutionError"),
     "flowsheet.interchange": ("OUTSIDE",),
     "flowsheet.model": ("Flowsheet",),
-    "flowsheet.reading.dynamics": ("read_model",),
-    "flowsheet.reading.sources": ("from_frame", "from_networkx", "read"),
+    "flowsheet.io.study.dynamic_model": ("read_model",),
+    "flowsheet.io.sources": ("from_frame", "from_networkx", "read"),
     "reconciliation.bounded.result": ("Ranges",),
     "reconciliation.characterisation.fitting": ("characterize",),
     "reconciliation.characterisation.result": ("Characterization",),
@@ -115,8 +115,8 @@ _HOMES = {
     "reconciliation.dynamic.estimator": ("StateEstimates", "StateEstimator"),
     "reconciliation.dynamic.interval_result": ("IntervalDiagnosis",),
     "reconciliation.periods.result": ("PeriodResults",),
-    "reconciliation.result": ("Reconciliation",),
-    "reconciliation.variances": ("VarianceEstimates", "estimate_variances"),
+    "reconciliation.steady_state.result": ("Reconciliation",),
+    "reconciliation.variances.estimation": ("VarianceEstimates", "estimate_variances"),
 }
 
 

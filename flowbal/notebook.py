@@ -1,6 +1,6 @@
 """Importing this lets a notebook show flowsheets and results. The report loads only when shown."""
 
-from flowsheet.records import Shown
+from flowsheet.display import Shown
 
 
 def _as_html(subject: object) -> str:

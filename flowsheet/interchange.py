@@ -8,8 +8,8 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from flowsheet.errors import InputError, Origin
-from flowsheet.reading.grid import Grid
-from flowsheet.reading.rows import Source
+from flowsheet.io.stream_table.grid import Grid
+from flowsheet.io.tables.rows import Source
 
 if TYPE_CHECKING:
     import networkx as nx

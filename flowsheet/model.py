@@ -12,17 +12,17 @@ import numpy as np
 from scipy import sparse
 
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
+from flowsheet.display import Shown
 from flowsheet.errors import InputError, Origin
 from flowsheet.interchange import table_to_frame, table_to_networkx
 from flowsheet.kinds import AMOUNTS, FLOW, ceiling_of, unbalanced
-from flowsheet.records import Shown
 from flowsheet.wording import counted, suggestion
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
-    from flowsheet.formula import Formula
+    from flowsheet.equations.formula import Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Partition(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Emptiness:
-    """What follows from a plant's exact zeros, by variable. `analysis.emptiness` works it out."""
+    """What follows from a plant's exact zeros, by variable. See `emptiness.py`."""
 
     fixed: Floats  # the value that a zero forces, as on a shut train's products; otherwise NaN
     void: Mask  # a share of nothing, such as the assay of a stream that doesn't flow

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 import numpy as np
 
 from flowsheet.arrays import nulled
+from flowsheet.display import Shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,15 +118,6 @@ class Dicts(Sequence[dict[str, Any]]):
     def __iter__(self) -> Iterator[dict[str, Any]]:
         lists = self._records._lists
         return (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
-
-
-class Shown:
-    """Something that a notebook can show. The top layer, which writes reports, sets `as_html`."""
-
-    as_html: ClassVar[Callable[[Any], str] | None] = None
-
-    def _repr_html_(self) -> str | None:
-        return Shown.as_html(self) if Shown.as_html else None
 
 
 class Document(Shown):

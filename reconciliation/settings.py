@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 
 from flowsheet.errors import InputError, check_choice, check_range
-from reconciliation.faults.losses import Contaminated, Huber, Loss, Tukey
+from reconciliation.robust.losses import Contaminated, Huber, Loss, Tukey
 
 RANGE_METHODS = ("bounded", "admissible")
 METHODS = ("least-squares", "eliminate", "robust", *RANGE_METHODS)

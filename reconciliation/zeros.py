@@ -19,17 +19,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.emptiness import with_emptiness
-from analysis.forest import groups_of
-from analysis.points import typical_values
+from analysis.graphs.forest import groups_of
+from analysis.observability.emptiness import with_emptiness
+from analysis.operating_points.typical import typical_values
 from flowsheet import kinds
 from flowsheet.arrays import Floats, Mask, mask_of
-from flowsheet.balances import balances_of
+from flowsheet.equations.balances import balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
-from reconciliation.fit import Fit, best_fit
-from reconciliation.significance import global_test, normal_limit
-from reconciliation.solution import Solver
+from reconciliation.least_squares.estimate import Fit, best_fit
+from reconciliation.least_squares.solver import Solver
+from reconciliation.statistical_tests import global_test, normal_limit
 
 STOPPED, DEAD, TRACE, ABSENT = "stopped", "dead meter", "below resolution", "absent"
 UNUSED, EXACT, ORDINARY = "not used", "exact", "ordinary reading"
@@ -47,6 +47,16 @@ class Zero:
     tag: str  # with #NUMBER where the variable has several instruments
     taken_as: str
     sd: float | None  # the error that it was given
+
+
+@dataclass(frozen=True)
+class ZeroTally:
+    """The periods in which one instrument read 0, and that was taken in one way."""
+
+    tag: str
+    taken_as: str
+    periods: int
+    first: str  # the label of the first of them
 
 
 class Settled(NamedTuple):

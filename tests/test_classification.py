@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg, sparse
 
 import flowbal as fb
-from analysis.classification import classify
+from analysis.observability.classification import classify
 from benchmarks.plants import simulated_plant
 from tests import oracles
 from tests.plants import random_network, table

@@ -7,7 +7,7 @@ import pytest
 import flowbal as fb
 from analysis.linalg import loops
 from benchmarks.plants import simulated_plant
-from reconciliation import quadratic
+from reconciliation.least_squares import active_set as quadratic
 from tests import oracles
 from tests.plants import numbers, random_readings, redrawn, survey
 

@@ -10,8 +10,8 @@ import pytest
 import flowbal as fb
 from benchmarks.plants import simulated_plant
 from examples.month_of_shifts import simulated_shifts
-from flowsheet.reading import series
-from reconciliation.periods import job
+from flowsheet.io.timeseries import table as series
+from reconciliation.periods import worker as job
 from tests.plants import EXAMPLES, numbers, random_readings, seeds, table
 
 SEEDS = seeds(8)

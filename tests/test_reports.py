@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import flowbal as fb
 from benchmarks.plants import simulated_plant
-from flowbal.reports.drawing import Drawing
+from flowbal.reports.drawing.picture import Drawing
 from tests.plants import EXAMPLES, hostile_plant, random_network
 
 SVG = "{http://www.w3.org/2000/svg}"

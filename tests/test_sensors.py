@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 import flowbal as fb
-from analysis.sensors import lifetimes
+from analysis.sensors.goals import lifetimes
 from benchmarks.plants import simulated_plant
 from tests.oracles import incidence
 from tests.plants import EXAMPLES, table

@@ -7,7 +7,7 @@ import flowbal as fb
 from benchmarks.awkward_plants import AWKWARD
 from benchmarks.survey_accuracy import covered, is_as_low, survey_by_name
 from benchmarks.surveys import KINDS
-from reconciliation import optima
+from reconciliation.least_squares.search import multistart as optima
 from tests.plants import UNTIDY, seeds, table
 
 # The better of IPOPT's optima, from the truth and from the readings, by benchmarks/survey_peer.py.

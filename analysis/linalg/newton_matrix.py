@@ -16,7 +16,7 @@ import qdldl
 from scipy import sparse
 
 from flowsheet.arrays import Floats, sum_by
-from flowsheet.system import System
+from flowsheet.equations.system import System
 
 _SOFTNESS = 1e-11  # δ, once each row has length 1
 _SOFTNESS_WITH_PIVOTS = 1e-18

@@ -11,10 +11,10 @@ from scipy import sparse
 from analysis.sensors.request import SAMPLE, Request
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
 from flowsheet.errors import InputError, Log
+from flowsheet.io.stream_table.headings import PRICES_AND_RATES
+from flowsheet.io.stream_table.readings import standard_deviation
+from flowsheet.io.tables.numbers import is_blank
 from flowsheet.model import Flowsheet
-from flowsheet.reading.headings import PRICES_AND_RATES
-from flowsheet.reading.numbers import is_blank
-from flowsheet.reading.quantities import standard_deviation
 from flowsheet.wording import quoted, suggestion
 
 _RULES = {"required": 1, "require": 1, "forbidden": -1, "forbid": -1, "optional": 0, "allowed": 0}

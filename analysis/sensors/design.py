@@ -5,13 +5,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from analysis.clock import Clock
-from analysis.sensors.listing import Branching
-from analysis.sensors.pareto import MOST_OFFERS, pareto_front
+from analysis.long_jobs.clock import Clock
+from analysis.sensors.enumeration.branch_and_bound import Branching
+from analysis.sensors.enumeration.pareto import MOST_OFFERS, pareto_front
+from analysis.sensors.integer_programme import Best, cheapest
 from analysis.sensors.prospects import prospects, purchases
 from analysis.sensors.relaxation import Relaxation
 from analysis.sensors.result import SensorDesign
-from analysis.sensors.search import Best, cheapest
 from analysis.sensors.task import Task
 from analysis.sensors.tradeoffs import Levels, next_sensors
 from flowsheet.arrays import Mask

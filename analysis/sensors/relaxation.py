@@ -5,9 +5,9 @@ import math
 import highspy
 import numpy as np
 
-from analysis.clock import Clock
+from analysis.long_jobs.clock import Clock
 from analysis.sensors.catalogue import Catalogue
-from analysis.sensors.goal import Cut, Goal
+from analysis.sensors.goals.goal import Cut, Goal
 from flowsheet.arrays import Floats, Ints, Mask
 
 _PATIENCE = 25  # solves

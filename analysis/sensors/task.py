@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.classification import Classification, classify
 from analysis.linalg.freedom import null_basis, unit_rows
-from analysis.points import generic_point, typical_values
-from analysis.sensors.accuracy import Accuracy, Information
+from analysis.observability.classification import Classification, classify
+from analysis.operating_points.typical import generic_point, typical_values
 from analysis.sensors.catalogue import catalogue_of
-from analysis.sensors.endurance import Endurance
-from analysis.sensors.goal import Goal, Measured
-from analysis.sensors.lifetimes import Ageing
+from analysis.sensors.enumeration.spanning_trees import Trees
+from analysis.sensors.goals.goal import Goal, Measured
+from analysis.sensors.goals.lifetimes import Ageing
+from analysis.sensors.goals.observability import InGeneral, OnGraph, demands_of
+from analysis.sensors.goals.precision import Accuracy, Information
+from analysis.sensors.goals.reliability import Endurance
 from analysis.sensors.request import Request
-from analysis.sensors.survival import InGeneral, OnGraph, demands_of
-from analysis.sensors.trees import Trees
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
-from flowsheet.balances import Balances
+from flowsheet.equations.balances import Balances
 from flowsheet.errors import InputError, Log, NoSolutionError
 from flowsheet.wording import listing
 

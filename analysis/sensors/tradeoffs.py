@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.clock import Clock
+from analysis.long_jobs.clock import Clock
+from analysis.sensors.integer_programme import Best, cheapest
 from analysis.sensors.relaxation import Relaxation
 from analysis.sensors.result import CurvePoint, NextSensor
-from analysis.sensors.search import Best, cheapest
 from analysis.sensors.task import Task
 from flowsheet.arrays import Floats, Mask
 from flowsheet.errors import InputError, NoSolutionError

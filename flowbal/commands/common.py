@@ -67,7 +67,7 @@ def read(options: Options) -> "fb.Flowsheet":
 
 def read_any(options: Options) -> "fb.Flowsheet | fb.DynamicModel":
     """Read a plant, or a dynamic model: a TOML file with one of its keys."""
-    from flowsheet.reading.dynamics import is_model
+    from flowsheet.io.study.dynamic_model import is_model
 
     if not is_model(Path(options.file)):
         return read(options)

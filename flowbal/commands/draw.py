@@ -19,7 +19,7 @@ def add(parser: Parser) -> None:
 
 
 def run(options: Options) -> int:
-    from flowbal.reports.drawing import Drawing
+    from flowbal.reports.drawing.picture import Drawing
     from flowbal.reports.files import PICTURES, check_destination, replace_file, to_json
 
     sheet, paths = read(options), options.out or [f"{Path(options.file).stem}.svg"]

@@ -78,7 +78,7 @@ def run(options: Options) -> int:
 
 
 def _one(sheet: "fb.Flowsheet", options: Options) -> Any:
-    from analysis.executors import executor_for
+    from analysis.long_jobs.executors import executor_for
 
     needs = ("span", "dates", *("jobs", "scheduler") * (not options.monte_carlo))
     if stray := [name for name in needs if getattr(options, name)]:
@@ -98,9 +98,9 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
     import signal
     import tempfile
 
-    from analysis.executors import executor_for
+    from analysis.long_jobs.executors import executor_for
     from flowbal.reports.files import PICTURES
-    from flowbal.reports.streams import STREAMED
+    from flowbal.reports.period_files import STREAMED
 
     if options.covariance or options.figures or options.monte_carlo:
         raise fb.InputError(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.classification import STATUSES
+from analysis.observability.classification import STATUSES
 from flowsheet.errors import InputError
 from flowsheet.records import Records
 from flowsheet.wording import counted, listing

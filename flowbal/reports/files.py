@@ -13,7 +13,7 @@ import orjson
 
 from flowbal.reports.content import content_of, subject_of
 from flowbal.reports.delimited import to_csv
-from flowbal.reports.plots import picture
+from flowbal.reports.plots.choice import picture
 from flowsheet.errors import InputError
 from flowsheet.records import Document
 from flowsheet.wording import listing

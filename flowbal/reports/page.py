@@ -10,8 +10,8 @@ from typing import Any
 
 from flowbal.printable import printable
 from flowbal.reports.content import Content, Table, content_of
-from flowbal.reports.drawing import Drawing, drawing_for_report
-from flowbal.reports.plots import picture
+from flowbal.reports.drawing.picture import Drawing, drawing_for_report
+from flowbal.reports.plots.choice import picture
 from flowbal.reports.provenance import provenance
 from flowbal.reports.text import as_text
 from flowsheet.model import Flowsheet

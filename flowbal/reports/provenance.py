@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-import flowbal
 from flowbal.reports.content import Table
+from flowbal.version import __version__
 from flowsheet.model import Flowsheet
 
 
 def provenance(result: Any) -> list[Table]:
     sheet = getattr(result, "sheet", None)
-    rows = [{"item": "flowbal version", "value": flowbal.__version__}]
+    rows = [{"item": "flowbal version", "value": __version__}]
     if not isinstance(sheet, Flowsheet):
         return [Table("Record of this run", rows)]
     own = sheet.files[len(sheet.files) - len(sheet.digests) :]

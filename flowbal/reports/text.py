@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from flowbal.printable import printable
 from flowbal.reports.content import Row, content_of
-from flowbal.reports.figures import short
+from flowbal.reports.number_formats import short
 
 
 def summary(result: object, rows: int | None = 100) -> str:

@@ -10,8 +10,8 @@ import xlsxwriter
 
 from flowbal.printable import printable
 from flowbal.reports.content import Content, Table, content_of
-from flowbal.reports.drawing import drawing_for_report
-from flowbal.reports.plots import picture
+from flowbal.reports.drawing.picture import drawing_for_report
+from flowbal.reports.plots.choice import picture
 from flowbal.reports.provenance import provenance
 from flowsheet.errors import InputError
 

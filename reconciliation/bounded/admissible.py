@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.clock import Clock
+from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats, nulled
-from flowsheet.balances import balances_of
+from flowsheet.equations.balances import balances_of
 from flowsheet.errors import InputError, NoSolutionError
 from flowsheet.model import Flowsheet, Readings
 from flowsheet.wording import counted
 from reconciliation.bounded.method import ranges_of
 from reconciliation.bounded.result import Ranges, Sample
-from reconciliation.reconcile import require_errors
 from reconciliation.settings import Settings
-from reconciliation.tables import mean_readings, unknown_values
+from reconciliation.steady_state.reconcile import require_errors
+from reconciliation.steady_state.result_tables import mean_readings, unknown_values
 from reconciliation.zeros import Zero, settle
 
 MOST_PARAMETERS = 8

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from analysis.clock import Clock
 from analysis.intervals import Interval
+from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats, Ints, Mask, mask_of
 from reconciliation.bounded.tolerances import Tolerances
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from analysis.clock import Clock
 from analysis.intervals import Interval
+from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats, Mask
 from reconciliation.bounded.lifting import Lifting
 from reconciliation.bounded.points import Points

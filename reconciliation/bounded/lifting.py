@@ -8,7 +8,7 @@ from scipy import sparse
 
 from analysis.intervals import Interval
 from flowsheet.arrays import Floats, Sparse
-from flowsheet.system import System
+from flowsheet.equations.system import System
 from reconciliation.bounded.curves import Curve
 
 Linear = dict[int, float]  # by variable; the key -1 holds the constant

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from analysis.classification import classify
-from analysis.clock import Clock
 from analysis.intervals import Interval
-from analysis.points import generic_point, typical_values
-from analysis.slips import find_slips
+from analysis.long_jobs.clock import Clock
+from analysis.observability.classification import classify
+from analysis.observability.slips import find_slips
+from analysis.operating_points.typical import generic_point, typical_values
 from flowsheet.arrays import Floats, Mask, mask_of, sum_by
-from flowsheet.balances import Balances, balances_of
+from flowsheet.equations.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records
@@ -24,7 +24,7 @@ from reconciliation.bounded.points import Points
 from reconciliation.bounded.result import Opening, Range, Ranges, Widening
 from reconciliation.bounded.tolerances import Tolerances, with_zeros_taken
 from reconciliation.settings import Settings
-from reconciliation.significance import GlobalTest
+from reconciliation.statistical_tests import GlobalTest
 from reconciliation.zeros import Zero
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from analysis.intervals import Interval
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats, Mask, mask_of
-from flowsheet.system import System, Terms
-from reconciliation.newton import minimise
-from reconciliation.problem import Problem
+from flowsheet.equations.system import System, Terms
+from reconciliation.least_squares.search.sqp import minimise
+from reconciliation.least_squares.weighted_problem import Problem
 
 
 class Points:

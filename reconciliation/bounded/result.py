@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, Result
-from reconciliation.significance import GlobalTest
+from reconciliation.statistical_tests import GlobalTest
 from reconciliation.zeros import Zero
 
 

@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError, NoSolutionError, check_choice
-from flowsheet.reading.series import Data
-from flowsheet.reading.signals import tagged_series
-from flowsheet.reading.uncertain import UncertainModel, read_uncertain
+from flowsheet.io.study.uncertain_model import UncertainModel, read_uncertain
+from flowsheet.io.timeseries.signals import tagged_series
+from flowsheet.io.timeseries.table import Data
 from flowsheet.wording import counted, listing
 from reconciliation.characterisation.result import Characterization
 from reconciliation.characterisation.strips import Strips

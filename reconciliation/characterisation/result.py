@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from flowsheet.arrays import Floats
-from flowsheet.reading.uncertain import UncertainModel
+from flowsheet.io.study.uncertain_model import UncertainModel
 from flowsheet.records import Document
 
 

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from analysis.clock import Clock
+from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats
 from flowsheet.dynamics import DynamicModel
 from flowsheet.errors import InputError, check_range
-from flowsheet.reading.signals import Signals
+from flowsheet.io.timeseries.signals import Signals
 from flowsheet.wording import listing
 from reconciliation.dynamic.estimator import StateEstimates, check_settings, estimates_of
 from reconciliation.dynamic.horizon import recursively

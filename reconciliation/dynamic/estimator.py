@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis.clock import Clock
+from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats, nulled
 from flowsheet.dynamics import DynamicModel
 from flowsheet.errors import InputError, NoSolutionError, check_choice, check_count, check_range
-from flowsheet.reading.signals import Signals
+from flowsheet.io.timeseries.signals import Signals
 from flowsheet.records import Document
 from flowsheet.wording import listing
 from reconciliation.dynamic.horizon import in_batch, on_window, recursively

@@ -8,7 +8,7 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from analysis.clock import Clock
+from analysis.long_jobs.clock import Clock
 from analysis.precision import linear_precision
 from flowsheet.arrays import Floats, sum_by
 from flowsheet.dynamics import DynamicModel

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from analysis.clock import Clock
 from analysis.intervals import Interval
+from analysis.long_jobs.clock import Clock
 from analysis.residuals import Residual, residuals, sensor_of
 from flowsheet.arrays import Floats, Mask
-from flowsheet.balances import balances_of
 from flowsheet.dynamics import DynamicModel
+from flowsheet.equations.balances import balances_of
 from flowsheet.errors import InputError, check_choice
-from flowsheet.reading.periods import Periods, with_readings
-from flowsheet.reading.signals import Signals
+from flowsheet.io.timeseries.periods import Periods, with_readings
+from flowsheet.io.timeseries.signals import Signals
 from flowsheet.wording import counted, listing
 from reconciliation.bounded.method import guaranteed_ranges
 from reconciliation.bounded.tolerances import require_tolerances, with_defaults

@@ -12,7 +12,7 @@ import numpy as np
 from flowsheet.arrays import Floats, Mask
 from flowsheet.dynamics import DynamicModel
 from reconciliation.dynamic.recursion import Recursion
-from reconciliation.significance import normal_limit
+from reconciliation.statistical_tests import normal_limit
 
 _MOST_FAULTS = 30
 _CLEAR = 6.0  # a lead in chi-square that makes one reading 20 times as likely as another

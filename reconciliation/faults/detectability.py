@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.balances import Balances
+from flowsheet.equations.balances import Balances
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
 from reconciliation.faults.sensitivity import Sensitivity
-from reconciliation.problem import rough_sd
-from reconciliation.significance import detectable_shift
-from reconciliation.solution import Solution, Solver
-from reconciliation.uncertainty import uncertainty_of
+from reconciliation.least_squares.solver import Solution, Solver
+from reconciliation.least_squares.uncertainty import uncertainty_of
+from reconciliation.least_squares.weighted_problem import rough_sd
+from reconciliation.statistical_tests import detectable_shift
 
 
 def nominal_solution(balances: Balances) -> Solution | None:

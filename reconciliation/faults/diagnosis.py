@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reconciliation.faults.hypothesis import Hypothesis
-from reconciliation.faults.losses import negligible_weight
 from reconciliation.faults.search import Stepwise, most_suspects, rank_sets
 from reconciliation.faults.sensitivity import Sensitivity
-from reconciliation.fit import Fit
-from reconciliation.significance import normal_limit
-from reconciliation.solution import Solution, Solver
-from reconciliation.uncertainty import uncertainty_of
+from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.solver import Solution, Solver
+from reconciliation.least_squares.uncertainty import uncertainty_of
+from reconciliation.robust.losses import negligible_weight
+from reconciliation.statistical_tests import normal_limit
 
 _MOST_ROUNDS = 5
 

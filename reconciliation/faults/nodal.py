@@ -5,18 +5,22 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from analysis.forest import groups_of
+from analysis.graphs.forest import groups_of
 from flowsheet.arrays import Floats, Ints, Mask, sum_by
-from flowsheet.balances import Balances
+from flowsheet.equations.balances import Balances
 from flowsheet.records import Records
 from flowsheet.wording import merged_balance
 from reconciliation.faults.records import NodalTest
-from reconciliation.problem import Errors
-from reconciliation.significance import normal_limit
+from reconciliation.least_squares.weighted_problem import MeasurementCovariance
+from reconciliation.statistical_tests import normal_limit
 
 
 def nodal_tests(
-    balances: Balances, errors: Errors, measured: Floats, shares: Floats, confidence: float
+    balances: Balances,
+    errors: MeasurementCovariance,
+    measured: Floats,
+    shares: Floats,
+    confidence: float,
 ) -> tuple[Records[NodalTest], float | None]:
     """Test every balance that readings cover, and return the limit for all of them together.
 

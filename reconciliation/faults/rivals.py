@@ -11,8 +11,8 @@ from reconciliation.faults.diagnosis import Diagnosis
 from reconciliation.faults.hypothesis import Hypothesis
 from reconciliation.faults.records import Eliminated, Explanation, NextMeasurement, Suspect
 from reconciliation.faults.search import Stepwise
-from reconciliation.fit import Fit
-from reconciliation.problem import Errors
+from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 
 MOST_EXPLANATIONS = 8
 _DECISIVE = 6.0  # standard deviations between two predictions, beyond which more adds nothing
@@ -21,7 +21,9 @@ _DECISIVE = 6.0  # standard deviations between two predictions, beyond which mor
 class Rivals:
     """Turns a diagnosis into the records of a result."""
 
-    def __init__(self, sheet: Flowsheet, errors: Errors, diagnosis: Diagnosis) -> None:
+    def __init__(
+        self, sheet: Flowsheet, errors: MeasurementCovariance, diagnosis: Diagnosis
+    ) -> None:
         self.sheet, self.errors, self.diagnosis = sheet, errors, diagnosis
         self.chosen, self.model = diagnosis.chosen, diagnosis.chosen.model
         listed = diagnosis.ranked[:MOST_EXPLANATIONS] if self.model.redundancy.any() else []

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, sum_by
-from reconciliation.solution import Solution
-from reconciliation.uncertainty import Uncertainty
+from reconciliation.least_squares.solver import Solution
+from reconciliation.least_squares.uncertainty import Uncertainty
 
 
 class Sensitivity:

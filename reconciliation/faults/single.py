@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from analysis.forest import groups_of
+from analysis.graphs.forest import groups_of
 from flowsheet.arrays import Floats, Mask, Sparse, sum_by
-from flowsheet.balances import Balances
+from flowsheet.equations.balances import Balances
 from reconciliation.faults.records import SingleFault
 from reconciliation.faults.sensitivity import Sensitivity
-from reconciliation.fit import Fit
-from reconciliation.significance import normal_limit
+from reconciliation.least_squares.estimate import Fit
+from reconciliation.statistical_tests import normal_limit
 
 _MOST_LISTED = 10
 

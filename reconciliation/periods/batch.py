@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis.classification import STATUSES
+from analysis.observability.classification import STATUSES
 from flowsheet.arrays import Floats, Ints, nulled
+from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
-from flowsheet.reading.series import Block
 from flowsheet.records import Records, plain
 from reconciliation.periods.result import Period, Value
 from reconciliation.settings import RANGE_METHODS
-from reconciliation.significance import GlobalTest
+from reconciliation.statistical_tests import GlobalTest
 from reconciliation.zeros import DEAD, Zero
 
 if TYPE_CHECKING:

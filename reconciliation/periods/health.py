@@ -9,7 +9,7 @@ import numpy as np
 from flowsheet.arrays import Floats
 from reconciliation.periods.evidence import Evidence
 from reconciliation.periods.result import Ailment
-from reconciliation.significance import normal_limit
+from reconciliation.statistical_tests import normal_limit
 
 _FEWEST = 3  # periods, for an error to count as lasting
 _CLEAR = 7.4  # a lead in chi-square that settles an onset (Siegmund 1988), or a culprit

@@ -5,20 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from analysis.clock import Clock
+from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats, Ints, Mask, sum_by
+from flowsheet.equations.unrolling import Unrolled
 from flowsheet.errors import InputError, NoSolutionError
-from flowsheet.reading.periods import Periods
-from flowsheet.reading.series import Block
-from flowsheet.reading.signals import require_order
-from flowsheet.reading.times import is_count
-from flowsheet.unrolling import Unrolled
-from reconciliation.cautions import about_zeros
+from flowsheet.io.timeseries.periods import Periods
+from flowsheet.io.timeseries.signals import require_order
+from flowsheet.io.timeseries.table import Block
+from flowsheet.io.timeseries.times import is_count
+from reconciliation.any_method import reconcile_once
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import Evidence, JoinedEvidence
-from reconciliation.reconcile import Work, reconcile_once
 from reconciliation.settings import Settings
+from reconciliation.steady_state.cautions import about_zeros
+from reconciliation.steady_state.reconcile import Work
 from reconciliation.zeros import DEAD, STOPPED, TRACE, Zero
 
 MOST_VARIABLES = 500_000

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet
 from flowsheet.records import Document, Records, Result, plain
-from reconciliation.significance import GlobalTest
+from reconciliation.statistical_tests import GlobalTest
+from reconciliation.zeros import ZeroTally
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,16 +74,6 @@ class Total:
     poorly_determined: bool  # whether `total_sd` exceeds the total
 
 
-@dataclass(frozen=True)
-class Zeros:
-    """The periods in which one instrument read 0, and that was taken in one way."""
-
-    tag: str
-    taken_as: str
-    periods: int
-    first: str  # the label of the first of them
-
-
 @dataclass(frozen=True, eq=False)
 class Ailment:
     """A lasting error of one instrument."""
@@ -130,7 +121,7 @@ class PeriodResults(Document):
     totals: Records[Total]
     health: tuple[Ailment, ...] | None  # None if it could not be tested
     frozen: tuple[Freeze, ...]
-    zeros: tuple[Zeros, ...] = field(repr=False)
+    zeros: tuple[ZeroTally, ...] = field(repr=False)
     _batches: Sequence[Any] = field(repr=False)
 
     @property

@@ -7,27 +7,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.clock import Clock
-from analysis.executors import in_order
+from analysis.long_jobs.clock import Clock
+from analysis.long_jobs.executors import in_order
 from flowsheet.arrays import Floats
-from flowsheet.balances import balances_of
-from flowsheet.reading.periods import Periods, with_readings
-from flowsheet.reading.series import Block
+from flowsheet.equations.balances import balances_of
+from flowsheet.io.timeseries.periods import Periods, with_readings
+from flowsheet.io.timeseries.table import Block
 from flowsheet.wording import counted
 from reconciliation.bounded.tolerances import Tolerances
-from reconciliation.cautions import about_zeros
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import Evidence, bin_width
+from reconciliation.periods.frozen_signals import Watch
 from reconciliation.periods.health import ailments
-from reconciliation.periods.job import Job
 from reconciliation.periods.joined import Joined
-from reconciliation.periods.result import PeriodResults, Remark, Zeros
+from reconciliation.periods.result import PeriodResults, Remark
 from reconciliation.periods.totals import Span, Totals
-from reconciliation.periods.watch import Watch
-from reconciliation.reconcile import require_errors
+from reconciliation.periods.worker import BlockWorker
 from reconciliation.settings import Settings
-from reconciliation.significance import global_test
-from reconciliation.zeros import DEAD, STOPPED, TRACE
+from reconciliation.statistical_tests import global_test
+from reconciliation.steady_state.cautions import about_zeros
+from reconciliation.steady_state.reconcile import require_errors
+from reconciliation.zeros import DEAD, STOPPED, TRACE, ZeroTally
 
 _MOST_REMARKS = 100
 
@@ -51,7 +51,7 @@ class Run:
         self._sums, self._labels = np.zeros((2, len(ones))), dict[int, str]()
         self._remarks: list[Remark] = []
         self._warnings: list[str] = []
-        self._zeros: dict[tuple[str, str], Zeros] = {}
+        self._zeros: dict[tuple[str, str], ZeroTally] = {}
 
     def batches(self, executor: Executor | None) -> Iterator[Batch]:
         sheet = self._periods.sheet
@@ -59,7 +59,7 @@ class Run:
             yield self._joined()
             return
         job, total = (
-            Job(sheet, self._settings, self._clock.left),
+            BlockWorker(sheet, self._settings, self._clock.left),
             self._periods.series.source.length(),
         )
         marks: dict[int, np.ndarray] = {}
@@ -75,7 +75,7 @@ class Run:
             yield batch
 
     def _tasks(
-        self, job: Job, marks: dict[int, np.ndarray]
+        self, job: BlockWorker, marks: dict[int, np.ndarray]
     ) -> Iterator[tuple[Block, Floats, Floats, int, int]]:
         """A slow period goes by itself, so that it is on disk as soon as it is done."""
         start, periods, is_shared = 0, self._periods, job.is_shared
@@ -127,7 +127,7 @@ class Run:
         counts.update(warned=sum(map(bool, batch.warnings.values())))
         self._objective += float(batch.objective[tested].sum())
         for key, rows in batch.zeros.items():
-            seen = self._zeros.get(key, Zeros(*key, periods=0, first=batch.labels[min(rows)]))
+            seen = self._zeros.get(key, ZeroTally(*key, periods=0, first=batch.labels[min(rows)]))
             self._zeros[key] = replace(seen, periods=seen.periods + len(rows))
         if len(self._remarks) < _MOST_REMARKS:
             remarks = batch.remarks(self._periods.sheet).items()

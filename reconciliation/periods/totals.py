@@ -6,9 +6,9 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Mask
 from flowsheet.errors import InputError
+from flowsheet.io.timeseries.table import Series
+from flowsheet.io.timeseries.times import DAY, looks_like_time, time_of
 from flowsheet.model import Flowsheet
-from flowsheet.reading.series import Series
-from flowsheet.reading.times import DAY, looks_like_time, time_of
 from flowsheet.records import Records
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.result import Total

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from analysis.forest import recycles
+from analysis.graphs.forest import recycles
 from flowsheet.arrays import Ints
 from flowsheet.errors import InputError
 
@@ -47,7 +47,7 @@ class Route:
     label: Place
 
 
-class Layout:
+class Arrangement:
     """`source` and `target` are -1 where a stream has no unit.
 
     A long plant is folded into bands, like lines of text, with a `margin` for the names of the

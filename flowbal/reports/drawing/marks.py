@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.classification import classify
+from analysis.observability.classification import classify
 from flowbal.printable import printable
 from flowbal.reports.content import POOR
-from flowbal.reports.figures import figure, short
+from flowbal.reports.number_formats import figure, short
 from flowsheet.errors import InputError, check_choice
 from flowsheet.kinds import WATER
 from flowsheet.model import Flowsheet

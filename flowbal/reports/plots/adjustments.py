@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flowbal.reports.plots.style import BLUE, GREY, RED, finish, label
-from reconciliation.result import Reconciliation
+from reconciliation.steady_state.result import Reconciliation
 
 _MOST = 60
 

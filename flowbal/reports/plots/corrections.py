@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from flowbal.reports.plots.style import BLUE, GREY, RED, finish, label
 from flowsheet.errors import InputError
-from reconciliation.result import Reconciliation
+from reconciliation.steady_state.result import Reconciliation
 
 _MOST_BARS = 60
 

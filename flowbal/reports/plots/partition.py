@@ -9,8 +9,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from flowbal.reports.plots.style import BLUE, GREEN, ORANGE, PURPLE, RED, finish, label
 from flowsheet.errors import InputError
-from reconciliation.figures.propagation import with_figures
-from reconciliation.result import Reconciliation
+from reconciliation.metallurgy.propagation import with_figures
+from reconciliation.steady_state.result import Reconciliation
 
 
 def shape(result: Reconciliation) -> tuple[float, float, int]:

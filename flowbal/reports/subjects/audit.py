@@ -1,6 +1,6 @@
 """The report of an audit."""
 
-from analysis.audit_result import Audit
+from analysis.observability.result import Audit
 from flowbal.reports.content import Content, Row, Table, about_slips, about_statuses, named
 from flowsheet.wording import listing
 

@@ -1,7 +1,7 @@
 """The report of a characterisation."""
 
 from flowbal.reports.content import Content, Table
-from flowbal.reports.figures import spans
+from flowbal.reports.number_formats import spans
 from flowsheet.arrays import nulled
 from flowsheet.wording import counted
 from reconciliation.characterisation.result import Characterization

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowbal.reports.content import Content, Row, Table
-from flowbal.reports.figures import spans
+from flowbal.reports.number_formats import spans
 from flowsheet.arrays import nulled
 from flowsheet.wording import counted, listing
 from reconciliation.dynamic.interval_result import IntervalDiagnosis, Occurrence

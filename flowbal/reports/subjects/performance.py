@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from flowbal.reports.content import POOR, Row, Table
-from flowbal.reports.figures import figure, short
+from flowbal.reports.number_formats import figure, short
 from flowsheet.arrays import nulled
-from flowsheet.balances import balances_of
+from flowsheet.equations.balances import balances_of
 from flowsheet.kinds import AMOUNTS
-from reconciliation.result import Figure, Reconciliation
+from reconciliation.steady_state.result import Figure, Reconciliation
 
 _MOST_HEADLINES = 3
 _TABLES = {

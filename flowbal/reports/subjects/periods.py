@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 from flowbal.reports.content import POOR, Content, Row, Table, zeros_met
-from flowbal.reports.figures import figure, outward, short
+from flowbal.reports.number_formats import figure, outward, short
 from flowbal.reports.subjects.reconciliation import test_line
 from flowsheet.arrays import nulled
 from flowsheet.wording import counted, listing
-from reconciliation.periods.result import Ailment, PeriodResults, Zeros
+from reconciliation.periods.result import Ailment, PeriodResults
 from reconciliation.settings import RANGE_METHODS
+from reconciliation.zeros import ZeroTally
 
 _MOST_SHOWN = 12
 
@@ -110,7 +111,7 @@ def _verdict(result: PeriodResults) -> Iterator[str]:
         yield "Nothing can be checked: the readings have no redundancy."
 
 
-def _how_often(zeros: Zeros) -> str:
+def _how_often(zeros: ZeroTally) -> str:
     if zeros.periods == 1:
         return f"{zeros.tag} (period {zeros.first})"
     return f"{zeros.tag} ({zeros.periods:,} periods)"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from flowbal.reports.content import Content, Row, Table, about_statuses, named, zeros_met
-from flowbal.reports.figures import figure, outward, short
+from flowbal.reports.number_formats import figure, outward, short
 from flowsheet.wording import counted, listing
 from reconciliation.bounded.result import Ranges
 

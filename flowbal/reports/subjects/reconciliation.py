@@ -14,11 +14,11 @@ from flowbal.reports.content import (
     named,
     zeros_met,
 )
-from flowbal.reports.figures import figure
+from flowbal.reports.number_formats import figure
 from flowbal.reports.subjects.performance import about_recoveries, closure_table, figure_tables
 from flowsheet.wording import counted, listing
-from reconciliation.result import Estimate, Reconciliation
-from reconciliation.significance import GlobalTest
+from reconciliation.statistical_tests import GlobalTest
+from reconciliation.steady_state.result import Estimate, Reconciliation
 
 _FEW_STREAMS = 100  # up to which a survey's summary has its figures unasked
 
@@ -26,7 +26,7 @@ _FEW_STREAMS = 100  # up to which a survey's summary has its figures unasked
 def _with_figures(result: Reconciliation, is_wanted: bool) -> Reconciliation:
     if result.figures is not None or not is_wanted:
         return result
-    from reconciliation.figures.propagation import with_figures
+    from reconciliation.metallurgy.propagation import with_figures
 
     return with_figures(result)
 

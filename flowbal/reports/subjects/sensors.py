@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from analysis.sensors.result import SensorDesign
 from flowbal.reports.content import Content, Row, Table, about_statuses, named
-from flowbal.reports.figures import figure, short
+from flowbal.reports.number_formats import figure, short
 from flowsheet.wording import counted, listing
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 from flowbal.reports.content import Content, Row, Table
 from flowsheet.wording import counted
-from reconciliation.variances import VarianceEstimates
+from reconciliation.variances.estimation import VarianceEstimates
 
 
 def content(result: VarianceEstimates) -> Content:

@@ -1,0 +1,1 @@
+"""The graph algorithms that must run on arrays, for plants of a million streams."""

@@ -1,0 +1,1 @@
+"""What the instruments reveal: observability, redundancy, and the audit that reports them."""

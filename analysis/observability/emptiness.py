@@ -1,0 +1,183 @@
+"""What an exact zero implies: shut trains, streams of water alone, and empty size classes.
+
+A balance of flow × assay is met by any assay once the flow is zero, and the equation of percent
+solids by any value once the water is. A solver that is left to find such zeros by itself can meet
+an equation by accident, and its statistics then rest on assays that don't exist. So the zeros are
+followed through the graph first, and the equations are written only for what is left.
+
+Material that can't be negative moves around cycles, of which most pass through the outside. With
+the known zeros taken out of the graph, a stream that is on no directed cycle carries nothing. That
+takes one search for strongly connected components, for each quantity that has a zero.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.graphs.forest import groups_of
+from flowsheet import kinds
+from flowsheet.arrays import Mask, mask_of
+from flowsheet.equations.balances import conserved_in
+from flowsheet.kinds import FLOW, MOISTURE, PASSING_PREFIX, SIZE_PREFIX, SOLIDS, WATER, WET
+from flowsheet.model import Emptiness, Flowsheet
+
+_PULP = 5.0  # percent solids, above which a reading is of pulp and not of water
+
+
+def with_emptiness(sheet: Flowsheet, *, allow_negative: bool = False) -> Flowsheet:
+    """Return the plant with the consequences of its exact zeros worked out.
+
+    A reading that merely confirms one of them, such as 0 ± 1 in a shut train, becomes exact, so
+    that it counts as no check.
+
+    >>> import pandas as pd, flowbal as fb
+    >>> ends = {"stream": ["feed", "conc", "tail"], "from": ["", "U", "U"], "to": ["U", "", ""]}
+    >>> shut = fb.from_frame(pd.DataFrame(ends).assign(flow=[0, None, None], flow_sd=0))
+    >>> with_emptiness(shut).emptiness.fixed.tolist()
+    [0.0, 0.0, 0.0]
+    """
+    readings = sheet.readings
+    ends = readings.value[readings.sd == 0]
+    if not (np.isin(ends, (0, 100, sheet.size_total)).any() or (sheet.maximum == 0).any()):
+        return replace(sheet, emptiness=None)
+    found = _ZeroTracer(sheet, allow_negative).run()
+    confirms = readings.value == found.fixed[readings.variable]
+    exact = replace(readings, sd=np.where(confirms, 0.0, readings.sd))
+    return replace(sheet, readings=exact, emptiness=found)
+
+
+class _ZeroTracer:
+    """Each table here has a row for each quantity, by name, and an entry for each stream."""
+
+    def __init__(self, sheet: Flowsheet, allow_negative: bool) -> None:
+        self._sheet, readings = sheet, sheet.readings.with_values()
+        lower, upper = sheet.bounds(allow_negative)
+        exact, largest = np.full((2, sheet.size), np.nan)
+        exact[lower == upper] = lower[lower == upper]
+        exact[readings.variable[readings.sd == 0]] = readings.value[readings.sd == 0]
+        np.fmax.at(largest, readings.variable, np.abs(readings.value))
+        self._result = Emptiness(np.full(sheet.size, np.nan), np.zeros(sheet.size, dtype=bool))
+        self._exact, self._largest = self._by_name(exact), self._by_name(largest)
+        self._lower, self._upper = self._by_name(lower), self._by_name(upper)
+        self._fixed, self._void = (
+            self._by_name(self._result.fixed),
+            self._by_name(self._result.void),
+        )
+        self._conserved = dict(zip(sheet.quantities, conserved_in(sheet).T, strict=True))
+        self._none = np.zeros(len(sheet.streams), dtype=bool)
+
+    def _by_name(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Return views, so that writing to a quantity's row writes to `values`."""
+        sheet = self._sheet
+        table = values[: sheet.layout.size].reshape(sheet.layout.shape)
+        return dict(zip(sheet.quantities, table.T, strict=True))
+
+    def _is_exactly(self, name: str, value: float) -> Mask:
+        return self._exact[name] == value if name in self._exact else self._none
+
+    def _is_read_above(self, name: str, level: float) -> Mask:
+        return self._largest[name] > level if name in self._largest else self._none
+
+    def _admits(self, name: str, value: float) -> Mask:
+        """Mark where a value conflicts with nothing. The solver reports the conflicts."""
+        agrees = np.isnan(self._exact[name]) | (self._exact[name] == value)
+        return np.asarray(agrees & (self._lower[name] <= value) & (value <= self._upper[name]))
+
+    def _fix(self, name: str, streams: Mask, value: float) -> None:
+        if name in self._fixed:
+            self._fixed[name][streams & self._admits(name, value)] = value
+
+    def run(self) -> Emptiness:
+        sheet = self._sheet
+        nothing = self._is_exactly(WET, 0)
+        clear = self._is_exactly(SOLIDS, 0) | self._is_exactly(MOISTURE, 100)
+        no_solids = self._spread(FLOW, nothing | clear)
+        if WATER in sheet.quantities:
+            self._water(no_solids, nothing)
+        for name in sheet.components:
+            if name not in kinds.ABOUT_WATER:
+                self._void[name][:] = no_solids
+        self._sizes(no_solids)
+        for name, is_balanced in zip(sheet.quantities, sheet.is_balanced, strict=True):
+            if is_balanced and name not in kinds.AMOUNTS and not name.startswith(SIZE_PREFIX):
+                self._spread(name, self._fixed[name] == 0, no_solids)
+        return self._result
+
+    def _water(self, no_solids: Mask, nothing: Mask) -> None:
+        """With no solids, a stream is water alone, unless it can only carry the two together."""
+        sheet = self._sheet
+        splits_pulp = mask_of(list(sheet.study.splitters), len(sheet.units) + 1)
+        splits_pulp &= mask_of(sheet.source[~no_solids], len(splits_pulp))
+        is_pulp = self._is_read_above(SOLIDS, _PULP) | splits_pulp[sheet.source]
+        if MOISTURE in self._largest:
+            is_pulp = is_pulp | (self._largest[MOISTURE] < 100 - _PULP)
+        is_wet = self._is_read_above(WATER, 0) | self._is_read_above(WET, 0)
+        dry = self._is_exactly(SOLIDS, 100) | self._is_exactly(MOISTURE, 0)
+        no_water = self._spread(WATER, nothing | dry | (no_solids & is_pulp & ~is_wet))
+        for name, of_water in ((SOLIDS, 0.0), (MOISTURE, 100.0)):
+            if name in self._void:
+                self._void[name][:] = no_solids & no_water
+                self._fix(name, no_solids & ~no_water, of_water)
+                self._fix(name, no_water & ~no_solids, 100 - of_water)
+        self._fix(WET, no_solids & no_water, 0.0)
+
+    def _sizes(self, no_solids: Mask) -> None:
+        """An empty class has no assay, and adds nothing to the head assay."""
+        names, total = self._sheet.quantities, self._sheet.size_total
+        sieves = [PASSING_PREFIX + sieve for sieve in kinds.sieves(names)]
+        classes = [*kinds.sieves(names), kinds.PAN] if sieves else kinds.classes_of(names)
+        assayed, shows_sizes = kinds.by_size(names), mask_of(self._sheet.feeds, len(no_solids))
+        for name in filter(kinds.is_size, names):
+            shows_sizes |= np.isfinite(self._largest[name])
+        for number, size in enumerate(classes):
+            known = self._is_exactly(SIZE_PREFIX + size, 0)
+            for sieve in sieves[number:]:
+                known |= self._is_exactly(sieve, total)
+            for sieve in sieves[:number]:
+                known |= self._is_exactly(sieve, 0)
+            if known.any() and known[shows_sizes & ~no_solids].all():
+                known[:] = True  # in no feed and no sample, so not in an unsampled stream either
+            empty = self._spread(SIZE_PREFIX + size, known, no_solids)
+            for head, _, _ in assayed:
+                self._void[f"{head}@{size}"] |= empty
+                self._fix(f"{head}*{size}", empty, 0.0)
+
+    def _spread(self, name: str, known: Mask, absent: Mask | None = None) -> Mask:
+        """Fix a quantity at 0 wherever its zeros leave it no way through, and return where.
+
+        `known` adds to the quantity's own zeros. `absent` streams can't carry it in any case.
+        """
+        absent = self._none if absent is None else absent
+        zero = (known | self._is_exactly(name, 0)) & self._admits(name, 0) & ~absent
+        if zero.any():
+            is_seen = self._is_read_above(name, 0)
+            before = self._can_carry(name, ~absent, self._none, closed_loops=True)
+            cut_off = before & ~self._can_carry(name, ~absent & ~zero, is_seen, closed_loops=False)
+            if self._admits(name, 0)[cut_off].all():
+                zero |= cut_off
+            self._fix(name, zero, 0.0)
+        return zero
+
+    def _can_carry(self, name: str, open_: Mask, is_seen: Mask, *, closed_loops: bool) -> Mask:
+        """Mark the open streams that are on a directed cycle of open streams.
+
+        A recycle that the zeros cut off from the outside is taken to have stopped with its feed,
+        unless something `is_seen` in it, or all `closed_loops` count.
+        """
+        sheet, outside = self._sheet, len(self._sheet.units)
+        node = np.where(self._conserved[name], np.arange(outside + 1), outside)
+        source, target = node[sheet.source], node[sheet.target]
+
+        def circuits(streams: Mask) -> np.ndarray:
+            both_ways = streams & (self._lower[name] < 0)
+            tails = np.r_[source[streams], target[both_ways]]
+            heads = np.r_[target[streams], source[both_ways]]
+            return groups_of(tails, heads, outside + 1, "strong")
+
+        circuit = circuits(open_)
+        on_cycle: Mask = open_ & (circuit[source] == circuit[target])
+        if closed_loops:
+            return on_cycle
+        whole = circuits(~self._none)
+        runs = mask_of(circuit[np.r_[outside, source[on_cycle & is_seen]]], outside + 1)
+        return np.asarray(on_cycle & (runs[circuit[source]] | (whole[source] != whole[outside])))

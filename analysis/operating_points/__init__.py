@@ -1,0 +1,1 @@
+"""Plausible states of a plant, at which to test ranks or to start a search."""

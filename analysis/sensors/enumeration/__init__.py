@@ -1,0 +1,1 @@
+"""Listing and counting the sensor layouts, and not only finding the cheapest."""

@@ -1,0 +1,1 @@
+"""What a layout of sensors can be asked to achieve."""

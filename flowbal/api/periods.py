@@ -1,0 +1,87 @@
+"""The entry point for a readings table, which sends each finished period to its files."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from analysis.long_jobs.clock import Progress, clock_for
+from flowbal.reports.period_files import stream_to
+from flowsheet.basis import with_basis
+from flowsheet.errors import check_choice
+from flowsheet.io.timeseries.periods import Periods
+from flowsheet.io.timeseries.table import Data
+from flowsheet.model import Flowsheet, require_flowsheet
+from reconciliation.periods.result import PeriodResults
+from reconciliation.periods.run import Run
+from reconciliation.settings import settings_of
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_SETTINGS = (
+    "allow_negative",
+    "confidence",
+    "local_test",
+    "loss",
+    "w",
+    "width",
+    "rtol",
+    "balance_tol",
+    "point",
+)
+Path = str | os.PathLike[str]
+
+
+def reconcile_periods(
+    sheet: Flowsheet,
+    readings: Data,
+    method: str = "least-squares",
+    *,
+    basis: float | None = None,
+    spans: str | Iterable[str] = (),
+    out: Path | Iterable[Path] = (),
+    keep: bool = True,
+    executor: Executor | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    time_limit: float = 300.0,
+    progress: Progress | None = None,
+    **options: Any,
+) -> PeriodResults:
+    """Reconcile every row of a readings table, total the `spans`, and test the instruments' health.
+
+    The method and its options are those of `reconcile`. Periods go to the `out` files (.csv, .json
+    or .jsonl) as they finish; without `keep`, the result holds none, and memory stays level.
+    Independent periods run on the `executor`, if there is one.
+
+    >>> import pandas as pd, flowbal as fb
+    >>> table = {"stream": ["in", "out"], "from": ["", "U"], "to": ["U", ""], "flow_sd": 1}
+    >>> shifts = pd.DataFrame({"shift": ["day", "night"], "in": [10, 20], "out": [12, None]})
+    >>> round(fb.reconcile_periods(fb.from_frame(pd.DataFrame(table)), shifts).totals[1].total, 6)
+    31.0
+    """
+    require_flowsheet(sheet)
+    for name in options:
+        check_choice("setting", name, _SETTINGS)
+    periods, settings = (
+        Periods(sheet, readings, encoding, decimal, dates),
+        settings_of(method, **options),
+    )
+    periods.sheet = with_basis(periods.sheet, basis)
+    spans = [spans] if isinstance(spans, str) else list(spans)
+    run, kept = Run(periods, settings, spans, clock_for(time_limit, progress)), []
+    with contextlib.ExitStack() as stack:
+        paths = [out] if isinstance(out, str | os.PathLike) else out
+        streams = [stack.enter_context(stream_to(path, periods.sheet)) for path in paths]
+        for batch in run.batches(executor):
+            for stream in streams:
+                stream.add(batch)
+            kept += [batch] * keep
+        result = run.result(kept)
+        for stream in streams:
+            stream.finish(result)
+    return result

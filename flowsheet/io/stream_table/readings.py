@@ -1,0 +1,126 @@
+"""One quantity's columns (X, X_sd, X_rsd, X_min, ...) as readings and bounds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flowsheet.arrays import Floats, Ints, Mask
+from flowsheet.errors import Log
+from flowsheet.io.stream_table.cells import QuantityCells, replicate_errors
+from flowsheet.io.stream_table.grid import Grid
+from flowsheet.io.stream_table.options import Options
+from flowsheet.io.tables.numbers import is_blank
+from flowsheet.kinds import FLOW
+from flowsheet.wording import quoted
+
+_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A quantity's cells, by row of the table."""
+
+    instrument: Mask
+    value: Floats
+    sd: Floats
+    tol: Floats
+    rsd: Floats
+    minimum: Floats
+    maximum: Floats
+    table: dict[str, Any]  # the cleaned columns, under their standard names
+
+
+def standard_deviation(
+    value: Floats, absolute: Floats, percent: Floats, cap: Floats | float = np.nan
+) -> Floats:
+    """Add an absolute and a relative error in quadrature, up to a cap. NaN if neither is stated.
+
+    >>> float(standard_deviation(np.array(100.0), np.array(3.0), np.array(4.0)))
+    5.0
+    """
+    relative = percent / 100 * np.abs(value)
+    total = np.hypot(np.nan_to_num(absolute), np.nan_to_num(relative))
+    unknown = np.isnan(relative) & (np.isnan(absolute) | ((absolute == 0) & (percent > 0)))
+    return np.where(unknown, np.nan, np.fmin(total, cap))
+
+
+def tolerance(value: Floats, absolute: Floats, percent: Floats) -> Floats:
+    """Add an absolute and a relative bound on an error. NaN if neither is stated."""
+    total = np.nan_to_num(absolute) + np.nan_to_num(percent / 100 * np.abs(value))
+    return np.where(np.isnan(absolute) & np.isnan(percent), np.nan, total)
+
+
+def read_quantity(
+    name: str,
+    roles: Mapping[str, int],
+    cells: QuantityCells,
+    grid: Grid,
+    stream: Ints,
+    options: Options,
+    log: Log,
+) -> Quantity:
+    """Check one quantity. Replicates, and then `rsd`, serve the readings that state no error."""
+    numbers = cells.numbers
+    value = numbers["value"]
+
+    def unstated() -> Mask:
+        return np.asarray(~np.isnan(value) & np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"]))
+
+    if options.replicates and (rows := np.flatnonzero(unstated() & ~cells.below).tolist()):
+        numbers["sd"][rows], pooled = replicate_errors(value[rows], stream[rows])
+        if pooled:
+            log.warn(
+                f"the errors come from replicates, which scatter by {100 * pooled:.3g} %.", (), name
+            )
+    if options.rsd is not None and (rows := np.flatnonzero(unstated()).tolist()):
+        numbers["rsd"][rows] = options.rsd
+        log.remark(f"no error is stated, so it is {options.rsd:g} %.", rows, name)
+    cells.apply_limits(options.below_limit or "half")
+    read = ~np.isnan(value)
+    table: dict[str, Any] = {
+        name if role == "value" else f"{name}_{role}": values
+        for role, values in numbers.items()
+        if role in roles or not np.isnan(values).all()
+    }
+
+    instrument = read
+    if "measured" in roles:
+        column, answers = grid.header[roles["measured"]], grid.columns[roles["measured"]]
+        table["measured" if name == FLOW else f"{name}_measured"] = answers
+        yes, no = _parse_answers(answers, column, log)
+        instrument = (read | yes) & ~no
+        if rows := np.flatnonzero(read & no).tolist():
+            log.warn(f"this says no, so the reading of {name} is not used.", rows, column)
+
+    sd = standard_deviation(value, numbers["sd"], numbers["rsd"], numbers["cap"])
+    tol = tolerance(value, numbers["tol"], numbers["rtol"])
+    return Quantity(
+        instrument, value, sd, tol, numbers["rsd"], numbers["min"], numbers["max"], table
+    )
+
+
+def stream_bounds(
+    name: str, quantity: Quantity, stream_of_row: Ints, streams: int, log: Log
+) -> tuple[Floats, Floats]:
+    """Return the tightest bounds that each stream's rows state."""
+    minimum, maximum = np.full((2, streams), np.nan)
+    np.fmax.at(minimum, stream_of_row, quantity.minimum)
+    np.fmin.at(maximum, stream_of_row, quantity.maximum)
+    for row in np.flatnonzero(quantity.minimum > maximum[stream_of_row]).tolist():
+        log.problem(
+            f"the minimum {quantity.minimum[row]:g} is above the maximum "
+            f"{maximum[stream_of_row[row]]:g} in {name}_max. Correct one of them.",
+            row,
+            f"{name}_min",
+        )
+    return minimum, maximum
+
+
+def _parse_answers(cells: list[str], column: str, log: Log) -> tuple[Mask, Mask]:
+    answers = [cell.casefold() for cell in cells]
+    for row, answer in enumerate(answers):
+        if answer not in _YES + _NO and not is_blank(answer):
+            log.problem(f"{quoted(cells[row])} is not an answer. Write yes or no.", row, column)
+    return np.isin(answers, _YES), np.isin(answers, _NO)

@@ -1,0 +1,1 @@
+"""The TOML files: studies, and dynamic and uncertain models."""

@@ -1,0 +1,277 @@
+"""The study file: what a stream table can't say."""
+
+import copy
+import math
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowsheet.correlation import correlated_groups
+from flowsheet.errors import Origin, gathered
+from flowsheet.io.stream_table.build import read_table
+from flowsheet.io.stream_table.headings import ENDS
+from flowsheet.io.stream_table.options import Options
+from flowsheet.io.stream_table.readings import standard_deviation
+from flowsheet.io.study.document import Section, check_format, read_document
+from flowsheet.io.study.units import read_stocks, read_tolerances, read_units
+from flowsheet.model import Flowsheet, Readings, Study
+from flowsheet.wording import listing
+
+_TABLE_KEYS = (
+    "table",
+    "rsd",
+    "ignore",
+    "encoding",
+    "decimal",
+    "sheet",
+    "below_limit",
+    "replicates",
+)
+_STUDY_KEYS = (
+    "format",
+    "variables",
+    "parameters",
+    "equations",
+    "correlations",
+    "units",
+    "tolerances",
+    "tags",
+    "stocks",
+    "dynamics",
+    "period_length",
+)
+_READING_KEYS = ("value", "sd", "rsd", "half_width_95", "tol")
+MOST_EQUATIONS = 10_000
+_NORMAL_95 = 1.96
+_RATE = "'"  # ends the name of a state's derivative
+
+
+def read_study(path: Path, options: Options) -> Flowsheet:
+    """Read a study file and its table. The options take precedence over the file's settings."""
+    document, warnings = read_document(path)
+    check_format(document)
+    document.allow(_STUDY_KEYS + _TABLE_KEYS)
+    options = options.or_else(document)
+    if document["table"]:
+        table = path.parent / document["table"].text().replace("\\", "/")
+        if not table.is_file():
+            document["table"].fail(f"there is no file {table}. Give its path from this folder.")
+        sheet = read_table(table, options)
+    elif declares_variables(document):
+        sheet = without_streams(Origin(str(path)))
+    else:
+        document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
+    rest = {key: value for key, value in document.value.items() if key not in _TABLE_KEYS}
+    sheet = replace(
+        sheet,
+        warnings=(*warnings, *sheet.warnings),
+        files=(*sheet.files, path.resolve()),
+        digests=(*sheet.digests, document.digest),
+    )
+    return add_study(sheet, Section(rest, str(path)), options.rsd)
+
+
+def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
+    """Add a study's variables, equations, correlations and kinds of unit to a plant."""
+    check_format(document)
+    document.allow(_STUDY_KEYS)
+    sheet = _add_variables(sheet, document, rsd)
+    readers = {
+        "units": read_units,
+        "correlations": _correlations,
+        "tags": _tags,
+        "stocks": read_stocks,
+    }
+    units, correlations, tags, stocks, formulas = gathered(
+        [
+            *(partial(read, sheet, document[key]) for key, read in readers.items()),
+            partial(_formulas, sheet, document),
+        ]
+    )
+    formulas += _parsed(sheet, units.equations)
+    tolerances = read_tolerances(sheet, document["tolerances"], None, [f.name for f in formulas])
+    study = replace(
+        sheet.study,
+        document=copy.deepcopy(document.value),
+        correlations=correlations,
+        splitters=tuple(units.splitters),
+        unconserved=tuple(units.unconserved),
+        partitions=tuple(units.partitions),
+        tags=tags,
+        stocks=stocks,
+        formulas=tuple(formulas),
+        tolerances=tolerances | units.tolerances,
+        rates={
+            sheet.find(name, entry.place): sheet.find(name + _RATE, entry.place)
+            for name, entry in document["dynamics"].entries()
+        },
+        period_length=_period_length(document["period_length"]),
+    )
+    return replace(sheet, study=study)
+
+
+def _formulas(sheet: Flowsheet, document: Section) -> list[Any]:
+    equations = document["equations"]
+    if isinstance(equations.value, dict):
+        entries = equations.entries()
+    else:
+        entries = [(str(number), item) for number, item in enumerate(equations.items(), 1)]
+    for name, entry in document["dynamics"].entries():
+        entries.append(
+            (f"rate of {name}", Section(f"{entry.text()} = `{name}{_RATE}`", entry.place))
+        )
+    return _parsed(sheet, entries)
+
+
+def _parsed(sheet: Flowsheet, entries: list[tuple[str, Section]]) -> list[Any]:
+    if len(entries) > MOST_EQUATIONS:
+        entries[-1][1].fail(f"a study may have {MOST_EQUATIONS:,} equations at most. Split it.")
+
+    def parse(name: str, entry: Section) -> Any:
+        from flowsheet.io.study.equation_parser import parse_equation  # loads sympy
+
+        return parse_equation(sheet, name, entry.text(), entry.place)
+
+    return gathered([partial(parse, *entry) for entry in entries])
+
+
+def declares_variables(document: Section) -> bool:
+    return bool(document["variables"].entries() or document["parameters"].entries())
+
+
+def without_streams(origin: Origin) -> Flowsheet:
+    """Return the empty plant, for a study that has only its own variables."""
+    numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
+    readings = Readings(numbers, values, values, numbers, values, values)
+    table: dict[str, list[str]] = {name: [] for name in ENDS}
+    return Flowsheet((), (), (), numbers, numbers, readings, values, values, 100.0, table, origin)
+
+
+def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
+    names: list[str] = []
+    starts, bounds, readings, errors = {}, [], [], {}
+    own = document["variables"].entries() + [
+        (name + _RATE, Section({"min": -math.inf}, entry.place))
+        for name, entry in document["dynamics"].entries()
+    ]
+    for name, entry in own + document["parameters"].entries():
+        if not name or name in names or sheet.matches(name):
+            entry.fail("this name is empty or already taken. Choose another.")
+        if not isinstance(entry.value, dict):  # a bare number is a constant, of either sign
+            constant = entry.number()
+            keys = {"value": constant, "sd": 0} | ({"min": -math.inf} if constant < 0 else {})
+            entry = Section(keys, entry.file, entry.path)
+        entry.allow((*_READING_KEYS, "readings", "measured", "min", "max", "start"))
+        variable = sheet.size + len(names)
+        names.append(name)
+        low, high = entry["min"].number(infinite=True), entry["max"].number(infinite=True)
+        if low > high or low == math.inf or high == -math.inf:
+            entry.fail("no value lies between min and max. Correct one of them.")
+        bounds.append((low, high))
+        if entry["start"]:
+            starts[variable] = entry["start"].number()
+        for number, (value, stated) in enumerate(_instruments(entry, rsd)):
+            sd = standard_deviation(*np.array([value, stated["sd"], stated["rsd"]]))
+            readings.append((variable, value, float(sd), stated["tol"], stated["rsd"]))
+            errors[variable, number] = stated
+
+    added, old = np.array(readings).reshape(-1, 5).T, sheet.readings
+    minimum, maximum = np.array(bounds).reshape(-1, 2).T
+    return replace(
+        sheet,
+        readings=Readings(
+            np.r_[old.variable, added[0].astype(np.int64)],
+            np.r_[old.value, added[1]],
+            np.r_[old.sd, added[2]],
+            np.r_[old.row, np.full(len(readings), -1)],
+            np.r_[old.tol, added[3]],
+            np.r_[old.rsd, added[4]],
+        ),
+        minimum=np.r_[sheet.minimum, minimum],
+        maximum=np.r_[sheet.maximum, maximum],
+        study=Study(
+            names=tuple(names),
+            starts=starts,
+            errors=errors,
+            parameters=tuple(range(sheet.size + len(own), sheet.size + len(names))),
+        ),
+    )
+
+
+def _instruments(entry: Section, rsd: float | None) -> list[tuple[float, dict[str, float]]]:
+    """Return the value and the stated errors of each of a variable's readings."""
+    further = entry["readings"].items()
+    for item in further:
+        item.allow(_READING_KEYS)
+    own = [entry] if any(entry[key] for key in _READING_KEYS) else []
+    found = []
+    for item in own + further:
+        if not (item["value"] or entry["measured"].flag()):
+            item.fail("there is no value. Add value = ..., or use measured = true to plan one.")
+        if item["sd"] and item["half_width_95"]:
+            item.fail("sd and half_width_95 state the same error. Keep one.")
+        value, percent = item["value"].number(), item["rsd"].number(least=0)
+        sd = np.fmin(item["sd"].number(least=0), item["half_width_95"].number(least=0) / _NORMAL_95)
+        if math.isnan(sd) and math.isnan(percent) and (rsd or not item["tol"]):
+            percent = rsd or item.fail("no error is stated. Add sd (0 if exact), rsd or tol.")
+        found.append((value, {"sd": float(sd), "rsd": percent, "tol": item["tol"].number(least=0)}))
+    if entry["measured"] and not entry["measured"].flag() and found:
+        entry.fail("measured is false, but there is a value. Remove one of them.")
+    return (
+        found
+        or [(math.nan, dict.fromkeys(("sd", "rsd", "tol"), math.nan))] * entry["measured"].flag()
+    )
+
+
+def _correlations(sheet: Flowsheet, section: Section) -> dict[tuple[int, int], float]:
+    found: dict[tuple[int, int], float] = {}
+    for entry in section.items():
+        entry.allow(("between", "coefficient"))
+        members = sorted(_reading(sheet, item) for item in entry["between"].items())
+        if len(set(members)) < max(2, len(members)):
+            entry.fail('name two or more different readings, as in between = ["a", "b"].')
+        coefficient = entry["coefficient"].number()
+        if not -1 < coefficient < 1:
+            entry["coefficient"].fail("give a number strictly between -1 and 1.")
+        for pair in ((a, b) for a in members for b in members if a < b):
+            if found.setdefault(pair, coefficient) != coefficient:
+                entry.fail("these readings already have another coefficient. Keep one.")
+    for members, matrix in correlated_groups(found):
+        if np.linalg.eigvalsh(matrix)[0] < 1e-12:
+            tags = [sheet.tag(int(sheet.readings.variable[reading])) for reading in members]
+            section.fail(
+                f"the coefficients among {listing(tags)} contradict each other (their matrix is "
+                "not positive definite). Weaken them, or add the pairs that they imply."
+            )
+    return found
+
+
+def _reading(sheet: Flowsheet, item: Section) -> int:
+    """Find the reading that TAG or TAG#NUMBER names."""
+    tag, number = item.text(), ""
+    if not sheet.matches(tag) and tag.rpartition("#")[2].isdecimal():
+        tag, _, number = tag.rpartition("#")
+    readings = np.flatnonzero(sheet.readings.variable == sheet.find(tag, item.place)).tolist()
+    if not readings:
+        item.fail(f"{tag!r} has no reading, so it has no error to correlate. Remove it.")
+    if not number and len(readings) > 1:
+        item.fail(f"{tag!r} has {len(readings)} instruments. Choose one, as in '{tag}#1'.")
+    if not 1 <= int(number or 1) <= len(readings):
+        item.fail(f"{tag!r} has no instrument {number}. Count from 1 to {len(readings)}.")
+    return int(readings[int(number or 1) - 1])
+
+
+def _period_length(entry: Section) -> float | None:
+    return entry.number(least=0) or entry.fail("this must be above 0.") if entry else None
+
+
+def _tags(sheet: Flowsheet, section: Section) -> dict[str, str]:
+    for name, entry in section.entries():
+        if sheet.instrument_of(entry.text()) is None:
+            sheet.find(entry.text(), entry.place)
+        if sheet.instrument_of(name) not in (None, sheet.instrument_of(entry.text())):
+            entry.fail("this name is another variable's tag already. Rename the stream.")
+    return {name: entry.text() for name, entry in section.entries()}

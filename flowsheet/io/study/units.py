@@ -1,0 +1,113 @@
+"""What a study file says of its units, and of the tolerances on their balances."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flowsheet import kinds
+from flowsheet.io.study.document import Section
+from flowsheet.model import Flowsheet, Partition, Stock
+from flowsheet.wording import listing, suggestion
+
+Tolerances = dict[tuple[str | None, str], float]
+
+
+@dataclass
+class Units:
+    splitters: list[int] = field(default_factory=list)
+    unconserved: list[tuple[int, int]] = field(default_factory=list)
+    partitions: list[Partition] = field(default_factory=list)
+    equations: list[tuple[str, Section]] = field(default_factory=list)  # shares that are variables
+    tolerances: Tolerances = field(default_factory=dict)
+
+
+def read_units(sheet: Flowsheet, section: Section) -> Units:
+    found, numbers = Units(), {name: number for number, name in enumerate(sheet.units)}
+    for name, entry in section.entries():
+        if name not in numbers:
+            entry.fail(f"the table has no such unit.{suggestion(name, numbers)} Correct the name.")
+        entry.allow(("splitter", "mill", "not_conserved", "partition", "tolerances"))
+        if entry["splitter"].flag():
+            found.splitters.append(numbers[name])
+        if entry["mill"].flag():
+            changed = kinds.sized(sheet.quantities)
+            found.unconserved += [
+                (numbers[name], sheet.quantities.index(q)) for q in sorted(changed)
+            ]
+        for item in entry["not_conserved"].items():
+            found.unconserved += [(numbers[name], q) for q in _quantities(sheet, item.text(), item)]
+        for stream, curve in entry["partition"].entries():
+            _partition(sheet, numbers[name], stream, curve, found)
+        found.tolerances |= read_tolerances(sheet, entry["tolerances"], name, [])
+    return found
+
+
+def _quantities(sheet: Flowsheet, text: str, item: Section) -> list[int]:
+    """Find a quantity, or all that "size" or "components" stands for."""
+    if text in sheet.quantities:
+        return [sheet.quantities.index(text)]
+    return [
+        number
+        for number, name in enumerate(sheet.components, 1)
+        if text == "components" or (text == "size" and name in kinds.sized(sheet.quantities))
+    ] or item.fail(f"there is no component {text!r}. Choose from {listing(sheet.quantities, 20)}.")
+
+
+def _partition(sheet: Flowsheet, unit: int, name: str, curve: Section, found: Units) -> None:
+    products = [sheet.streams[stream] for stream in np.flatnonzero(sheet.source == unit)]
+    if name not in products:
+        curve.fail(f"no stream of this name leaves the unit. Choose from {listing(products)}.")
+    for component, share in curve.entries():
+        for quantity in _quantities(sheet, component, share):
+            if not isinstance(share.value, str):
+                if not 0 <= share.number() <= 1:
+                    share.fail("a share lies between 0 and 1. Divide a percentage by 100.")
+                stream = sheet.stream_numbers[name]
+                found.partitions.append(Partition(unit, stream, quantity, share.number()))
+                continue
+            sheet.find(share.text(), share.place)
+            assay = sheet.quantities[quantity]
+            feeds = [sheet.streams[stream] for stream in np.flatnonzero(sheet.target == unit)]
+            *parts, product = (
+                f"`{s}`" + f" * `{s}`.`{assay}`" * (assay not in kinds.AMOUNTS)
+                for s in (*feeds, name)
+            )
+            text = f"`{share.text()}` * ({' + '.join(parts) or 0}) = {product}"
+            found.equations.append((f"partition of {assay} to {name}", Section(text, share.place)))
+
+
+def read_stocks(sheet: Flowsheet, section: Section) -> tuple[Stock, ...]:
+    """Find the rows of the table that hold each unit's opening and closing stock."""
+    stocks, outside = [], len(sheet.units)
+    for name, entry in section.entries():
+        if name not in sheet.units:
+            entry.fail(f"the table has no such unit.{suggestion(name, sheet.units)} Correct it.")
+        entry.allow(("opening", "closing"))
+        unit, streams = sheet.units.index(name), []
+        for key, ends in (("opening", (outside, unit)), ("closing", (unit, outside))):
+            stream = sheet.stream_numbers.get(entry[key].text()) if entry[key] else None
+            if stream is None or (sheet.source[stream], sheet.target[stream]) != ends:
+                filled, empty = ("to", "from") if key == "opening" else ("from", "to")
+                entry[key].fail(
+                    f"name the table's row for the {key} stock. It has {name!r} under "
+                    f"'{filled}', and nothing under '{empty}'."
+                )
+            streams.append(stream)
+        stocks.append(Stock(*streams))
+    return tuple(stocks)
+
+
+def read_tolerances(
+    sheet: Flowsheet, section: Section, unit: str | None, equations: list[str]
+) -> Tolerances:
+    """Read how far each kind of balance may stay open. A component's own entry beats a group's."""
+    found: Tolerances = {}
+    for name, entry in sorted(
+        section.entries(), key=lambda e: (e[0] != "components", e[0] != "size")
+    ):
+        is_whole = name in (*equations, "partition")
+        for kind in (
+            [name] if is_whole else [sheet.quantities[q] for q in _quantities(sheet, name, entry)]
+        ):
+            found[unit, kind] = entry.number(least=0)
+    return found

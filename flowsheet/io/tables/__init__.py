@@ -1,0 +1,1 @@
+"""Any table, in CSV or a workbook, as rows of text and columns of numbers."""

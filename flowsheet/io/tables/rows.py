@@ -1,0 +1,183 @@
+"""A table's file as rows of cells, which can be read again and are never held whole."""
+
+import contextlib
+import csv
+import functools
+import hashlib
+import io
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TextIO
+
+from flowsheet.errors import InputError
+from flowsheet.io.tables.numbers import check_mark, decimal_mark, looks_numeric
+from flowsheet.io.tables.text import WORKBOOKS, as_text, opener
+from flowsheet.io.tables.workbooks import worksheets
+from flowsheet.io.tables.worksheet import MOST_COLUMNS, Cell
+from flowsheet.wording import listing
+
+Row = Sequence[str]
+Score = Callable[[Row], int]
+MOST_TITLE_ROWS = 50
+_LONGEST_ROW = 200_000  # characters that are searched for a header
+_SEPARATORS = ",;\t|"
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
+
+
+@dataclass(frozen=True)
+class Source:
+    """`rows` starts at the top of the file. The header is row `top`, counted from 0."""
+
+    name: str
+    rows: Callable[[], Iterator[Row]]
+    header: list[str]
+    top: int
+    separator: str
+    length: Callable[[], int]  # about how many rows it has
+    decimal: str | None  # the mark, if it is known
+    digest: Callable[[], str] = str  # the file's SHA-256
+    warnings: Sequence[str] = ()
+
+    def body(self) -> Iterator[tuple[int, Row]]:
+        """Yield the rows below the header that aren't blank, numbered as a spreadsheet does."""
+        rows = itertools.islice(enumerate(self.rows(), 1), self.top + 1, None)
+        return ((number, row) for number, row in rows if any(row) and "".join(row).strip())
+
+
+def tidy(text: str) -> str:
+    """Make text that looks the same compare the same."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+
+
+def open_source(
+    path: Path,
+    encoding: str | None,
+    decimal: str | None,
+    sheet: str | None,
+    score: Score,
+    most_bytes: float = math.inf,
+) -> Source:
+    """Find the worksheet or the separator, and the header: the first row of the highest score."""
+    binary, mark = opener(path), check_mark(decimal)
+    with binary() as file:
+        is_workbook, size = file.read(4) in WORKBOOKS, file.seek(0, io.SEEK_END)
+    if size > (limit := min(most_bytes, 1 << 30) if is_workbook else most_bytes):
+        raise InputError(f"{path}: this file may have {limit / 2**30:g} GB at most. Split it.")
+
+    def digest() -> str:
+        with binary() as file:
+            return hashlib.sha256(file.read()).hexdigest()
+
+    if is_workbook:
+        with binary() as file:
+            return replace(_worksheet(path, file.read(), mark, sheet, score), digest=digest)
+    if sheet is not None:
+        raise InputError(
+            f"{path}: this is no workbook, so it has no worksheet {sheet!r}. Leave that out."
+        )
+    text, warnings = as_text(path, binary, encoding)
+    with text() as lines:
+        start = tidy("".join(lines.readline(_LONGEST_ROW) for _ in range(MOST_TITLE_ROWS)))
+    if not start.strip():
+        raise InputError(f"{path}: the file is empty. Its first row should name the columns.")
+    choices = []
+    for separator in _SEPARATORS:
+        reader = csv.reader(io.StringIO(start), delimiter=separator, skipinitialspace=True)
+        with contextlib.suppress(csv.Error):
+            choices += [(separator, top, cells) for top, cells in enumerate(reader) if any(cells)]
+    if any(len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]) for _, _, cells in choices):
+        raise InputError(f"{path}: a table may have {MOST_COLUMNS:,} columns at most. Split it.")
+    separator, top, cells = max(choices, key=lambda c: (score(c[2]), -c[1]), default=(",", 0, []))
+    rows = functools.partial(_delimited, path, text, separator)
+
+    def length() -> int:
+        with binary() as file:
+            return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+
+    header = [cell.strip() for cell in cells]
+    return Source(str(path), rows, header, top, separator, length, mark, digest, warnings)
+
+
+def _worksheet(
+    path: Path, data: bytes, mark: str | None, wanted: str | None, score: Score
+) -> Source:
+    """Take the worksheet that is named, or else the only visible one that holds such a table."""
+    sheets = list(worksheets(path, data))
+    names = [repr(sheet.name) for sheet in sheets]
+    chosen = [
+        s for s in sheets if (s.name.casefold() == wanted.casefold() if wanted else not s.is_hidden)
+    ]
+    if not chosen:
+        raise InputError(
+            f"{path}: there is no worksheet {wanted!r}. Choose from {listing(names, 20)}."
+        )
+    found = []
+    for sheet in chosen:
+        rows = sheet.cells().rows
+        first = {n: _texts(rows[n], ".", max(rows[n]) + 1) for n in sorted(rows)[:MOST_TITLE_ROWS]}
+        top = max(first, key=lambda number: (score(first[number]), -number), default=0)
+        found.append((score(first[top]) if first else -1, sheet.name, top, rows))
+    best, name, top, rows = max(found, key=lambda entry: entry[0])
+    if best < 0:
+        raise InputError(f"{path}: the workbook is empty. Its first row should name the columns.")
+    if best >= 3 and len(rivals := [repr(entry[1]) for entry in found if entry[0] == best]) > 1:
+        raise InputError(
+            f"{path}: the worksheets {listing(rivals)} each hold such a table. Name one "
+            "with --sheet."
+        )
+    place = f"{path}, worksheet {name!r}" if len(sheets) > 1 else str(path)
+    # Numbers typed as text settle the decimal mark, and the real numbers are then written with it.
+    typed = [
+        c
+        for n, row in rows.items()
+        if n > top
+        for c in row.values()
+        if isinstance(c, str) and "," in c and looks_numeric(c)
+    ]
+    if typed and not (mark := mark or decimal_mark([typed], ";")):
+        raise InputError(
+            f"{place}: the text {typed[0]!r} could be a number with either decimal mark. Enter it "
+            "as a number, or give --decimal point or --decimal comma."
+        )
+    mark, width = mark or ".", max(max(row) for row in rows.values()) + 1
+    header = [cell.strip() for cell in _texts(rows[top], ".", width)]
+
+    def every() -> Iterator[Row]:
+        return (_texts(rows[n], mark, width) if n in rows else () for n in range(max(rows) + 1))
+
+    return Source(place, every, header, top, ",", rows.__len__, mark)
+
+
+def _texts(cells: dict[int, Cell], mark: str, width: int) -> Row:
+    row = [""] * width
+    for column, cell in cells.items():
+        row[column] = tidy(cell) if isinstance(cell, str) else cell[0].replace(".", mark) + cell[1]
+    return row
+
+
+def _delimited(path: Path, text: Callable[[], TextIO], separator: str) -> Iterator[Row]:
+    edge = re.escape(separator)
+    padded = re.compile(rf'((?:^|{edge}) *"(?:[^"\n]|"")*") +(?={edge}|$)', flags=re.M)
+
+    def lines(file: TextIO) -> Iterator[str]:
+        while block := tidy("".join(file.readlines(1 << 18))).rstrip("\x1a"):
+            # The strict parser would refuse spaces after a quoted cell.
+            yield from io.StringIO(padded.sub(r"\1", block) if '" ' in block else block)
+
+    count = 0
+    with text() as file:
+        try:
+            for row in csv.reader(
+                lines(file), delimiter=separator, skipinitialspace=True, strict=True
+            ):
+                count += 1
+                yield tuple(row)  # which the garbage collector soon ignores
+        except csv.Error as error:
+            raise InputError(
+                f"{path}, row {count + 1}: {error}. Check this row for an unclosed quotation mark."
+            ) from None

@@ -1,0 +1,1 @@
+"""Readings tables: one row a period, and a column for each tag."""

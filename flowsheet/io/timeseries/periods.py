@@ -1,0 +1,164 @@
+"""A readings table on a plant: one row a period, one column an instrument."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from flowsheet.arrays import Floats
+from flowsheet.io.stream_table.cells import ERROR_ROLES
+from flowsheet.io.stream_table.readings import standard_deviation, tolerance
+from flowsheet.io.timeseries.table import Block, Data, Series
+from flowsheet.model import Flowsheet, Readings
+from flowsheet.wording import listing
+
+Instrument = tuple[int, int]  # a variable, and which of its instruments, from 0
+
+
+class Periods:
+    """Several data sets on one plant. `sheet` has an instrument for each column of the table.
+
+    An exact reading that has no column holds in every period, and so does a study's parameter,
+    unless `exact_only`.
+    """
+
+    def __init__(
+        self,
+        sheet: Flowsheet,
+        data: Data,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        dates: str | None = None,
+        exact_only: bool = False,
+    ) -> None:
+        def tags() -> list[str]:
+            return [*sheet.study.tags, *sheet.identity()["tag"]]
+
+        folded: dict[str, str | None] = {}
+        for tag in tags():
+            folded[tag.casefold()] = None if tag.casefold() in folded else tag
+
+        def key_of(heading: str) -> Instrument | None:
+            return sheet.instrument_of(heading) or sheet.instrument_of(
+                folded.get(heading.casefold()) or ""
+            )
+
+        self.series = Series(data, key_of, tags, encoding, decimal, dates)
+        old, columns = sheet.readings, self.series.columns
+        own = _numbered(old)
+        lasting = (old.sd == 0) | ((old.row < 0) & ~np.isnan(old.value) & (not exact_only))
+        openings = sheet.layout[[stock.opening for stock in sheet.study.stocks]]
+        opens = np.isin(old.variable, openings) & (not exact_only)
+        lasting &= ~np.isin(old.variable, sheet.layout[sheet.study.stock_streams])
+        self.keys = keys = sorted(
+            {*columns, *(key for key, k in own.items() if lasting[k] or opens[k])}
+        )
+        self._opening = np.array(
+            [old.value[own[k]] if k in own and opens[own[k]] else np.nan for k in keys]
+        )
+        place = {key: number for number, key in enumerate(keys)}
+        self._places = [place[key] for key in columns]
+        self._constant = np.array(
+            [
+                old.value[own[key]] if key not in columns and lasting[own[key]] else np.nan
+                for key in keys
+            ]
+        )
+        rows, self.stated = stated_errors(sheet, keys)
+        renumbered = {own[key]: place[key] for key in keys if key in own}
+        correlations = {
+            (renumbered[a], renumbered[b]): coefficient
+            for (a, b), coefficient in sheet.study.correlations.items()
+            if a in renumbered and b in renumbered
+        }
+        variables = np.array([variable for variable, _ in keys], dtype=np.int64)
+        self.sheet = replace(
+            sheet,
+            readings=Readings(
+                variable=variables,
+                value=self._constant,
+                sd=self.stated["sd"],
+                row=rows,
+                tol=self.stated["tol"],
+                rsd=self.stated["rsd"],
+            ),
+            study=replace(sheet.study, correlations=correlations),
+            files=(*self.series.files, *sheet.files),
+        )
+        self._absent = [sheet.instrument(k) for key, k in own.items() if key not in place]
+
+    @property
+    def in_table(self) -> list[int]:
+        """The readings that have a column."""
+        return sorted(self._places)
+
+    def _widened(self, block: Block) -> Block:
+        values = np.tile(self._constant, (len(block.rows), 1))
+        values[:, self._places] = block.values
+        return replace(block, values=values)
+
+    def blocks(self) -> Iterator[Block]:
+        """Yield the periods in blocks, with a value for each of the sheet's readings."""
+        return map(self._widened, self.series.blocks())
+
+    def whole(self) -> Block:
+        return self._widened(self.series.whole())
+
+    def with_openings(self, values: Floats) -> Floats:
+        """Give the first period the stream table's opening stocks, where it has none."""
+        values = values.copy()
+        values[0] = np.where(np.isnan(values[0]), self._opening, values[0])
+        return values
+
+    def sd(self, values: Floats) -> Floats:
+        return standard_deviation(values, self.stated["sd"], self.stated["rsd"], self.stated["cap"])
+
+    def tol(self, values: Floats) -> Floats:
+        return tolerance(values, self.stated["tol"], self.stated["rtol"])
+
+    def warnings(self) -> list[str]:
+        absent = (
+            f"{self.series.name}: no column for {listing(self._absent)}, so unmeasured throughout."
+        )
+        return [*self.sheet.warnings, *self.series.warnings(), *[absent] * bool(self._absent)]
+
+
+def with_readings(
+    sheet: Flowsheet, values: Floats, sd: Floats, tol: Floats | None = None
+) -> Flowsheet:
+    """Return a plant with one period's readings."""
+    readings = replace(sheet.readings, value=values, sd=sd, tol=sd * np.nan if tol is None else tol)
+    return replace(sheet, readings=readings, warnings=())
+
+
+def _numbered(readings: Readings) -> dict[Instrument, int]:
+    numbers = np.arange(len(readings)) - np.searchsorted(readings.variable, readings.variable)
+    keys = zip(readings.variable.tolist(), numbers.tolist(), strict=True)
+    return {key: reading for reading, key in enumerate(keys)}
+
+
+def stated_errors(sheet: Flowsheet, keys: list[Instrument]) -> tuple[np.ndarray, dict[str, Floats]]:
+    """Return each instrument's row in the stream table, and the parts of its error."""
+    rows_of, old, own = defaultdict(list), sheet.readings, _numbered(sheet.readings)
+    for row, stream in enumerate(sheet.table["stream"]):
+        rows_of[stream].append(row)
+    columns = {(q, r): sheet.column(f"{q}_{r}") for q in sheet.quantities for r in ERROR_ROLES}
+    rows, stated = (
+        np.full(len(keys), -1),
+        {role: np.full(len(keys), np.nan) for role in ERROR_ROLES},
+    )
+    for place, key in enumerate(keys):
+        stream, quantity = sheet.key(key[0])
+        if stream is None:
+            for role, value in sheet.study.errors.get(
+                key, sheet.study.errors.get((key[0], 0), {})
+            ).items():
+                stated[role][place] = value
+            continue
+        rows[place] = old.row[own[key]] if key in own else rows_of[stream][: key[1] + 1][-1]
+        for role in ERROR_ROLES:
+            stated[role][place] = columns[quantity, role][rows[place]]
+        if sheet.rsd is not None and np.isnan([stated["sd"][place], stated["rsd"][place]]).all():
+            stated["rsd"][place] = sheet.rsd
+    return rows, stated

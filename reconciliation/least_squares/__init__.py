@@ -1,0 +1,1 @@
+"""Weighted least squares under a plant's equations. Start with `linear.py`."""

@@ -1,0 +1,66 @@
+"""A least-squares optimum together with its statistics."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flowsheet.arrays import Floats
+from flowsheet.errors import NoSolutionError
+from flowsheet.model import Flowsheet
+from flowsheet.wording import listing
+from reconciliation.least_squares.solver import Solution, Solver
+from reconciliation.least_squares.uncertainty import Uncertainty, uncertainty_of
+from reconciliation.statistical_tests import GlobalTest, global_test
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Standard deviations ignore the bounds, since a bound makes nothing certain. The tests can't:
+    a binding bound moves the readings as one more equation would."""
+
+    solution: Solution
+    free: Uncertainty
+    bound: Uncertainty
+    adjustment: Floats  # by reading
+
+    @cached_property
+    def objective(self) -> float:
+        return self.solution.errors.objective(self.solution.point)
+
+    def global_test(self, confidence: float) -> GlobalTest:
+        degrees = self.bound.classification.degrees_of_redundancy
+        return global_test(self.objective, degrees, confidence)
+
+    def tests(self, floor: float) -> Floats:
+        """Return each adjustment in its own sd, taken as at least √floor of the reading's."""
+        least = floor * self.solution.errors.readings.sd**2
+        variance = np.maximum(self.bound.adjustment_variance, least)
+        return np.asarray(np.abs(self.adjustment) / np.sqrt(variance))
+
+
+def best_fit(solver: Solver) -> Fit:
+    """Return the least-squares fit. A linear one takes one factorisation, unless a bound binds."""
+    sheet = solver.balances.sheet
+    if not solver.balances.system.is_linear:
+        return fit_of(sheet, solver.solve())
+    free = uncertainty_of(solver.unsolved())
+    return fit_of(sheet, solver.from_unbounded(free.point), free)
+
+
+def fit_of(sheet: Flowsheet, solution: Solution, free: Uncertainty | None = None) -> Fit:
+    """Work out an optimum's statistics, and on the way check that it is one."""
+    free = free or uncertainty_of(solution)
+    bound = uncertainty_of(solution, solution.held) if solution.held.any() else free
+    readings = solution.errors.readings
+    direct = solution.point[readings.variable] - readings.value
+    gap = np.abs(bound.adjustment - direct)
+    unsettled = readings.variable[gap > 0.01 * readings.sd + 1e-12 * np.abs(readings.value)]
+    is_smooth = not (solution.optimum.limited or solution.idle_rows.any() or solution.zero_roots)
+    if len(unsettled) and is_smooth and not solution.optimum.is_certain:
+        raise NoSolutionError(
+            "The solver did not converge: it stalled short of the optimum for "
+            f"{listing([sheet.tag(variable) for variable in unsettled.tolist()])}. "
+            "Give the unmeasured variables in their equations a start, or a rough reading."
+        )
+    return Fit(solution, free, bound, np.where(gap <= 1e-6 * readings.sd, bound.adjustment, direct))

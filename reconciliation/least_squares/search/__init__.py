@@ -1,0 +1,1 @@
+"""The iterative search, for assays (flow × assay is bilinear), bounds and formulas."""

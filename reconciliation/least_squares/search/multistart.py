@@ -1,0 +1,220 @@
+"""The search for the best optimum: which descent to take, from how many starts, and how they fared.
+
+Linear equations have one optimum. Balances with assays can have several, above all when a sample
+is spoilt, and no method here proves that it has found the lowest. So the search goes on until the
+starts convince, and what it saw is kept for the result to report.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analysis.linalg.pattern import Pattern
+from flowsheet.arrays import Floats
+from flowsheet.kinds import SIZE_PREFIX
+from reconciliation.least_squares.infeasibility import failure, unclosed_rows
+from reconciliation.least_squares.search.interior_point import Interior
+from reconciliation.least_squares.search.solver_variables import Formulation
+from reconciliation.least_squares.search.sqp import minimise
+from reconciliation.least_squares.search.starting_points import anchored
+from reconciliation.least_squares.weighted_problem import Optimum, Problem
+
+_MOST_STARTS = 32
+_STARTS_FOR_EQUATIONS = 12  # a study's equation may have another root, however good the fit
+_MOST_EFFORT = 1500  # factorisations, for one start
+_BUDGET = 2_000_000  # factorisations times variables, for all starts: a few seconds
+_SQP_COST = 10  # how many interior-point steps one of its factorisations is worth
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """How the starts fared."""
+
+    objective: float  # of the best optimum, counted as the result's is
+    starts: int
+    agreeing: int  # those that reached the best optimum
+    others: tuple[float, ...]  # the objectives of the other optima, lowest first
+    is_cut_short: bool  # whether the budget ended it, before the starts convinced
+    ties: tuple[Floats, ...]  # where the agreeing starts ended, if the study has equations
+
+
+class Descents:
+    """The two ways down, each prepared once for a plant's equations.
+
+    Sequential quadratic programming (`sqp.py`) is exact at any scale, and quickest where most
+    flows are measured. The search of `interior_point.py` is the better one for a survey.
+    """
+
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation, problem = formulation, formulation.problem
+        self.has_assays = bool(problem.carriers.any()) and not problem.system.is_linear
+        flows = problem.weight[problem.carriers & np.isfinite(problem.weight)]
+        names = formulation.balances.sheet.components
+        has_sizes = any(name.startswith(SIZE_PREFIX) for name in names)
+        self.is_survey = self.has_assays and (has_sizes or 2 * (flows == 0).sum() > len(flows))
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        problem = self._formulation.problem
+        return Pattern(problem.system.jacobian(problem.typical), problem.weight == 0)
+
+    @cached_property
+    def _interior(self) -> Interior:
+        own = self._formulation
+        return Interior(own.problem.system, own.amounts(), own.unit_rows())
+
+    def from_inside(self, formulation: Formulation, attempt: int) -> Optimum:
+        start = formulation.start(attempt, closing_totals=False)
+        return self._interior.minimise(formulation.problem, start, 10.0 if attempt % 2 else 1.0)
+
+    def by_sqp(self, formulation: Formulation, attempt: int, effort: float) -> Optimum:
+        start = formulation.start(attempt)
+        if self.has_assays and (attempt or self.is_survey):
+            start = anchored(formulation.problem, self.pattern, start)
+        return minimise(formulation.problem, self.pattern, start, effort)
+
+    def resume(self, formulation: Formulation, near: Floats, effort: int) -> Optimum:
+        """Go on from the optimum of a similar problem."""
+        if self.is_survey:
+            stop = self._interior.minimise(formulation.problem, near, 1e-3)
+            if is_solved(formulation, stop):
+                return stop
+        return minimise(formulation.problem, self.pattern, near, effort, 1e-3)
+
+
+def is_solved(formulation: Formulation, stop: Optimum) -> bool:
+    return stop.converged and not unclosed_rows(formulation.whole, stop.point).any()
+
+
+def best_optimum(
+    formulation: Formulation, descents: Descents, *, restart: bool
+) -> tuple[Optimum, Search]:
+    """Return the best optimum that was found, or raise `NoSolutionError`.
+
+    Without `restart`, the first optimum will do.
+    """
+    tally, problem = _Tally(formulation, descents.is_survey), formulation.problem
+    budget, is_cut_short = _BUDGET / (len(problem.weight) + 200), False
+    tries = {"sqp": 0, "interior": 0}
+    most = _MOST_STARTS if descents.has_assays else _STARTS_FOR_EQUATIONS
+    for number in range(1 if problem.system.is_linear else most):
+        # Each descent has its turn when the other has found nothing regular.
+        if descents.is_survey:
+            is_sqp = number % 4 == 3 and not tally.optima
+        else:
+            is_sqp = (
+                number == 0 or not descents.has_assays or (number % 2 == 0 and not tally.optima)
+            )
+        if is_sqp:
+            effort = (
+                max(budget / _SQP_COST / 3, 2 * tally.first.effort)
+                if tally.optima
+                else _MOST_EFFORT
+            )
+            stop = descents.by_sqp(formulation, tries["sqp"], effort)
+        else:
+            stop = descents.from_inside(formulation, tries["interior"])
+        tries["sqp" if is_sqp else "interior"] += 1
+        tally.add(stop, stop.effort * (_SQP_COST if is_sqp else 1))
+        if tally.is_convincing() or (tally.optima and not restart):
+            break
+        if tally.spent * (number + 2) / (number + 1) > budget and (tally.is_regular or number > 2):
+            is_cut_short = number + 1 < most and not tally.is_convincing(in_a_hurry=True)
+            break
+        if not restart and number > 2:
+            break
+    if not tally.optima:
+        raise failure(formulation.balances, formulation.whole, tally.first)
+    return tally.outcome(is_cut_short)
+
+
+class _Tally:
+    """The optima found so far, each with its score."""
+
+    def __init__(self, formulation: Formulation, is_survey: bool) -> None:
+        self._formulation, self._problem = formulation, formulation.problem
+        self._is_survey = is_survey
+        self._stops: list[Optimum] = []
+        self.optima: list[tuple[float, Optimum]] = []
+        self.spent = 0
+        self.is_regular = False  # whether some optimum has no flow that ran away or died out
+
+    @property
+    def first(self) -> Optimum:
+        """The first stop that says most of why it failed: one that ended at no optimum."""
+        return self._stops[0]
+
+    def add(self, stop: Optimum, cost: int) -> None:
+        self._stops.append(stop)
+        self.spent += cost
+        if is_solved(self._formulation, stop):
+            # Emptying a unit voids its balances, which must never pass for fitting them.
+            is_voided = bool(self._formulation.idle_rows(stop.point).any())
+            self.optima.append((self._problem.objective(stop.point) + 1e30 * is_voided, stop))
+            self.is_regular |= not (is_voided or stop.limited)
+
+    def _levels(self) -> list[list[Optimum]]:
+        """Group the optima whose fits are the same: best first, and then first come."""
+        levels: list[list[tuple[float, Optimum]]] = []
+        for score, stop in sorted(self.optima, key=lambda found: found[0]):
+            if levels and _is_same(score, *levels[-1][0], stop):
+                levels[-1].append((score, stop))
+            else:
+                levels.append([(score, stop)])
+        return [
+            sorted((stop for _, stop in level), key=lambda s: (s.limited, self._stops.index(s)))
+            for level in levels
+        ]
+
+    def is_convincing(self, *, in_a_hurry: bool = False) -> bool:
+        """Tell whether further starts would most probably only repeat the best optimum."""
+        problem, count = self._problem, len(self._stops)
+        if not self.optima or min(score for score, _ in self.optima) >= 1e30:
+            return False
+        levels = self._levels()
+        best = levels[0][0]
+        fits = _is_plausible(problem, best) and not best.limited
+        if in_a_hurry:
+            return len(levels) == 1 and not best.limited and (fits or not self._is_survey)
+        if problem.system.formulas:
+            return count >= _STARTS_FOR_EQUATIONS and (fits or len(levels) == 1)
+        if not self._is_survey:
+            came_easily = count == 1 and best.iterations <= 10 and not best.binding.any()
+            return not best.limited and (came_easily or len(levels[0]) == count == 4)
+        if fits and not (best.binding & problem.carriers).any():
+            return True
+        return len(levels) == 1 and len(levels[0]) >= (6 if fits else 12)
+
+    def outcome(self, is_cut_short: bool) -> tuple[Optimum, Search]:
+        (best, *ties), *others = self._levels()
+        size = len(self._formulation.errors.weight)
+
+        def objective(point: Floats) -> float:
+            return self._formulation.errors.objective(point[:size])
+
+        if best.limited:  # these stop short of their limit by a little, and not all by as much
+            best = min(best, *ties, best, key=lambda stop: objective(stop.point))
+        return best, Search(
+            objective=objective(best.point),
+            starts=len(self._stops),
+            agreeing=1 + len(ties),
+            others=tuple(
+                found
+                for level in others
+                if (found := objective(level[0].point)) > objective(best.point)
+            ),
+            is_cut_short=is_cut_short or (best.limited and not best.is_certain),
+            ties=tuple(stop.point for stop in ties) if self._problem.system.formulas else (),
+        )
+
+
+def _is_same(score: float, lowest: float, *stops: Optimum) -> bool:
+    is_rough = any(stop.limited for stop in stops)
+    return score <= (lowest * (1 + 1e-4) + 0.02 if is_rough else lowest * (1 + 1e-7) + 1e-6)
+
+
+def _is_plausible(problem: Problem, optimum: Optimum) -> bool:
+    """Tell whether sound readings could have this chi-square, by a rough count of the checks."""
+    checks = max(problem.system.rows - int(np.count_nonzero(problem.weight == 0)), 1)
+    return bool(problem.objective(optimum.point) <= checks + 3 * np.sqrt(2 * checks) + 3)

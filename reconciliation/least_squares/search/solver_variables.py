@@ -1,0 +1,187 @@
+"""A plant's problem, restated in the variables and equations that suit the solver."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.graphs.forest import Forest, groups_of
+from analysis.observability.classification import dependent_rows
+from analysis.operating_points.typical import generic_point
+from flowsheet import kinds
+from flowsheet.arrays import Floats, Ints, Mask, chained, mask_of
+from flowsheet.equations.balances import Balances
+from flowsheet.model import Readings
+from reconciliation.least_squares.infeasibility import check_exact_readings
+from reconciliation.least_squares.search.roots import Roots
+from reconciliation.least_squares.search.starting_points import balanced, first_guess, where_defined
+from reconciliation.least_squares.weighted_problem import (
+    MeasurementCovariance,
+    Problem,
+    covariance_of,
+)
+
+
+class Formulation:
+    """The solver's variables are the plant's, then those of correlations, then any roots.
+
+    In `whole`, unmeasured assays stand for flow × assay, and each root of an equation is a variable
+    of its own. `problem` also drops the rows that say nothing new.
+    """
+
+    def __init__(self, balances: Balances, readings: Readings, allow_negative: bool) -> None:
+        sheet, self.balances = balances.sheet, balances
+        self._allow_negative = allow_negative
+        self.errors = covariance_of(sheet, readings)
+        self._plain = self.errors.problem(sheet, balances.system, allow_negative)
+        check_exact_readings(sheet, self.errors, self._plain)
+        self._live = _live_flows(balances, self._plain)
+        self._partial = _partial_flows(balances, self.errors, self._plain, self._live)
+        self.roots = Roots(self._plain.system)
+        self.whole = self.roots.lifted(self.restated(self._partial))
+        self._kept = ~_identities(balances, self.whole)
+        self.problem = replace(self.whole, system=self.whole.system.only(self._kept))
+
+    def reweighted(self, readings: Readings) -> "Formulation":
+        """Return the formulation for the same readings with other errors, sharing what it can."""
+        if self.errors.groups:
+            return Formulation(self.balances, readings, self._allow_negative)
+        other = copy.copy(self)
+        other.errors = errors = covariance_of(self.balances.sheet, readings)
+        other._plain = replace(self._plain, weight=errors.weight, target=errors.target)
+        weight, target = (
+            np.r_[values, np.zeros(self.roots.count)] for values in (errors.weight, errors.target)
+        )
+        other.whole = replace(self.whole, weight=weight, target=target)
+        other.problem = replace(self.problem, weight=weight, target=target)
+        return other
+
+    def amounts(self) -> Mask:
+        """Mark the solver's variables that scale with the plant's tonnage."""
+        sheet = self.balances.sheet
+        numbers = np.r_[sheet.layout[:, sheet.is_amount].ravel(), np.flatnonzero(self._partial)]
+        return mask_of(numbers, len(self.problem.weight))
+
+    def unit_rows(self) -> Mask:
+        """Mark the rows of `problem` that are a unit's own balances."""
+        return np.flatnonzero(self._kept) < np.count_nonzero(self.balances.row_of >= 0)
+
+    def _flows_of(self, assays: Mask, values: Floats) -> Floats:
+        numbers = np.flatnonzero(assays)
+        return values.take(numbers - numbers % len(self.balances.sheet.quantities))
+
+    def restated(self, assays: Mask) -> Problem:
+        """Return the problem in which these assays stand for flow × assay."""
+        if not assays.any():
+            return self._plain
+        typical = self._plain.typical.copy()
+        typical[assays] *= self._flows_of(assays, typical)
+        system = self.errors.extend(self.balances.with_partial_flows(assays))
+        return replace(self._plain, system=system, typical=typical)
+
+    def start(self, attempt: int, *, closing_totals: bool = True) -> Floats:
+        """Return a start in the solver's variables, by default with the linear equations closed."""
+        point = first_guess(self.balances.sheet, self.errors, self._plain, attempt)
+        if not self._plain.system.is_linear:
+            if closing_totals:
+                point = balanced(self._plain, point, self._live)
+            point = where_defined(self._plain, point)
+        point[self._partial] *= self._flows_of(self._partial, point)
+        return self.roots.extended(point)
+
+    def as_assays(self, point: Floats) -> tuple[Floats, Mask]:
+        """Divide each product by its flow. Also mark those that stay, as their flow is zero."""
+        point, flowless = point[: len(self._partial)].copy(), self._partial.copy()
+        flows = self._flows_of(self._partial, point)
+        flowless[self._partial] = flows == 0
+        point[self._partial] /= np.where(flows == 0, 1.0, flows)
+        return point, flowless
+
+    def idle_flows(self, point: Floats) -> Mask:
+        """Mark the flows of the units whose component balances are void."""
+        sheet, size = self.balances.sheet, len(self._partial)
+        if not sheet.components:
+            return np.zeros(size, dtype=bool)
+        idle = self.balances.units_of(self.idle_rows(point))
+        return mask_of(sheet.layout[idle[sheet.source] | idle[sheet.target], 0], size)
+
+    def idle_rows(self, point: Floats) -> Mask:
+        """Mark the component balances of the units that the fit, and no reading, has emptied."""
+        sheet, row_of, system = self.balances.sheet, self.balances.row_of, self.whole.system
+        running, count = point[sheet.layout[:, 0]] != 0, self._plain.system.rows
+        if running.all() or not sheet.components:
+            return np.zeros(count, dtype=bool)
+        is_running = mask_of(np.r_[sheet.source[running], sheet.target[running]], len(row_of))
+        rows = row_of[~is_running][:, ~sheet.is_amount]
+        empty = (system.magnitude(point) == 0) & mask_of(system.terms.row, system.rows)
+        return np.asarray(mask_of(rows[rows >= 0], count) & empty[:count])
+
+
+def _live_flows(balances: Balances, problem: Problem) -> Mask:
+    """Mark the flows that carry assays and that the balances leave free to be positive."""
+    sheet = balances.sheet
+    live = np.zeros(len(problem.scale), dtype=bool)
+    if sheet.components:
+        flows, nodes = sheet.layout[:, 0], len(sheet.units) + 1
+        source, target = balances.flow_ends()
+        movable = np.isfinite(problem.weight[flows]) & (problem.upper[flows] > 0)
+        passing = movable | (problem.target[flows] > 0)
+        circuit = groups_of(source[passing], target[passing], nodes, "strong")
+        looped = Forest(source, target, nodes, movable).in_loop
+        live[flows] = looped & (circuit[source] == circuit[target])
+    return live
+
+
+def _partial_flows(
+    balances: Balances, errors: MeasurementCovariance, problem: Problem, live: Mask
+) -> Mask:
+    """Mark the unmeasured assays that are better solved for as flow × assay.
+
+    Their balances are linear in that product, and it stays finite where the optimum has a flow
+    of zero. It takes an assay that is in no other equation and has no bound but its sign.
+    """
+    sheet, terms = balances.sheet, balances.system.terms
+    flows, assays = sheet.layout[:, :1], sheet.layout[:, 1:]
+    if not assays.size:
+        return np.zeros(len(live), dtype=bool)
+    is_own = terms.first == terms.second - terms.second % len(sheet.quantities)
+    elsewhere = [terms.first, terms.second[~is_own & (terms.second >= 0)], errors.readings.variable]
+    elsewhere += [formula.variables for _, formula in balances.system.formulas]
+    plain = ~mask_of(np.concatenate(elsewhere), sheet.size)[assays] & live[flows]
+    signed = (problem.lower[assays] == 0) & (problem.lower[flows] >= 0)
+    unbounded = np.isinf(problem.upper[assays]) & (signed | np.isinf(problem.lower[assays]))
+    return mask_of(assays[plain & unbounded], len(live))
+
+
+def _identities(balances: Balances, problem: Problem) -> Mask:
+    """Mark the equations that a nonlinear search is better without.
+
+    Some have nothing left to adjust. Others follow from the rest, though their derivatives differ
+    until they hold.
+    """
+    sheet, system = balances.sheet, problem.system
+    if system.is_linear:
+        return np.zeros(system.rows, dtype=bool)
+    rows, columns = system.slope_places
+    implied = ~mask_of(rows[np.isfinite(problem.weight[columns])], system.rows)
+    implied[_sums_of_balances(balances, implied)] = True
+    own = balances.system
+    if (own.formulas or sheet.study.partitions) and (point := generic_point(balances)) is not None:
+        left = np.flatnonzero(~implied[: own.rows])
+        jacobian = own.jacobian(point)[left]
+        implied[left] = dependent_rows(jacobian, np.isnan(sheet.fixed), own.nonlinear_rows[left])
+    return implied
+
+
+def _sums_of_balances(balances: Balances, is_settled: Mask) -> Ints:
+    """Return the balances that a unit's others add up to: a head assay's, and one size class's."""
+    names, found = balances.sheet.quantities, []
+    row_of = dict(zip(names, balances.row_of.T, strict=True))
+    for head, _, parts in kinds.by_size(names):
+        has_all = np.min([row_of[name] for name in (head, *parts)], axis=0) >= 0
+        found.append(row_of[head][has_all])
+    if classes := [row_of[name] for name in names if name.startswith(kinds.SIZE_PREFIX)]:
+        rows = np.array(classes)[:, np.min([row_of[kinds.FLOW], *classes], axis=0) >= 0]
+        last = np.where(is_settled[rows], -1, rows).max(axis=0)
+        found.append(last[last >= 0])
+    return chained(found)

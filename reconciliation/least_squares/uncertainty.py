@@ -1,0 +1,89 @@
+"""The statistics of an optimum: what is determined, how precisely, and how adjustments scatter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.linalg.pattern import Pattern
+from analysis.observability.classification import Classification, classify
+from analysis.precision import Precision
+from flowsheet.arrays import Floats, Mask, mask_of
+from reconciliation.least_squares.solver import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Statistics of the equations linearised at an optimum, with some variables held."""
+
+    classification: Classification
+    precision: Precision
+    multipliers: Floats  # by equation
+    point: Floats  # from a fresh solve of the linearised problem
+    adjustment: Floats  # by reading, from that solve
+    adjustment_variance: Floats  # NaN where there is nothing to test
+
+
+def classify_solution(solution: Solution, held: Mask | None = None) -> Classification:
+    """Classify the plant's variables at an optimum. A `held` variable counts as known exactly."""
+    readings, added = solution.errors.readings, len(solution.errors.link_constants)
+    jacobian = solution.jacobian()
+    rows, size = jacobian.shape[0] - added, jacobian.shape[1] - added
+    extra = 0 if held is None else held[:size]
+    return classify(
+        jacobian[:rows, :size] if added else jacobian,
+        readings.count(size) + extra,
+        readings.where(readings.sd == 0).count(size) + extra,
+        solution.errors.implied,
+    )
+
+
+def uncertainty_of(solution: Solution, held: Mask | None = None) -> Uncertainty:
+    """Work out every variance, treating the `held` variables as known exactly.
+
+    If any are held, only the tests are of use.
+    """
+    errors, problem = solution.errors, solution.problem
+    readings, size = errors.readings, len(solution.point)
+    held = np.zeros(size, dtype=bool) if held is None else held
+    found, jacobian = classify_solution(solution, held), solution.jacobian()
+    weight = np.where(
+        held | mask_of(np.flatnonzero(found.spare_columns), size), np.inf, problem.weight
+    )
+    linked = mask_of(readings.variable[errors.correlated], size)
+    precision = Precision(
+        solution.pattern or Pattern(jacobian, problem.weight == 0),
+        jacobian,
+        weight,
+        np.maximum(problem.scale, np.abs(solution.point)),
+        mask_of(np.flatnonzero(found.dependent_rows), problem.system.rows),
+        linked if held.any() else mask_of(np.flatnonzero(~found.unobservable), size),
+        linked | mask_of(np.flatnonzero(found.checked), size),
+    )
+
+    # What the equations alone fix has no variance, and what is left of it is rounding.
+    last_digit = 1e-15 * np.maximum(np.abs(solution.point), 1e-6 * problem.scale)
+    precision.variance[(problem.weight == 0) & (precision.variance < last_digit**2)] = 0.0
+
+    # var(adjustment) = var(reading) - var(estimate), in a form that doesn't cancel.
+    variable, own = readings.variable, readings.sd**2
+    merged = np.divide(1, weight, out=np.zeros(size), where=weight > 0)[variable]
+    movable = np.isfinite(weight[variable])
+    spread = np.where(movable, errors.excess + merged * precision.redundancy[variable], own)
+    plain = own - precision.variance[variable]
+    spread = np.where(errors.correlated, np.where(plain > 1e-12 * own, plain, 0.0), spread)
+    testable = found.redundant[variable] & (own > 0) & (spread > 0)
+
+    # Solving from the readings gets an adjustment right even below the last digit of its estimate.
+    point = solution.point
+    base = np.where((problem.weight > 0) & np.isfinite(weight), problem.target, point)
+    imbalance = problem.system.residual(point) + jacobian @ (base - point)
+    step, multipliers = precision.saddle.solve(np.zeros(size), -imbalance)
+    offset = np.where(movable & ~errors.correlated, errors.offset, base[variable] - readings.value)
+    return Uncertainty(
+        found,
+        precision,
+        multipliers,
+        base + step,
+        offset + step[variable],
+        np.where(testable, spread, np.nan),
+    )

@@ -1,0 +1,219 @@
+"""The figures' uncertainty, to first order and by Monte Carlo, and where it comes from."""
+
+import contextlib
+import math
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from analysis.long_jobs.clock import Clock
+from analysis.long_jobs.executors import in_order
+from flowsheet.arrays import Floats, Sparse, nulled
+from flowsheet.equations.balances import balances_of
+from flowsheet.errors import InputError, NoSolutionError, check_count
+from flowsheet.model import Flowsheet
+from flowsheet.wording import counted
+from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.solver import Solution, Solver
+from reconciliation.metallurgy.partition_curves import cut_size
+from reconciliation.metallurgy.recoveries import Name, Quotients
+from reconciliation.steady_state.result import Contribution, Figure, Reconciliation, Spread
+from reconciliation.steady_state.usefulness import is_poor_figure
+
+_MOST_CONTRIBUTORS = 5
+_MOST_WORK = 1e8  # figures times variables
+_RUNS_A_TASK = 25
+_FEWEST_RUNS, _MOST_NUMBERS = 20, 100_000_000
+
+
+class _Figures:
+    """The quotients, and after them each curve's cut sizes."""
+
+    def __init__(self, sheet: Flowsheet, point: Floats) -> None:
+        self.quotients = quotients = Quotients(balances_of(sheet), point)
+        self.names = list(quotients.names)
+        for curve in quotients.curves:
+            own = quotients.names[curve.rows[0]]
+            self.names += [
+                Name(kind, own.stream, own.unit) for kind in ("cut size", "corrected cut size")
+            ]
+
+    def _cuts(self, values: Floats) -> Floats:
+        """The corrected size allows for the fines that follow the water, or else the finest
+        class."""
+        found = []
+        for rows, water in self.quotients.curves:
+            sizes = np.array([self.names[row].size for row in rows], dtype=np.float64)
+            found += [
+                cut_size(sizes, values[rows], bypass) for bypass in (0, values[water or rows[0]])
+            ]
+        return np.array(found)
+
+    def values(self, point: Floats) -> Floats:
+        return np.asarray(np.r_[(values := self.quotients.values(point)), self._cuts(values)])
+
+    def slopes(self, point: Floats) -> Sparse:
+        own, values = self.quotients.slopes(point), self.quotients.values(point)
+        chain = sparse.lil_array((2 * len(self.quotients.curves), len(values)))
+        for rows, water in self.quotients.curves:
+            for row in {*rows, water or rows[0]}:
+                nudge = 1e-6 * (np.arange(len(values)) == row)
+                chain[:, [row]] = (
+                    np.nan_to_num(self._cuts(values + nudge) - self._cuts(values - nudge))[:, None]
+                    / 2e-6
+                )
+        return sparse.vstack([own, chain.tocsr() @ own], "csr")
+
+
+def with_figures(
+    result: Reconciliation,
+    runs: int = 0,
+    seed: int = 0,
+    executor: Executor | None = None,
+    clock: Clock | None = None,
+) -> Reconciliation:
+    """Add the figures to a result. Each costs one solve, and each Monte Carlo run one fit."""
+    sheet, fit, warnings = result.sheet, result._fit, list(result.warnings)
+    point = fit.solution.point
+    figures = _Figures(sheet, point)
+    count = min(len(figures.names), int(_MOST_WORK // len(point)))
+    if count < len(figures.names) or figures.quotients.is_cut:
+        warnings.append(f"The figures stop after {count:,}; the products' come first.")
+    slopes = figures.slopes(point)[:count]
+    values = figures.values(point)[:count]
+    values[~_is_determined(fit, slopes, values)] = np.nan
+    simulated, intervals = np.full((3, count), np.nan), None
+    if runs:
+        ends = _simulate(result, runs, seed, executor, clock or Clock(math.inf), warnings)
+        known = 0 * np.r_[result.variables.array("estimate"), values]
+        own, simulated = np.split(ends[:, : len(known)] + known, [sheet.size], axis=1)
+        intervals = tuple(map(Spread, result.variables.column("tag"), *map(nulled, own)))
+    rows = []
+    for row, (name, value, *ends_of_row) in enumerate(
+        zip(figures.names, nulled(values), *map(nulled, simulated), strict=False)
+    ):
+        sd, shares = (
+            (None, ()) if value is None else _uncertainty(sheet, fit, slopes[[row]].toarray()[0])
+        )
+        is_poor = is_poor_figure(value, sd, is_share=_is_share(sheet, name))
+        rows.append(Figure(*name, value, sd, *ends_of_row, shares, is_poor))  # type: ignore[call-arg]
+    settings = {**result.settings, **({"monte_carlo": runs, "seed": seed} if runs else {})}
+    return replace(
+        result,
+        figures=tuple(rows),
+        intervals=intervals,
+        warnings=tuple(warnings),
+        settings=settings,
+    )
+
+
+def _is_share(sheet: Flowsheet, name: Name) -> bool:
+    """Tell whether a figure lies between 0 and 100 %. A recycle can carry more than the feed."""
+    if name.kind in ("mass pull", "recovery"):
+        return bool(sheet.target[sheet.stream_numbers[name.stream]] == len(sheet.units))
+    return name.kind in ("stage recovery", "partition", "water split")
+
+
+def _is_determined(fit: Fit, slopes: Sparse, values: Floats) -> np.ndarray:
+    """A quotient may be known where its parts aren't, as a recovery is from assays alone."""
+    solution, found = fit.solution, fit.free.classification
+    change, size = np.zeros(len(solution.point)), len(found.spare_columns)
+    if found.spare_columns.any():
+        scale = np.maximum(np.abs(solution.point), solution.problem.scale)[:size]
+        change[:size] = found.spare_columns * scale * np.random.default_rng(0).uniform(0.5, 1, size)
+        change += fit.free.precision.saddle.solve(0 * change, -(solution.jacobian() @ change))[0]
+        change[:size] *= found.unobservable
+    lost = np.r_[
+        solution.optimum.runaway[:size] | (solution.flowless[:size] & (solution.point[:size] != 0)),
+        np.zeros(len(change) - size),
+    ]
+    return np.asarray(
+        (np.abs(slopes @ change) <= 1e-6 * (abs(slopes) @ np.abs(change)) + 1e-10 * np.abs(values))
+        & (abs(slopes) @ lost == 0)
+    )
+
+
+def _uncertainty(
+    sheet: Flowsheet, fit: Fit, gradient: Floats
+) -> tuple[float, tuple[Contribution, ...]]:
+    errors, spread = fit.solution.errors, fit.free.precision.spread(gradient)
+    own = spread[errors.readings.variable] / np.where(
+        errors.readings.sd > 0, errors.readings.sd, np.inf
+    )
+    parts = own * (errors.correlation(-1) @ own if errors.groups else own)
+    if (variance := float(parts.sum())) <= (
+        1e-13 * np.abs(gradient) @ np.abs(fit.solution.point)
+    ) ** 2:
+        return 0.0, ()
+    largest = np.argpartition(-parts, min(_MOST_CONTRIBUTORS, len(parts) - 1))[:_MOST_CONTRIBUTORS]
+    return math.sqrt(variance), tuple(
+        Contribution(sheet.instrument(int(errors.numbers[k])), float(parts[k] / variance))
+        for k in sorted(largest.tolist(), key=lambda k: -parts[k])
+        if parts[k] >= 0.01 * variance
+    )
+
+
+def _simulate(
+    result: Reconciliation,
+    runs: int,
+    seed: int,
+    executor: Executor | None,
+    clock: Clock,
+    warnings: list[str],
+) -> Floats:
+    """Return the ends of the central interval and the sd, of the variables and then the figures."""
+    check_count("monte_carlo", runs, _FEWEST_RUNS)
+    check_count("seed", seed, 0)
+    if runs * result.sheet.size > _MOST_NUMBERS:
+        raise InputError(
+            f"monte_carlo: runs times variables may be {_MOST_NUMBERS:,} at most. Take fewer."
+        )
+    own = result.sheet, result._fit.solution, bool(result.settings["allow_negative"])
+    tasks = (
+        (*own, [seed, first], min(_RUNS_A_TASK, runs - first))
+        for first in range(0, runs, _RUNS_A_TASK)
+    )
+    rows: list[Floats] = []
+    for found in in_order(_redrawn, tasks, executor):
+        rows += found
+        clock.tell(f"{len(rows):,} of {runs:,} simulated data sets")
+    if len(rows) < runs:
+        warnings.append(
+            f"{counted(runs - len(rows), 'Monte Carlo run')} of {runs:,} had no solution, "
+            "and are left out."
+        )
+    if len(rows) < _FEWEST_RUNS / 2:
+        raise NoSolutionError(
+            "Too few simulated data sets had a solution. Check the errors and the bounds."
+        )
+    tail, table = (1 - result.settings["confidence"]) / 2, np.array(rows)
+    return np.asarray(
+        np.r_[np.quantile(table, [tail, 1 - tail], axis=0), table.std(axis=0, ddof=1)[None]]
+    )
+
+
+def _redrawn(
+    sheet: Flowsheet, solution: Solution, allow_negative: bool, seed: list[int], runs: int
+) -> list[Floats]:
+    """Draw readings around the estimates, with the final weights, and reconcile each set."""
+    errors, random, found = solution.errors, np.random.default_rng(seed), []
+    centre, sd = np.full(len(sheet.readings), np.nan), sheet.readings.sd.copy()
+    centre[errors.numbers], sd[errors.numbers] = (
+        solution.point[errors.readings.variable],
+        errors.readings.sd,
+    )
+    solver = Solver(
+        balances_of(sheet), replace(sheet.readings, value=centre, sd=sd), allow_negative
+    )
+    figures = _Figures(sheet, solution.point)
+    for _ in range(runs):
+        noise, values = random.standard_normal(len(errors.readings)), centre.copy()
+        for members, matrix in errors.groups:
+            noise[members] = np.linalg.cholesky(matrix) @ noise[members]
+        values[errors.numbers] += noise * errors.readings.sd
+        with contextlib.suppress(NoSolutionError):
+            point = solver.redrawn(solution, values).point
+            found.append(np.r_[point[: sheet.size], figures.values(point)])
+    return found

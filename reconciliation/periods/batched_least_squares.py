@@ -1,0 +1,159 @@
+"""Least squares on many linear periods with the same gaps, from one factorisation.
+
+The bounds are left to the caller, which sends a period that breaks one to the core solver.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.linalg.freedom import null_basis
+from analysis.observability.classification import Classification, classify
+from analysis.operating_points.typical import typical_values
+from flowsheet.arrays import Floats, Mask, sum_by
+from flowsheet.correlation import correlated_groups
+from flowsheet.equations.balances import Balances
+from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.least_squares.solver import Solver
+from reconciliation.least_squares.uncertainty import uncertainty_of
+
+MOST_DENSE = 300  # variables
+
+
+class Solved(NamedTuple):
+    """By period. An array with one row serves them all."""
+
+    found: Classification
+    point: Floats
+    sd: Floats
+    adjustment: Floats  # by reading
+    adjustment_sd: Floats
+    objective: Floats
+    sound: Mask  # whether the arithmetic could be trusted
+    scores: Floats | None = None  # the evidence of biases
+    roots: Floats | None = None
+
+
+class RedundancyEquations:
+    """A small plant's redundancy equations under one pattern of gaps. They hold for any weights."""
+
+    def __init__(self, balances: Balances, present: Mask, exact: Mask) -> None:
+        sheet, system = balances.sheet, balances.system
+        self._variable = variable = sheet.readings.variable[present]
+        jacobian, exact = system.jacobian(np.zeros(sheet.size)), exact[present]
+        exact_count = np.bincount(variable[exact], minlength=sheet.size)
+        self._stopped = stopped = sheet.fixed == 0
+        self._found = classify(
+            jacobian,
+            np.bincount(variable, minlength=sheet.size),
+            exact_count,
+            stopped & (exact_count == 0),
+        )
+        scale = np.abs(typical_values(sheet)) if sheet.study.formulas else np.ones(sheet.size)
+        basis, dense = null_basis(jacobian, scale, stopped), jacobian.toarray() * scale * ~stopped
+        self._origin = -np.linalg.lstsq(dense, system.constant)[0] * scale * ~stopped
+        # The zero that stops a line is part of the plant's structure now, and checks nothing.
+        used = ~(exact & stopped[variable])
+        left, sizes, right = np.linalg.svd(basis[variable[used]])
+        left, rank = np.eye(len(variable))[:, used] @ left, int((sizes > 1e-10).sum())
+        self._checks = left[:, rank:].T / scale[variable] * self._found.redundant[variable]
+        self._gain = (
+            scale[:, None]
+            * basis
+            @ (right[:rank].T / sizes[:rank])
+            @ left[:, :rank].T
+            / scale[variable]
+        )
+        closes = np.abs(system.residual(self._origin)) <= 1e-11 * system.magnitude(self._origin)
+        self._is_sound = len(self._checks) == self._found.degrees_of_redundancy and closes.all()
+        self._mixer, place = np.eye(len(variable)), np.cumsum(present) - 1
+        pairs = {
+            (place[a], place[b]): c
+            for (a, b), c in sheet.study.correlations.items()
+            if present[a] and present[b]
+        }
+        for members, matrix in correlated_groups(pairs):
+            self._mixer[np.ix_(members, members)] = np.linalg.cholesky(matrix)
+
+    def solve(self, values: Floats, sd: Floats) -> Solved:
+        """Periods with the same weights share one QR factorisation; others get one each."""
+        sd = sd[:1] if (sd == sd[0]).all() else sd
+        spread, centred = sd[:, :, None] * self._mixer, values - self._origin[self._variable]
+        unit, upper = np.linalg.qr((self._checks @ spread).transpose(0, 2, 1))
+        pivots = np.abs(np.diagonal(upper, axis1=1, axis2=2))
+        sound = (pivots > 1e-6 * pivots.max(axis=1, initial=0.0)[:, None]).all(
+            axis=1
+        ) & self._is_sound
+        upper[~sound] = np.eye(len(self._checks))
+        whiten = np.linalg.solve(upper.transpose(0, 2, 1), self._checks[None])
+        pull = spread @ unit
+
+        def times(matrices: Floats, vectors: Floats) -> Floats:
+            return (
+                vectors @ matrices[0].T
+                if len(matrices) == 1
+                else (matrices @ vectors[..., None])[..., 0]
+            )
+
+        residuals = times(whiten, centred)
+        adjustment = -times(pull, residuals)
+        point = self._origin + (centred + adjustment) @ self._gain.T
+        point[:, self._variable] = values + adjustment
+        point[:, self._stopped] = 0.0
+        left = self._gain @ (spread - pull @ unit.transpose(0, 2, 1))
+        estimate_sd = np.linalg.norm(left, axis=2)
+        estimate_sd[estimate_sd < 1e-13 * sd.max(axis=1, keepdims=True)] = 0.0
+        roots = whiten.transpose(0, 2, 1)
+        objective, sound = (residuals**2).sum(axis=1), np.broadcast_to(sound, len(values))
+        tested = np.linalg.norm(pull, axis=2) * self._found.redundant[self._variable]
+        return Solved(
+            self._found,
+            point,
+            estimate_sd,
+            adjustment,
+            tested,
+            objective,
+            sound,
+            times(roots, residuals),
+            roots,
+        )
+
+
+def solve_large(balances: Balances, present: Mask, values: Floats, sd: Floats) -> Solved:
+    """Factorise sparsely at the first period. The others have its weights and exact readings."""
+    sheet, every = balances.sheet, np.full((2, len(present)), np.nan)
+    every[:, present] = values[0], sd[0]
+    solution = Solver(balances, replace(sheet.readings, value=every[0], sd=every[1]), True).solve()
+    found = uncertainty_of(solution)
+    model, unit = Sensitivity(solution, found), np.where(sd[0] > 0, sd[0], np.inf)
+    moves = [model.shift(np.arange(len(unit)), (values[0] - row) / unit) for row in values]
+    point = (solution.point + np.array(moves))[:, : sheet.size]
+    adjustment = point[:, model.readings.variable] - values
+    objective = (
+        (solution.errors.correlation(-1) @ (adjustment / unit).T).T * adjustment / unit
+    ).sum(axis=1)
+    spread = (
+        np.sqrt(found.precision.variance[None, : sheet.size]),
+        np.sqrt(np.nan_to_num(found.adjustment_variance[None])),
+    )
+    return Solved(
+        found.classification,
+        point,
+        spread[0],
+        adjustment,
+        spread[1],
+        objective,
+        np.ones(len(values), dtype=bool),
+    )
+
+
+def merged_readings(variable: np.ndarray, values: Floats, sd: Floats, size: int) -> Floats:
+    """Return each variable's reading, or the weighted mean of its readings, by period."""
+    measured = np.full((len(values), size), np.nan)
+    measured[:, variable] = values
+    for shared in np.flatnonzero(sum_by(variable, np.ones(len(variable)), size) > 1).tolist():
+        weight = np.maximum(sd[:, variable == shared], 1e-100) ** -2
+        weight /= weight.sum(axis=1, keepdims=True)
+        measured[:, shared] = (weight * values[:, variable == shared]).sum(axis=1)
+    return measured

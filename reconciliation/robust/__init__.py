@@ -1,0 +1,1 @@
+"""Robust least squares (RLS), in which a gross error loses its weight."""

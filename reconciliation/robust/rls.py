@@ -1,0 +1,64 @@
+"""The robust fit: the core solver, reweighted from the most promising starts."""
+
+import numpy as np
+
+from flowsheet.arrays import Floats, mask_of
+from reconciliation.faults.diagnosis import Diagnosis
+from reconciliation.faults.search import rank_sets
+from reconciliation.least_squares.solver import Solution, Solver
+from reconciliation.robust.losses import FAR, Contaminated, Huber, Loss, negligible_weight
+
+
+def robust_fit(solver: Solver, diagnosis: Diagnosis, loss: Loss) -> tuple[Solution, Floats, bool]:
+    """Return the best optimum found, its weights by reading, and whether they settled.
+
+    Reweighting from least squares (equation 27 of Ragot and Maquin) stops at the nearest optimum.
+    So the starts come from a search over which readings are gross.
+    """
+    stated = diagnosis.chosen.model.readings
+
+    def errors(solution: Solution) -> Floats:
+        gap = solution.point[stated.variable] - stated.value
+        return np.divide(gap, stated.sd, out=np.zeros(len(gap)), where=stated.sd > 0)
+
+    # A dead meter says nothing of the flow, however gentle the loss.
+    chosen = diagnosis.chosen
+    is_dead = mask_of(chosen.members, len(stated)) & chosen.model.reads_zero
+
+    def weights_at(errors: Floats) -> Floats:
+        return np.where(is_dead, negligible_weight(errors), loss.weight(errors))
+
+    small = len(stated) <= 200
+    fits = []
+    for weights in _starts(diagnosis, loss, 3 if small else 1):
+        weights = np.where(is_dead, weights_at(errors(diagnosis.solution)), weights)
+        solution = solver.approach(diagnosis.solution, weights)
+        for _ in range(200 if small else 100):
+            before = errors(solution)
+            solution = solver.approach(solution, weights_at(before), effort=1)
+            if (change := np.abs(errors(solution) - before).max()) < (1e-7 if small else 1e-3):
+                break
+        cost = float(loss.value(errors(solution))[~is_dead].sum())
+        fits.append((cost, solution, bool(change < 0.05)))
+    fits = [fit for fit in fits if fit[2]] or fits  # a point that is still moving may not close
+    lowest = min(value for value, _, _ in fits)
+    _, solution, settled = next(fit for fit in fits if fit[0] <= lowest + 1e-4)
+    weights = np.where(stated.sd > 0, weights_at(errors(solution)), 1.0)
+    return solver.refit(solution, weights), weights, settled
+
+
+def _starts(diagnosis: Diagnosis, loss: Loss, count: int) -> list[Floats]:
+    """Return weights in which each reading is wholly sound or wholly gross."""
+    chosen = diagnosis.chosen
+    mixture = loss if isinstance(loss, Contaminated) else Contaminated()
+    wide = np.full(len(chosen.residual), mixture.width**2)
+    huge = np.abs(chosen.bias) > max(FAR, 4 * mixture.width)
+    wide[np.array(chosen.members, dtype=int)[huge]] = chosen.bias[huge] ** 2
+    sets = [tuple(sorted(chosen.members))]
+    if not isinstance(loss, Huber):
+        ranked = rank_sets(chosen.model, sets, mixture.price, 1 / (wide - 1))
+        sets = sets[: count > 1] + [members for _, members in ranked[:count]]
+    return [
+        np.where(np.isin(np.arange(len(wide)), members), 1 / wide, 1.0)
+        for members in dict.fromkeys(sets)
+    ]

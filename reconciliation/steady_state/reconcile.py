@@ -1,0 +1,128 @@
+"""Reconciliation by standard deviations, from a flowsheet to its result."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.observability.slips import find_slips
+from flowsheet.arrays import nulled
+from flowsheet.errors import InputError, Log
+from flowsheet.model import Flowsheet
+from reconciliation.faults.nodal import nodal_tests
+from reconciliation.faults.single import single_faults
+from reconciliation.least_squares.estimate import Fit
+from reconciliation.settings import Settings
+from reconciliation.steady_state import result_tables as tables
+from reconciliation.steady_state.cautions import Cautions
+from reconciliation.steady_state.gross_errors import Outcome, run_method
+from reconciliation.steady_state.result import Covariance, Reconciliation
+from reconciliation.zeros import settle
+
+_MOST_COVARIANCES = 2000
+
+
+class Work(NamedTuple):
+    """A result, and the fits behind it."""
+
+    result: Reconciliation
+    first: Fit  # least squares on every reading
+    outcome: Outcome
+
+
+def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[str] = ()) -> Work:
+    """Run least squares, or a method that reweights it, and gather the result."""
+    method, allow_negative, confidence = (
+        settings.method,
+        settings.allow_negative,
+        settings.confidence,
+    )
+    tags = [covariance] if isinstance(covariance, str) else [str(tag) for tag in covariance]
+    if len(tags) > _MOST_COVARIANCES:
+        raise InputError(f"covariance: choose {_MOST_COVARIANCES:,} variables at most.")
+    chosen = [sheet.find(tag, "covariance") for tag in tags]
+    require_errors(sheet)
+
+    sheet, zeros, solver, first = settle(
+        sheet, allow_negative=allow_negative, confidence=confidence
+    )
+    balances, outcome = solver.balances, run_method(solver, first, settings)
+    fit, rivals, overall = outcome.fit, outcome.rivals, outcome.fit.global_test(confidence)
+    measured, measured_sd, shares = tables.mean_readings(outcome.stated, sheet.size)
+    nodal, nodal_limit = nodal_tests(balances, outcome.stated, measured, shares, confidence)
+    slips, faults = find_slips(balances), single_faults(balances, first, confidence)
+    variables = tables.estimates(sheet, outcome, measured, measured_sd)
+    warnings = Cautions(balances, outcome, variables.array("poorly_determined")).in_order(
+        slips=slips, met=zeros, search=first.solution.search, faults=faults
+    )
+    result = Reconciliation(
+        sheet=sheet,
+        method=method,
+        converged=True,
+        objective=fit.objective,
+        degrees_of_redundancy=fit.free.classification.degrees_of_redundancy,
+        global_test=overall,
+        initial_test=first.global_test(confidence),
+        test_limit=outcome.limit,
+        warnings=tuple(warnings),
+        findings=tuple(slips),
+        zeros=zeros,
+        variables=variables,
+        instruments=tables.instruments(sheet, outcome),
+        balances=tables.closures(balances, fit.solution, measured),
+        covariance=_covariance(sheet, fit, chosen) if chosen else None,
+        nodal_limit=nodal_limit,
+        nodal_tests=nodal,
+        single_faults=faults,
+        explanations=rivals.explanations() if rivals else (),
+        eliminated=rivals.eliminated(first.free.classification.degrees_of_redundancy)
+        if rivals
+        else (),
+        next_measurement=rivals.next_measurement(
+            fit, ~tables.unknown_values(fit.solution, fit.free)
+        )
+        if rivals
+        else None,
+        correction_threshold=outcome.threshold,
+        corrections=tables.corrections(sheet, first, outcome),
+        settings=settings.in_force(),
+        _fit=fit,
+    )
+    return Work(result, first, outcome)
+
+
+def require_errors(sheet: Flowsheet) -> None:
+    """Refuse a plant that has no readings, or readings with no stated error."""
+    readings = sheet.readings.with_values()
+    log = Log(sheet.origin)
+    if not len(readings):
+        log.problem(
+            "there are no readings to reconcile. Add a column 'flow' with its 'flow_sd', "
+            "or use audit, which needs no readings."
+        )
+    unstated = readings.where(np.isnan(readings.sd))
+    for variable in unstated.variable[unstated.row < 0].tolist():
+        log.problem(
+            f"the study's {sheet.tag(variable)!r} has no sd. Add one, or use --method bounded."
+        )
+    unstated = unstated.where(unstated.row >= 0)
+    quantity = unstated.variable % len(sheet.quantities)
+    for number in np.unique(quantity).tolist():
+        name, rows = sheet.quantities[number], np.sort(unstated.row[quantity == number])
+        log.problem(
+            f"this reading{f', like {len(rows) - 1} more below,' if len(rows) > 1 else ''} has no "
+            f"stated error. Give it in a column {name}_sd (absolute) or {name}_rsd (percent), or "
+            f"use --rsd PERCENT. If the column is not a measurement, use --ignore {name}."
+            + " Tolerances serve --method bounded."
+            * bool(np.isfinite(unstated.tol).any()),
+            int(rows[0]),
+            name,
+        )
+    log.check()
+
+
+def _covariance(sheet: Flowsheet, fit: Fit, chosen: list[int]) -> Covariance:
+    block = fit.free.precision.covariance(chosen)
+    unknown = tables.unknown_values(fit.solution, fit.free)
+    block[unknown[chosen], :] = block[:, unknown[chosen]] = np.nan
+    return Covariance(tuple(map(sheet.tag, chosen)), tuple(tuple(nulled(row)) for row in block))

@@ -1,0 +1,156 @@
+"""What a reconciliation returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from analysis.observability.slips import Finding
+from flowsheet.model import Flowsheet
+from flowsheet.records import Records, Result
+from reconciliation.faults.records import (
+    Eliminated,
+    Explanation,
+    NextMeasurement,
+    NodalTest,
+    SingleFault,
+)
+from reconciliation.least_squares.estimate import Fit
+from reconciliation.statistical_tests import GlobalTest
+from reconciliation.zeros import Zero
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One variable. With several instruments, `measured` is their weighted mean."""
+
+    stream: str | None
+    quantity: str
+    tag: str
+    status: str
+    measured: float | None
+    measured_sd: float | None
+    estimate: float | None
+    estimate_sd: float | None
+    adjustment: float | None  # estimate less measured
+    test: float | None  # the size of the adjustment, in its own standard deviations
+    suspect: bool
+    weight: float | None  # the share of its stated weight that the reading kept
+    at_bound: str | None  # "min" or "max"
+    reason: str | None  # why there is no estimate
+    poorly_determined: bool  # whether its uncertainty makes the estimate useless
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One of several instruments on the same variable."""
+
+    stream: str | None
+    quantity: str
+    tag: str
+    instrument: int  # from 1, in the order of the input
+    measured: float
+    measured_sd: float
+    adjustment: float
+    test: float | None
+    suspect: bool
+    weight: float
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A reading's adjustment, in its own standard deviations, by least squares and in the end."""
+
+    tag: str
+    least_squares: float
+    final: float
+    suspect: bool
+
+
+@dataclass(frozen=True)
+class Closure:
+    """One equation's residual: at the readings, if they cover it, and at the estimates."""
+
+    equation: str
+    unit: str | None
+    quantity: str | None
+    before: float | None
+    after: float
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The covariance matrix of the chosen estimates. An unobservable one has None throughout."""
+
+    variables: tuple[str, ...]
+    matrix: tuple[tuple[float | None, ...], ...]
+
+
+@dataclass(frozen=True)
+class Contribution:
+    tag: str
+    share: float  # of a figure's variance
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Something that a study is for, such as a recovery."""
+
+    kind: str
+    stream: str
+    unit: str | None
+    component: str | None
+    size: float | None  # of a class on a partition curve
+    value: float | None
+    sd: float | None
+    lower: float | None  # these three are by Monte Carlo
+    upper: float | None
+    simulated_sd: float | None
+    contributors: tuple[Contribution, ...]
+    poorly_determined: bool
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How one estimate scatters in a Monte Carlo simulation."""
+
+    tag: str
+    lower: float | None
+    upper: float | None
+    simulated_sd: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Reconciliation(Result[Estimate]):
+    """Estimates, their uncertainty and the tests. `result["feed.Cu"]` is one variable."""
+
+    sheet: Flowsheet = field(repr=False)
+    method: str
+    converged: bool
+    objective: float
+    degrees_of_redundancy: int
+    global_test: GlobalTest
+    initial_test: GlobalTest  # of least squares on every reading
+    test_limit: float | None  # a reading whose test exceeds it is a suspect
+    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...] = field(repr=False)
+    zeros: tuple[Zero, ...] = field(repr=False)
+    variables: Records[Estimate]
+    instruments: Records[Reading]
+    balances: Records[Closure]
+    covariance: Covariance | None
+    nodal_limit: float | None
+    nodal_tests: Records[NodalTest]
+    single_faults: tuple[SingleFault, ...] = field(repr=False)
+    explanations: tuple[Explanation, ...] = field(repr=False)
+    eliminated: tuple[Eliminated, ...]
+    next_measurement: NextMeasurement | None
+    correction_threshold: float | None  # in standard deviations of the reading
+    corrections: Records[Correction]
+    settings: Mapping[str, Any] = field(repr=False)
+    _fit: Fit = field(repr=False)
+    figures: tuple[Figure, ...] | None = field(default=None, repr=False)
+    intervals: tuple[Spread, ...] | None = field(default=None, repr=False)
+
+    def has_failed(self) -> bool:
+        """Tell whether the readings fail the global test, or one is a suspect."""
+        return self.initial_test.passed is False or any(self.variables.column("suspect"))

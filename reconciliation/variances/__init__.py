@@ -1,0 +1,1 @@
+"""The readings' standard deviations, estimated from several data sets."""
