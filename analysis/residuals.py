@@ -103,8 +103,9 @@ def residuals(model: Flowsheet | DynamicModel) -> Residuals:
     pairs = list(itertools.islice(writer.pairs(), MOST_RESIDUALS + 1))
     if writer.count + len(pairs) > MOST_RESIDUALS:
         raise InputError(
-            f"{model.name}: there would be over {MOST_RESIDUALS:,} residuals. "
-            "Take one section at a time, or skip components with --ignore."
+            f"there would be over {MOST_RESIDUALS:,} residuals. "
+            "Take one section at a time, or skip components with `ignore=COLUMN`.",
+            model.name,
         )
     forms = [writer.form(row) for row in range(writer.count)]
     found = [
@@ -118,9 +119,10 @@ def residuals(model: Flowsheet | DynamicModel) -> Residuals:
             for term in sorted(forms[i] | forms[j], key=writer.rank)
             if (factor := sum(times * forms[row].get(term, 0) for row, times in parts.items()))
         }
-        numbers = f"{i + 1}{'_' * (writer.count > 9)}{j + 1}"
+        numbers = f"{i + 1}_{j + 1}" if writer.count > 9 else f"{i + 1}{j + 1}"
         meaning = f"r_{i + 1} and r_{j + 1}, without {name}"
-        found += [writer.residual(f"r_{numbers}/{name}", form, meaning, parts)] * bool(form)
+        if form:
+            found.append(writer.residual(f"r_{numbers}/{name}", form, meaning, parts))
     used = {name for residual in found for name in residual.variables}
     columns = tuple(name for name in writer.columns if name in used)
     return Residuals(model, columns, tuple(found), model.warnings)
@@ -158,7 +160,7 @@ class _Writer:
         for product, factor in form.items():
             factors, sign = self._factors(product), " - " if factor < 0 else " + "
             symbols.update(dict.fromkeys(factors))
-            size = [abs(factor)] * (abs(factor) != 1)
+            size = [abs(factor)] if abs(factor) != 1 else []
             text += sign + "*".join([*map(str, size), *(self._known[s][0] for s in factors)])
             latex += sign + r" \, ".join(
                 [*map(sympy.latex, size), *(self._known[s][1] for s in factors)]
@@ -166,7 +168,14 @@ class _Writer:
         text, latex = (t[3:] if t[1:2] == "+" else "-" + t[3:] if t else "0" for t in (text, latex))
         measured = all(self._known[symbol][2] for symbol in symbols)
         return Residual(
-            name, text, latex, meaning, tuple(s.name for s in symbols), measured, form, parts
+            name=name,
+            expression=text,
+            latex=latex,
+            meaning=meaning,
+            variables=tuple(s.name for s in symbols),
+            measured=measured,
+            _form=form,
+            _parts=parts,
         )
 
 
@@ -226,7 +235,7 @@ class _OfPlant(_Writer):
     def __init__(self, sheet: Flowsheet) -> None:
         super().__init__()
         self._sheet, self._balances = sheet, balances_of(sheet)
-        self.count, self.columns = int((self._balances.row_of >= 0).sum()), sheet.identity()["tag"]
+        self.count, self.columns = int((self._balances.row_of >= 0).sum()), sheet.tags()
         self._labels, self._measured = self._balances.labels(), sheet.readings.count(sheet.size) > 0
         terms = self._balances.system.terms
         self._order = np.lexsort((terms.first, -terms.coefficient, terms.row))
@@ -241,7 +250,7 @@ class _OfPlant(_Writer):
         for variable in range(self._sheet.layout.size):
             stream, quantity = self._sheet.key(variable)
             is_flow, name = variable % len(self._sheet.quantities) == 0, stream or ""
-            text = quoted(name) + f".{quoted(quantity)}" * (not is_flow)
+            text = quoted(name) + (f".{quoted(quantity)}" if not is_flow else "")
             latex = f"{'Q' if is_flow else _in_latex(quantity)}_{{{_in_latex(name)}}}"
             symbols.append(
                 self.symbol(self.columns[variable], text, latex, self._measured[variable])

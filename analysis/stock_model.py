@@ -30,8 +30,9 @@ def model_and_readings(
     stocks, width = sheet.study.stocks, len(sheet.quantities)
     if not stocks or len(sheet.streams) > MOST_STREAMS:
         raise InputError(
-            f"{sheet.name}: a dynamic model is made from a plant with stocks, of {MOST_STREAMS} "
-            "streams at most. Add [stocks] to a study file, or use reconcile --readings."
+            f"a dynamic model is made from a plant with stocks, of {MOST_STREAMS} "
+            "streams at most. Add [stocks] to a study file, or reconcile with `readings=TABLE`.",
+            sheet.name,
         )
     if keys is None:
         stated = ~np.isnan(
@@ -80,7 +81,7 @@ def model_and_readings(
         meters=flows[read],
         states=tuple(sheet.streams[s] for s in closing),
         inputs=tuple(sheet.streams[s] for s in free),
-        tags=tuple(sheet.tag(v) + f"#{n + 1}" * (n > 0) for v, n in chosen),
+        tags=tuple(sheet.tag(v) + (f"#{n + 1}" if n > 0 else "") for v, n in chosen),
         gain=np.full(len(chosen), np.nan),
         tol=np.where(errors["sd"] == 0, np.nan_to_num(part("tol", "rtol")), part("tol", "rtol")),
         sd=part("sd", "rsd"),
@@ -88,7 +89,7 @@ def model_and_readings(
         state_sd=nothing,
         start=(nothing - np.inf, nothing + np.inf),
         files=sheet.files,
-        warnings=(left_out,) * bool(sheet.components or sheet.study.formulas),
+        warnings=((left_out,) if sheet.components or sheet.study.formulas else ()),
         rsd=np.nan_to_num(errors["rsd"]),
         rtol=np.nan_to_num(errors["rtol"]),
         inputs_lead=True,

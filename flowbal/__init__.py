@@ -12,7 +12,7 @@ The names in `__all__` are the public interface. Each is loaded when it is first
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from flowbal.shadowing import check_packages
+from flowbal.shadowing import load_hidden_packages
 from flowbal.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -23,16 +23,15 @@ if TYPE_CHECKING:
     from flowbal.api.audit import audit
     from flowbal.api.periods import reconcile_periods
     from flowbal.api.reconcile import reconcile
+    from flowbal.api.reporting import draw, plot, summary, write
     from flowbal.api.sensors import place_sensors, sensor_layouts
     from flowbal.api.states import diagnose, estimate_states
-    from flowbal.reports.drawing.picture import draw
-    from flowbal.reports.files import write
-    from flowbal.reports.plots.choice import plot
-    from flowbal.reports.text import summary
     from flowbal.starters import example
+    from flowsheet.draft import Draft
     from flowsheet.dynamics import DynamicModel
     from flowsheet.errors import FlowbalError, InputError, NoSolutionError
-    from flowsheet.interchange import OUTSIDE
+    from flowsheet.graph import OUTSIDE
+    from flowsheet.io.saving import save
     from flowsheet.io.sources import from_frame, from_networkx, read
     from flowsheet.io.study.dynamic_model import read_model
     from flowsheet.model import Flowsheet
@@ -50,6 +49,7 @@ __all__ = [
     "OUTSIDE",
     "Audit",
     "Characterization",
+    "Draft",
     "DynamicModel",
     "FlowbalError",
     "Flowsheet",
@@ -82,6 +82,7 @@ __all__ = [
     "reconcile",
     "reconcile_periods",
     "residuals",
+    "save",
     "sensor_layouts",
     "summary",
     "write",
@@ -97,14 +98,13 @@ _HOMES = {
     "flowbal.api.periods": ("reconcile_periods",),
     "flowbal.api.sensors": ("place_sensors", "sensor_layouts"),
     "flowbal.api.reconcile": ("reconcile",),
-    "flowbal.reports.drawing.picture": ("draw",),
-    "flowbal.reports.files": ("write",),
-    "flowbal.reports.plots.choice": ("plot",),
-    "flowbal.reports.text": ("summary",),
+    "flowbal.api.reporting": ("draw", "plot", "summary", "write"),
     "flowbal.starters": ("example",),
+    "flowsheet.draft": ("Draft",),
+    "flowsheet.io.saving": ("save",),
     "flowsheet.dynamics": ("DynamicModel",),
     "flowsheet.errors": ("FlowbalError", "InputError", "NoSolutionError"),
-    "flowsheet.interchange": ("OUTSIDE",),
+    "flowsheet.graph": ("OUTSIDE",),
     "flowsheet.model": ("Flowsheet",),
     "flowsheet.io.study.dynamic_model": ("read_model",),
     "flowsheet.io.sources": ("from_frame", "from_networkx", "read"),
@@ -120,10 +120,9 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            check_packages()
             importlib.import_module("flowbal.notebook")
             globals()[name] = getattr(importlib.import_module(module), name)
             return globals()[name]
@@ -132,3 +131,9 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:  # a type checker that saw this would accept any name
+    __getattr__ = _load
+
+load_hidden_packages()

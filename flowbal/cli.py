@@ -9,6 +9,7 @@ import flowbal as fb
 from flowbal.commands import (
     audit,
     characterize,
+    convert,
     diagnose,
     draw,
     estimate,
@@ -18,9 +19,9 @@ from flowbal.commands import (
     sensors,
     variances,
 )
+from flowbal.commands.advice import as_options
 from flowbal.commands.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, show
 from flowbal.printable import printable
-from flowbal.shadowing import check_packages
 
 _COMMANDS = (
     audit,
@@ -32,6 +33,7 @@ _COMMANDS = (
     residuals,
     diagnose,
     characterize,
+    convert,
     example,
 )
 
@@ -43,10 +45,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             is_json = stream is sys.stdout and getattr(options, "json", False)
             stream.reconfigure(encoding="utf-8" if is_json else None, errors="backslashreplace")
-    try:
-        check_packages()
-    except ImportError as error:
-        return _complain(error, BAD_INPUT)
     try:
         status: int = options.job(options)
     except fb.InputError as error:
@@ -63,7 +61,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _complain(error: BaseException, status: int) -> int:
-    lines = [*(str(error) or "interrupted.").split("\n"), *getattr(error, "__notes__", ())]
+    lines = [
+        *as_options(str(error) or "interrupted.").split("\n"),
+        *getattr(error, "__notes__", ()),
+    ]
     print("flowbal: " + "\n".join(map(printable, lines)), file=sys.stderr)
     return status
 

@@ -7,7 +7,7 @@ import numpy as np
 from flowsheet.errors import InputError, check_range
 from flowsheet.model import Flowsheet
 
-NO_FLOW = "no flow is given, so none can be estimated. Use --basis 100 for flows per 100 of feed."
+NO_FLOW = "no flow is given, so none can be estimated. For flows per 100 of feed, use `basis=100`."
 
 
 def flow_readings(sheet: Flowsheet) -> list[int]:
@@ -27,13 +27,15 @@ def with_basis(sheet: Flowsheet, basis: float | None) -> Flowsheet:
     check_range("basis", basis, 1e-30, 1e30, 100)
     for reading in flow_readings(sheet)[:1]:
         raise InputError(
-            f"{sheet.place(sheet.readings, reading)}: this flow sets the scale of the others "
-            "already. Leave out the basis, or the measured flows."
+            "this flow sets the scale of the others "
+            "already. Leave out the basis, or the measured flows.",
+            sheet.place(sheet.readings, reading),
         )
     if not len(sheet.feeds) or sheet.study.stocks:
         raise InputError(
-            f"{sheet.name}: a basis is the total of the feeds, so it needs a plant with a feed and "
-            "with no stocks. Leave it out, and give a flow."
+            "a basis is the total of the feeds, so it needs a plant with a feed and "
+            "with no stocks. Leave it out, and give a flow.",
+            sheet.name,
         )
     warnings = tuple(warning for warning in sheet.warnings if NO_FLOW not in warning)
     return replace(sheet, basis=float(basis), warnings=warnings)

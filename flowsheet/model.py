@@ -1,4 +1,4 @@
-"""The plant: streams between units, the variables on them, and what is known of each."""
+"""The plant, as the arrays that the solvers work on. They are derived from its description."""
 
 from __future__ import annotations
 
@@ -9,73 +9,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
+from flowsheet.description import Description
 from flowsheet.display import Shown
-from flowsheet.errors import InputError, Origin
-from flowsheet.interchange import table_to_frame, table_to_networkx
-from flowsheet.kinds import AMOUNTS, FLOW, ceiling_of, unbalanced
+from flowsheet.errors import InputError, Origin, Place
+from flowsheet.graph import digraph, incidence_matrix
+from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
+from flowsheet.readings import Readings
+from flowsheet.study import Study
 from flowsheet.wording import counted, suggestion
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
-
-    from flowsheet.equations.formula import Formula
-
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """One entry an instrument, ordered by variable and then as in the input."""
-
-    variable: Ints
-    value: Floats  # NaN for an instrument that has no reading yet
-    sd: Floats  # 0 for an exact reading, NaN where no error is stated
-    row: Ints  # position in the stream table; -1 for a study file's variable
-    tol: Floats  # the bound on the error; NaN where none is stated
-    rsd: Floats  # the relative part of the error, in percent, which a reading of 0 hides; or NaN
-
-    def __len__(self) -> int:
-        return len(self.variable)
-
-    def where(self, keep: Mask) -> Readings:
-        if keep.all():
-            return self
-        return Readings(*(column[keep] for column in vars(self).values()))
-
-    def with_values(self) -> Readings:
-        """Leave out the instruments that are only planned."""
-        return self.where(~np.isnan(self.value))
-
-    @property
-    def are_single(self) -> bool:
-        """Whether no variable has two."""
-        return bool((self.variable[1:] != self.variable[:-1]).all())
-
-    def count(self, size: int) -> Ints:
-        """Return the number of instruments on each of `size` variables."""
-        return np.bincount(self.variable, minlength=size)
-
-    def exact(self, size: int) -> Mask:
-        """Tell which of `size` variables have an exact reading."""
-        return mask_of(self.variable[self.sd == 0], size)
-
-
-class Stock(NamedTuple):
-    """What a unit holds, as two streams: one into it, and one out of it."""
-
-    opening: int
-    closing: int
-
-
-class Partition(NamedTuple):
-    """This share of a component that enters a unit leaves it by one stream."""
-
-    unit: int
-    stream: int
-    quantity: int
-    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,64 +33,56 @@ class Emptiness:
     void: Mask  # a share of nothing, such as the assay of a stream that doesn't flow
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
-    """What a study file adds to a stream table.
+class Carried(NamedTuple):
+    """A property's value in one stream. It enters no equation, and is reported as it was given."""
 
-    `tolerances` go by unit (None for any) and by a quantity, "partition" or an equation's name.
-    `errors` are those of the study's own instruments, by variable and number.
-    """
-
-    document: Mapping[str, Any] = field(default_factory=dict)  # as given, for export
-    names: tuple[str, ...] = ()  # free-standing variables and parameters
-    starts: Mapping[int, float] = field(default_factory=dict)  # by variable
-    formulas: tuple[Formula, ...] = ()
-    correlations: Mapping[tuple[int, int], float] = field(default_factory=dict)  # by readings
-    splitters: tuple[int, ...] = ()
-    unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
-    parameters: tuple[int, ...] = ()  # the variables of that section
-    stocks: tuple[Stock, ...] = ()
-    rates: Mapping[int, int] = field(default_factory=dict)  # each state's derivative in time
-    period_length: float | None = None  # in the flows' unit of time
-    partitions: tuple[Partition, ...] = ()
-    tolerances: Mapping[tuple[str | None, str], float] = field(default_factory=dict)
-    tags: Mapping[str, str] = field(default_factory=dict)  # a historian's names, and their tags
-    errors: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
-
-    @property
-    def stock_streams(self) -> list[int]:
-        return [stream for stock in self.stocks for stream in stock]
+    stream: str
+    quantity: Quantity
+    value: float
+    sd: float  # NaN if none is stated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flowsheet(Shown):
-    """A plant and its readings. Get one from `read`, `from_frame` or `from_networkx`.
+    """A plant and its readings. Get one from `read`, `from_frame`, `from_networkx` or a `Draft`.
 
-    The public attributes are `streams`, `units`, `components` and `warnings`.
+    A plant is a directed graph, whose nodes are units and whose edges are streams: see `graph`.
+    Its `incidence()` matrix M turns the streams' flows x into the units' balances, M x = 0.
 
-    Variables are numbered stream by stream (the flow, then each assay), with the study's after
-    them. In `source` and `target` the outside has the number `len(units)`.
+    The public attributes are `streams`, `units`, `components`, `graph` and `warnings`. A flowsheet
+    never changes: edit a `Draft` of it.
+
+    Variables are numbered stream by stream (the flow, then each other quantity), with the study's
+    after them. In `source` and `target` the outside has the number `len(units)`.
+
+    >>> import pandas as pd, flowbal as fb
+    >>> ends = {"stream": ["feed", "conc", "tail"], "from": ["", "U", "U"], "to": ["U", "", ""]}
+    >>> fb.from_frame(pd.DataFrame(ends)).incidence().toarray()
+    array([[ 1., -1., -1.]])
     """
 
+    description: Description  # as the user gave it. All the rest is derived from it.
     streams: tuple[str, ...]
     units: tuple[str, ...]
-    components: tuple[str, ...]
-    source: Ints
+    source: Ints  # by stream
     target: Ints
+    quantities: Quantities  # those that are variables of every stream
     readings: Readings
     minimum: Floats  # by variable; NaN where none is stated
     maximum: Floats
-    size_total: float  # what a stream's size classes sum to
-    table: Mapping[str, Sequence[Any] | Floats]  # every column, cleaned, for export
     origin: Origin
-    warnings: tuple[str, ...] = ()
+    stream_of_row: Ints
+    table: Mapping[str, Sequence[Any] | Floats]  # the columns as numbers, worked out on demand
+    size_total: float = 100.0  # what a stream's size classes sum to
+    properties: tuple[Quantity, ...] = ()  # those that no equation uses, and so are no variables
+    carried: tuple[Carried, ...] = ()  # their values
+    other_columns: tuple[str, ...] = ()  # notes, and whatever else is only kept
+    row_units: Mapping[str, Sequence[str]] = field(default_factory=dict)  # from columns X_unit
     study: Study = field(default_factory=Study)
-    files: tuple[Path, ...] = ()  # what it was read from: the table, then the study
-    rsd: float | None = None  # the error of readings that state none
-    digests: tuple[str, ...] = ()  # each file's SHA-256
-    options: Mapping[str, Any] = field(default_factory=dict)  # with which it was read
-    measures: Mapping[str, str] = field(default_factory=dict)  # each quantity's unit, if stated
+    warnings: tuple[str, ...] = ()
     remarks_on_cells: tuple[tuple[str, Sequence[int], str | None], ...] = ()
+    files: tuple[Path, ...] = ()  # what it was read from: the table, then the study
+    digests: tuple[str, ...] = ()  # each file's SHA-256
     emptiness: Emptiness | None = None  # None until it is worked out, and if there is none
     basis: float | None = None  # what the feeds sum to, where no flow is measured
 
@@ -165,38 +104,67 @@ class Flowsheet(Shown):
         }
         return ", ".join(counted(len(items), noun) for noun, items in parts.items() if items)
 
+    @cached_property
+    def graph(self) -> nx.MultiDiGraph:
+        """The plant as a networkx graph, to read only. `to_networkx` gives a copy to change."""
+        import networkx as nx
+
+        return nx.freeze(self.to_networkx())
+
     def incidence(self) -> Sparse:
-        """Return the sparse matrix M, units by streams: +1 into a unit and -1 out of it."""
-        streams = np.arange(len(self.streams))
-        signs = np.repeat([1.0, -1.0], len(streams))
-        matrix = sparse.csr_array(
-            (signs, (np.r_[self.target, self.source], np.r_[streams, streams])),
-            shape=(len(self.units) + 1, len(streams)),
-        )[:-1]
-        matrix.eliminate_zeros()
-        return matrix
+        """Return the sparse matrix M of the graph, units by streams: +1 into a unit, -1 out."""
+        return incidence_matrix(self.source, self.target, units=len(self.units))
+
+    def to_networkx(self) -> nx.MultiDiGraph:
+        """Return the plant as a multidigraph, with an edge for each stream, keyed by its name.
+
+        An edge's attributes are the stream's cells, and the outside is the node `OUTSIDE`.
+        """
+        graph = digraph(self.streams, self.units, self.source, self.target, self.table)
+        if self.description.study:
+            graph.graph["study"] = self.description.copy_of_study()
+        return graph
 
     def to_frame(self) -> pd.DataFrame:
         """Return the stream table. A study's additions travel in `frame.attrs["study"]`."""
-        return table_to_frame(self.table, self.study.document)
+        import pandas as pd
 
-    def to_networkx(self) -> nx.MultiDiGraph:
-        """Return the plant as a multidigraph, with an edge for each stream, keyed by its name."""
-        return table_to_networkx(self.table, self.study.document)
+        frame = pd.DataFrame(dict(self.table))
+        if self.description.study:
+            frame.attrs["study"] = self.description.copy_of_study()
+        return frame
 
-    @property
-    def quantities(self) -> tuple[str, ...]:
-        return (FLOW, *self.components)
+    @cached_property
+    def components(self) -> tuple[str, ...]:
+        """The names of the quantities beside the flow, but for properties."""
+        return tuple(own.name for own in self.quantities if own.kind != Kind.PROPERTY)[1:]
 
     @cached_property
     def is_amount(self) -> Mask:
         """Tell, by quantity, whether it is an amount in itself, and not a share of the flow."""
-        return np.array([name in AMOUNTS for name in self.quantities])
+        return np.array([quantity.is_amount for quantity in self.quantities])
 
     @cached_property
     def is_balanced(self) -> Mask:
-        others = unbalanced(self.quantities)
-        return np.array([name not in others for name in self.quantities])
+        return np.array([quantity.is_balanced for quantity in self.quantities])
+
+    @cached_property
+    def has_assays(self) -> bool:
+        """Whether any quantity multiplies the flow, which makes the equations bilinear."""
+        return bool((~self.is_amount & ~self.quantities.are(Kind.PROPERTY)).any())
+
+    @property
+    def has_stocks_beside_rates(self) -> bool:
+        """Whether the units say that stocks are amounts, as in t, and flows rates, as in t/h."""
+        are_both = (own.stock_unit and own.unit_of_measure for own in self.quantities)
+        return bool(self.study.stocks) and any(are_both)
+
+    @property
+    def period_lengths(self) -> Floats:
+        """What turns each quantity's rate into a period's amount. An assay goes with the flow."""
+        if self.study.period_length is None:
+            return np.ones(len(self.quantities))
+        return np.array([self.study.period_length * own.time_scale for own in self.quantities])
 
     @property
     def size(self) -> int:
@@ -229,13 +197,9 @@ class Flowsheet(Shown):
     def stream_numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.streams)}
 
-    @cached_property
-    def stream_of_row(self) -> Ints:
-        return np.array([self.stream_numbers[name] for name in self.table["stream"]], np.int64)
-
     def column(self, name: str) -> Floats:
         """Return a numeric column of the table, all NaN if there is none."""
-        return np.array(self.table.get(name, [np.nan] * len(self.table["stream"])), np.float64)
+        return np.array(self.table.get(name, [np.nan] * len(self.stream_of_row)), np.float64)
 
     def remarks(self, name: str) -> Sequence[str]:
         """Return a column of text, whatever the case of its heading. It is empty if absent."""
@@ -250,7 +214,7 @@ class Flowsheet(Shown):
     @cached_property
     def ceiling(self) -> Floats:
         """The most that each variable could be, as 100 for an assay in percent."""
-        wholes = [ceiling_of(name, self.measures) for name in self.quantities]
+        wholes = [quantity.ceiling for quantity in self.quantities]
         return np.asarray(self.by_variable(wholes, np.inf))
 
     def bounds(self, allow_negative: bool) -> tuple[Floats, Floats]:
@@ -265,8 +229,8 @@ class Flowsheet(Shown):
         """Return a variable's stream (None for a study's variable) and quantity."""
         if variable >= self.layout.size:
             return None, self.study.names[variable - self.layout.size]
-        stream, quantity = divmod(variable, len(self.components) + 1)
-        return self.streams[stream], self.components[quantity - 1] if quantity else FLOW
+        stream, quantity = divmod(variable, len(self.quantities))
+        return self.streams[stream], self.quantities.names[quantity]
 
     def tag(self, variable: int) -> str:
         """Name a variable: STREAM, STREAM.COMPONENT, or its name in the study."""
@@ -279,31 +243,42 @@ class Flowsheet(Shown):
         """Name a reading: by its tag, with #NUMBER where the variable has several."""
         variable = int(self.readings.variable[reading])
         first, end = np.searchsorted(self.readings.variable, [variable, variable + 1])
-        return self.tag(variable) + f"#{reading - first + 1}" * int(end - first > 1)
+        if end - first > 1:
+            return f"{self.tag(variable)}#{reading - first + 1}"
+        return self.tag(variable)
+
+    def tags(self) -> list[str]:
+        """Return every variable's tag."""
+        if len(self.quantities) == 1:
+            return [*self.streams, *self.study.names]
+        suffixes = ["", *(f".{name}" for name in self.quantities.names[1:])]
+        return [*(stream + end for stream in self.streams for end in suffixes), *self.study.names]
+
+    @cached_property
+    def units_of_measure(self) -> list[str | None]:
+        """Each variable's unit, as the user wrote it."""
+        width = len(self.quantities)
+        units = [quantity.unit_of_measure for quantity in self.quantities] * len(self.streams)
+        for stream in self.study.stock_streams:
+            of_stock = (own.stock_unit or own.unit_of_measure for own in self.quantities)
+            units[stream * width : (stream + 1) * width] = of_stock
+        return units + [self.study.units_of_measure.get(name) for name in self.study.names]
 
     def identity(self) -> dict[str, list[Any]]:
         """Return the columns that say which variable each row of a result is."""
-        suffixes, names = ["", *(f".{name}" for name in self.components)], list(self.study.names)
-        streams = (
-            [stream for stream in self.streams for _ in suffixes]
-            if self.components
-            else [*self.streams]
-        )
-        tags = (
-            [stream + end for stream in self.streams for end in suffixes]
-            if self.components
-            else streams
-        )
+        names, own = self.quantities.names, list(self.study.names)
+        streams: list[str | None] = [stream for stream in self.streams for _ in names]
         return {
-            "stream": streams + [None] * len(names),
-            "quantity": [*self.quantities] * len(self.streams) + names,
-            "tag": tags + names,
+            "stream": streams + [None] * len(own),
+            "quantity": [*names] * len(self.streams) + own,
+            "tag": self.tags(),
+            "unit_of_measure": self.units_of_measure,
         }
 
     def matches(self, tag: str) -> list[int]:
         """Return every variable that a tag could mean."""
         found = [self.layout.size + i for i, name in enumerate(self.study.names) if name == tag]
-        for quantity, suffix in [(0, ""), *enumerate(f".{name}" for name in self.quantities)]:
+        for quantity, suffix in [(0, ""), *enumerate(f".{name}" for name in self.quantities.names)]:
             stream = self.stream_numbers.get(tag.removesuffix(suffix))
             if stream is not None and tag.endswith(suffix):
                 found.append(int(self.layout[stream, quantity]))
@@ -322,19 +297,22 @@ class Flowsheet(Shown):
         """Return the variable with this tag. `place` says where the user wrote it."""
         found = self.matches(tag)
         if len(found) > 1:
-            raise InputError(f"{place}: {tag!r} could mean two variables. Rename one of them.")
+            raise InputError(f"{tag!r} could mean two variables. Rename one of them.", place)
         if not found:
             raise InputError(
-                f"{place}: there is no variable {tag!r}.{suggestion(tag, self.identity()['tag'])} "
+                f"there is no variable {tag!r}.{suggestion(tag, self.tags())} "
                 "Write STREAM for a flow, STREAM.COMPONENT for an assay, "
-                "or a name that the study file declares."
+                "or a name that the study file declares.",
+                place,
             )
         return found[0]
 
-    def place(self, readings: Readings, reading: int) -> str:
+    def place(self, readings: Readings, reading: int) -> Place:
         """Say where a reading was written."""
         row, quantity = int(readings.row[reading]), self.key(int(readings.variable[reading]))[1]
-        return self.origin.place(row, quantity) if row >= 0 else f"study variable {quantity!r}"
+        if row < 0:
+            return Place.of(self.description.study_name).under(quantity)
+        return self.origin.place(row, quantity)
 
 
 def require_flowsheet(sheet: object) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
@@ -32,7 +32,7 @@ class Records(Sequence[Row]):
     A column of names may be given as a function, which is called when it is first read.
     """
 
-    def __init__(self, kind: type[Row], **columns: Any) -> None:
+    def __init__(self, kind: type[Row], /, **columns: Any) -> None:
         self._kind = kind
         self._given = {field.name: columns[field.name] for field in fields(kind)}
 
@@ -76,6 +76,17 @@ class Records(Sequence[Row]):
         if callable(self._given[name]):
             self._given[name] = self._given[name]()
         return self._given[name]
+
+    def extended(self, rows: Sequence[Row]) -> Records[Row]:
+        """Return these records with more rows after them."""
+        columns: dict[str, Any] = {}
+        for name, column in self._columns.items():
+            more = [getattr(row, name) for row in rows]
+            if isinstance(column, np.ndarray):
+                columns[name] = np.concatenate([column, np.array(more, dtype=column.dtype)])
+            else:
+                columns[name] = [*column, *more]
+        return Records(self._kind, **columns)
 
     def marked(self, name: str) -> list[Row]:
         """Return the rows in which this column is true."""
@@ -122,18 +133,43 @@ class Dicts(Sequence[dict[str, Any]]):
 
 class Document(Shown):
     def to_dict(self) -> dict[str, Any]:
-        """Return the object that `--json` prints."""
+        """Return the result's JSON object."""
         return {"format": FORMAT, **plain(self)}
 
 
-class Result(Document, Generic[Row]):
-    """What every result offers. `result["feed.Cu"]` is one of its variables."""
+@dataclass(frozen=True)
+class QuantityTaken:
+    """How one quantity was taken."""
+
+    name: str
+    kind: str
+    unit_of_measure: str | None
+
+
+class AboutPlant(Document):
+    """A result that belongs to a flowsheet."""
 
     sheet: Flowsheet
+
+    @property
+    def quantities(self) -> tuple[QuantityTaken, ...]:
+        every = (*self.sheet.quantities, *self.sheet.properties) if self.sheet.streams else ()
+        return tuple(QuantityTaken(q.name, str(q.kind), q.unit_of_measure) for q in every)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"quantities": plain(self.quantities)}
+
+
+class Result(AboutPlant, Generic[Row]):
+    """A result with a row for each variable. `result["feed.Cu"]` is one of them."""
+
     variables: Records[Row]
     __iter__ = None  # or Python would iterate by calling __getitem__ with 0, 1, ...
 
     def __getitem__(self, tag: str) -> Row:
+        carried: list[str] = self.variables.array("tag")[self.sheet.size :]
+        if tag in carried:
+            return self.variables[self.sheet.size + carried.index(tag)]
         return self.variables[self.sheet.find(str(tag), "the result")]
 
     def to_frame(self) -> pd.DataFrame:

@@ -11,7 +11,10 @@ def listing(items: Sequence[Any], most: int = 8, name: Callable[[Any], str] = st
     >>> listing(["a", "b", "c"]), listing(["a", "b", "c", "d"], most=2)
     ('a, b and c', 'a, b and 2 more')
     """
-    shown = [*map(name, items[:most]), *[f"{len(items) - most} more"] * (len(items) > most)]
+    shown = [
+        *map(name, items[:most]),
+        *([f"{len(items) - most} more"] if len(items) > most else []),
+    ]
     return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
@@ -39,5 +42,6 @@ def merged_balance(quantities: Sequence[str], units: Sequence[str], most: int = 
     'total and Cu balances of A + B'
     """
     kinds = listing(["total" if quantity == "flow" else quantity for quantity in quantities])
-    more = f" + {len(units) - most} more" * (len(units) > most)
-    return f"{kinds} balance{'s' * (len(quantities) > 1)} of {' + '.join(units[:most])}{more}"
+    more = f" + {len(units) - most} more" if len(units) > most else ""
+    noun = "balances" if len(quantities) > 1 else "balance"
+    return f"{kinds} {noun} of {' + '.join(units[:most])}{more}"

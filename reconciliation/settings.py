@@ -1,6 +1,7 @@
 """The settings of a reconciliation, checked."""
 
 from dataclasses import asdict, dataclass
+from typing import TypedDict, Unpack
 
 from flowsheet.errors import InputError, check_choice, check_range
 from reconciliation.robust.losses import Contaminated, Huber, Loss, Tukey
@@ -11,8 +12,27 @@ LOSSES: dict[str, type[Loss]] = {"contaminated": Contaminated, "huber": Huber, "
 FLOORS = {"standard": 0.0, "vdi": 0.1}
 
 
+class MethodOptions(TypedDict, total=False):
+    """The keywords that tune a method, on one data set or on many. `reconcile` explains each."""
+
+    allow_negative: bool
+    confidence: float
+    local_test: str
+    loss: str | None
+    w: float | None
+    width: float | None
+    rtol: float | None
+    balance_tol: float | None
+    point: str | None
+
+
+METHOD_OPTIONS = tuple(MethodOptions.__annotations__)
+
+
 @dataclass(frozen=True)
 class Settings:
+    """Those options, checked and with their defaults."""
+
     method: str
     allow_negative: bool
     confidence: float
@@ -34,28 +54,22 @@ class Settings:
         return {"method": self.method, "allow_negative": self.allow_negative, **own}
 
 
-def settings_of(
-    method: str = "least-squares",
-    allow_negative: bool = False,
-    confidence: float = 0.95,
-    local_test: str = "standard",
-    loss: str | None = None,
-    w: float | None = None,
-    width: float | None = None,
-    rtol: float | None = None,
-    balance_tol: float | None = None,
-    point: str | None = None,
-) -> Settings:
+def settings_of(method: str = "least-squares", **options: Unpack[MethodOptions]) -> Settings:
     """Check each setting, and refuse one that the method would ignore."""
+    for option in options:
+        check_choice("setting", option, METHOD_OPTIONS)
+    confidence, local_test = options.get("confidence", 0.95), options.get("local_test", "standard")
+    loss, w, width = options.get("loss"), options.get("w"), options.get("width")
+    rtol, balance_tol, point = options.get("rtol"), options.get("balance_tol"), options.get("point")
     check_choice("method", method, METHODS)
     check_choice("local test", local_test, tuple(FLOORS))
     check_range("confidence", confidence, 0.5, 1, 0.95)
     if method != "robust" and (loss, w, width) != (None, None, None):
-        raise InputError("loss, w and width belong to the robust method. Add --method robust.")
+        raise InputError("loss, w and width belong to the robust method. Add `method='robust'`.")
     if method not in METHODS[:2] and local_test != "standard":
-        raise InputError(f"The {method} method has no use for --local-test. Leave it out.")
+        raise InputError(f"The {method} method has no use for a local test. Leave it out.")
     if method != "bounded" and (rtol, balance_tol, point) != (None, None, None):
-        raise InputError("rtol, balance_tol and point belong to --method bounded. Add that.")
+        raise InputError("rtol, balance_tol and point belong to `method='bounded'`. Add that.")
     check_choice("point", point or "iterative", ("iterative", "sequential"))
     for setting, value in (("rtol", rtol), ("balance_tol", balance_tol)):
         check_range(setting, 0 if value is None else value, 0, 1e30, 2)
@@ -71,12 +85,12 @@ def settings_of(
         check_range("width", width, *((1.5, 1e4, 10) if name == "contaminated" else (0.5, 1e4, 3)))
         shape["width" if name == "contaminated" else "threshold"] = width
     return Settings(
-        method,
-        allow_negative,
-        confidence,
-        FLOORS[local_test],
-        LOSSES[name](**shape),
-        rtol,
-        balance_tol or 0.0,
-        point or "iterative",
+        method=method,
+        allow_negative=options.get("allow_negative", False),
+        confidence=confidence,
+        floor=FLOORS[local_test],
+        loss=LOSSES[name](**shape),
+        rtol=rtol,
+        balance_tol=balance_tol or 0.0,
+        point=point or "iterative",
     )

@@ -1,4 +1,9 @@
-"""The chi-square test of the whole balance, and the threshold for single readings."""
+"""The global test of a whole balance, and the limit for the tests of single readings.
+
+If the errors are normal and as stated, the least-squares objective follows a chi-square
+distribution, with a degree of freedom for each independent check (Ragot and Maquin 2005, section
+2). Each adjustment, divided by its own standard deviation, is then a standard normal number.
+"""
 
 import math
 from dataclasses import dataclass
@@ -29,10 +34,24 @@ def global_test(objective: float, degrees_of_freedom: int, confidence: float) ->
     from scipy.special import chdtrc, chdtri
 
     if degrees_of_freedom == 0:
-        return GlobalTest(objective, 0, confidence, None, None, None)
+        return GlobalTest(
+            statistic=objective,
+            degrees_of_freedom=0,
+            confidence=confidence,
+            limit=None,
+            p_value=None,
+            passed=None,
+        )
     limit = float(chdtri(degrees_of_freedom, 1 - confidence))
     p_value = float(chdtrc(degrees_of_freedom, objective))
-    return GlobalTest(objective, degrees_of_freedom, confidence, limit, p_value, objective <= limit)
+    return GlobalTest(
+        statistic=objective,
+        degrees_of_freedom=degrees_of_freedom,
+        confidence=confidence,
+        limit=limit,
+        p_value=p_value,
+        passed=objective <= limit,
+    )
 
 
 def normal_limit(tests: int, confidence: float) -> float:

@@ -22,11 +22,11 @@ import numpy as np
 from analysis.graphs.forest import groups_of
 from analysis.observability.emptiness import with_emptiness
 from analysis.operating_points.typical import typical_values
-from flowsheet import kinds
 from flowsheet.arrays import Floats, Mask, mask_of
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import ABOUT_WATER, AMOUNTS, CONDITIONS, SIZES, Kind
 from reconciliation.least_squares.estimate import Fit, best_fit
 from reconciliation.least_squares.solver import Solver
 from reconciliation.statistical_tests import global_test, normal_limit
@@ -116,16 +116,16 @@ class ZeroRule:
         self._is_zero = readings.value == 0
         self._sd = readings.sd.copy()
         self.stops = self._relative = self._traces = self._absent = self._is_zero
-        if not (self._is_zero.any() or sheet.components):
+        if not (self._is_zero.any() or sheet.has_assays):
             return
         self._relative = self._is_zero & (readings.sd == 0) & (readings.rsd > 0)
         self._quantity = np.where(
             readings.variable < sheet.layout.size, readings.variable % len(sheet.quantities), -1
         )
         # No percent solids means no solids, and a study's own variable may be a flow too.
-        self._is_flow = np.array(
-            [*(n in (kinds.FLOW, *kinds.ABOUT_WATER) for n in sheet.quantities), True]
-        )[self._quantity]
+        self._is_flow = np.append(sheet.quantities.are(*AMOUNTS, *ABOUT_WATER), True)[
+            self._quantity
+        ]
         self.stops = self._relative & self._is_flow
         if not trust_errors:
             self.stops = self.stops | self._shut_equipment()
@@ -147,9 +147,7 @@ class ZeroRule:
             return np.asarray(offered)
         is_zero = self._with_sd(np.where(offered, 0.0, self._sd)).fixed == 0
         is_seen = mask_of(readings.variable[np.abs(readings.value) > 0], sheet.size)[sheet.layout]
-        is_assay = np.array(
-            [name not in (kinds.FLOW, *kinds.ABOUT_WATER) for name in sheet.quantities]
-        )
+        is_assay = ~sheet.quantities.are(*AMOUNTS, *ABOUT_WATER, *CONDITIONS)
         is_shut, nodes = np.zeros(sheet.size, dtype=bool), len(sheet.units) + 1
         for quantity in np.flatnonzero(sheet.is_amount).tolist():
             stopped = is_zero[sheet.layout[:, quantity]]
@@ -171,25 +169,23 @@ class ZeroRule:
         """Give each zero assay with a relative error its resolution, and find what is absent."""
         sheet, readings = self._sheet, self._sheet.readings
         self._traces, self._absent = np.zeros((2, len(readings)), dtype=bool)
-        has_sieves = bool(kinds.sieves(sheet.quantities))
-        if not (has_sieves or (self._is_zero & ~self._is_flow).any()):
+        if not (sheet.quantities.sieves or (self._is_zero & ~self._is_flow).any()):
             return
         flows_only = np.where(self._is_flow, np.where(self.stops, 0.0, self._sd), 1.0)
         counts = ~self._with_sd(flows_only).void[readings.variable] & ~np.isnan(readings.value)
-        names = np.array([*sheet.quantities, ""])[self._quantity]
-        for name in sheet.components:
-            own = counts & (names == name) & ~self._is_flow
-            if not own.any():
+        for number, quantity in enumerate(sheet.quantities):
+            own = counts & (self._quantity == number) & ~self._is_flow
+            if quantity.kind in CONDITIONS or not own.any():
                 continue
-            values, is_size = readings.value[own], kinds.is_size(name)
-            is_full = name.startswith(kinds.PASSING_PREFIX) and (values == sheet.size_total).all()
+            values, is_size = readings.value[own], quantity.kind in SIZES
+            is_full = quantity.kind == Kind.PASSING and (values == sheet.size_total).all()
             if is_full or (is_size and not values.any()):
                 self._absent |= own
             elif not values.any():
                 self._absent |= own & self._relative
             elif (traces := own & self._relative).any():
-                prefix = name.partition(":")[0] + ":"
-                alike = counts & np.char.startswith(names, prefix) if is_size else own
+                is_alike = np.append(sheet.quantities.are(quantity.kind), False)[self._quantity]
+                alike = counts & is_alike if is_size else own
                 self._sd[traces] = resolution(readings.value[alike], readings.rsd[traces])
                 self._traces |= traces
         self._sd[self._absent] = 0.0

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+import analysis.precision as precision
 import flowbal as fb
-from analysis import precision
 from benchmarks.plants import simulated_plant
 from reconciliation.least_squares import active_set as quadratic
 from tests import oracles

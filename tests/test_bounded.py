@@ -235,13 +235,13 @@ def test_a_conflict_is_a_failed_test_and_is_explained(run):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("flow,flow_sd a,,U,1,1", {}, "flow_tol, or use --rtol"),
+        ("flow,flow_sd a,,U,1,1", {}, "flow_tol, or use `rtol="),
         ("flow,flow_tol a,,U,1,-1", {}, "can't be negative"),
         ("flow,flow_min,flow_max a,,U,1,3,2", {}, "above the maximum"),
         ("flow,flow_tol a,,U,1,1", {"balance_tol": -1}, "balance_tol"),
         ("flow,flow_tol a,,U,1,1", {"point": "best"}, "no point 'best'"),
-        ("flow,flow_tol a,,U,1,1", {"method": "least-squares"}, "serve --method bounded"),
-        ("flow,flow_sd a,,U,1,1", {"method": "robust", "rtol": 1}, "belong to --method bounded"),
+        ("flow,flow_tol a,,U,1,1", {"method": "least-squares"}, "serve `method='bounded'`"),
+        ("flow,flow_sd a,,U,1,1", {"method": "robust", "rtol": 1}, "belong to `method='bounded'`"),
         ("flow,flow_sd a,,U,1,1", {"method": "admissible"}, "only a min and a max"),
     ],
 )

@@ -141,9 +141,29 @@ def test_a_small_job_loads_nothing_heavy():
     assert python("-c", code, "reconcile", CIRCUIT).stdout.endswith("set()\n")
 
 
-def test_a_script_that_hides_a_package_is_named(tmp_path):
-    (tmp_path / "analysis.py").write_text("import flowbal\nflowbal.read")
-    assert "analysis.py hides flowbal's own package" in python(tmp_path / "analysis.py").stderr
+USE = """
+import pickle
+import flowbal as fb
+result = pickle.loads(pickle.dumps(fb.reconcile(fb.read({table!r}), "robust", figures=True)))
+fb.summary(result), [getattr(fb, name) for name in fb.__all__]
+print(sum(result.variables.column("suspect")))
+"""
+
+
+@pytest.mark.parametrize("name", ["analysis", "flowsheet", "reconciliation"])
+def test_a_script_with_a_package_s_name_runs_once(name, tmp_path):
+    (tmp_path / f"{name}.py").write_text(USE.format(table=str(CIRCUIT)))
+    done = python(tmp_path / f"{name}.py")
+    assert (done.stdout, done.stderr) == ("6\n", "")
+
+
+@pytest.mark.parametrize("imports", ["import analysis, flowbal", "import flowbal, analysis"])
+def test_a_module_with_a_package_s_name_stays_the_user_s(imports, tmp_path):
+    (tmp_path / "analysis.py").write_text("import flowbal\nresiduals = 'mine'")
+    script = imports + USE.format(table=str(CIRCUIT)) + "print(analysis.residuals)"
+    (tmp_path / "main.py").write_text(script)
+    done = python(tmp_path / "main.py")
+    assert (done.stdout, done.stderr) == ("6\nmine\n", "")
 
 
 def test_every_public_name_loads():

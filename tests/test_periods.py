@@ -351,7 +351,7 @@ def test_small_whole_readings_are_not_taken_for_the_header(tmp_path):
 def test_the_order_of_day_and_month_is_asked_for_only_where_it_matters():
     data = pd.DataFrame({"date": ["01/02/2026", "02/02/2026", "03/02/2026"], "a": [1, 2, 4]})
     assert fb.reconcile_periods(table(PIPE), data).totals[0].total == pytest.approx(7)
-    with pytest.raises(fb.InputError, match="--dates"):
+    with pytest.raises(fb.InputError, match="dates="):
         fb.reconcile_periods(table(PIPE), data, spans="2026-02-02..")
     for dates, total in (("day-first", 6), ("month-first", 6)):
         found = fb.reconcile_periods(table(PIPE), data, spans="2026-02-02..", dates=dates)
@@ -399,5 +399,5 @@ def test_a_gap_between_stocks_needs_the_order_of_day_and_month():
         {"t": ["01/03/26", "02/03/26", "03/03/26", "09/03/26"], "in": 5, "out": 5, "new": 50}
     )
     assert fb.reconcile_periods(table(TANK, study=STOCKS), data[:3]).warnings == ()
-    with pytest.raises(fb.InputError, match="--dates"):
+    with pytest.raises(fb.InputError, match="dates="):
         fb.reconcile_periods(table(TANK, study=STOCKS), data)

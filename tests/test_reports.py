@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 import flowbal as fb
 from benchmarks.plants import simulated_plant
+from flowbal.api.reporting import ready_to_show
 from flowbal.reports.drawing.picture import Drawing
 from tests.plants import EXAMPLES, hostile_plant, random_network
 
@@ -84,7 +85,9 @@ def test_units_run_from_left_to_right_and_marks_are_drawn(run, tmp_path):
 
 
 def test_a_part_of_a_large_plant_names_where_its_streams_go():
-    drawing = Drawing(fb.from_frame(simulated_plant(2000)), around="U300", streams=20)
+    drawing = Drawing(
+        ready_to_show(fb.from_frame(simulated_plant(2000))), around="U300", streams=20
+    )
     assert 10 <= len(drawing.streams) <= 20
     assert ">to U" in drawing.svg()
 

@@ -157,7 +157,7 @@ def test_nonsense_is_refused(run, options, message):
 def test_faulty_cells_are_named():
     with pytest.raises(fb.InputError, match=r"(?s)row 0, column 'cost'.*row 1, column 'sensor'"):
         fb.place_sensors(table("stream,from,to,cost,sensor a,,U,-1, b,U,,1,requierd"))
-    with pytest.raises(fb.InputError, match="--candidate-rsd"):
+    with pytest.raises(fb.InputError, match="candidate_rsd="):
         fb.place_sensors(table(PIPE), precision={"in": 1})
     with pytest.raises(fb.InputError, match="Did you mean 'tolerate'"):
         fb.place_sensors(table(PIPE), tolerance=1)

@@ -165,7 +165,7 @@ def test_a_plant_with_stocks_is_a_dynamic_model():
     data = simulated_shifts(drift=0, shifts=40)[0].filter(regex=r"^[^.]*$")
     plant = fb.read(EXAMPLES / "stockpile.toml")
     sheet = fb.from_frame(
-        plant.to_frame().drop(columns=["Cu", "Cu_rsd"]), study=plant.study.document
+        plant.to_frame().drop(columns=["Cu", "Cu_rsd"]), study=plant.description.study
     )
     joined, batch = (
         fb.reconcile_periods(sheet, data).to_frame(),

@@ -122,7 +122,7 @@ def test_a_splitter_keeps_its_composition():
         found = result[f"{stream}.Cu"]
         assert (found.estimate, found.estimate_sd) == pytest.approx((2, 0.1 / 3**0.5))
     assert result.degrees_of_redundancy == 2
-    unmetered = table(ASSAYED.replace("40,1", ","), study=sheet.study.document)
+    unmetered = table(ASSAYED.replace("40,1", ","), study=sheet.description.study)
     assert fb.audit(unmetered)["b"].status == fb.reconcile(unmetered)["b"].status == "unobservable"
 
 

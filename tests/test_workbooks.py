@@ -178,7 +178,7 @@ def test_headings_and_percent_signs(read, content):
         ("Cu,Cu_sd|a,,U,2%,5%", "could be a share of the reading"),
         ("Cu|a,,U,2%|b,U,,0.02", "some values of Cu are in percent"),
         ("flow|a,,U,2%", "can't be a percentage"),
-        ("flow (t/h),flow_sd (kg/h)|a,,U,2,1", "is not that of the readings"),
+        ("flow (t/h),flow_sd (m3/h)|a,,U,2,1", "can't be converted"),
         ("Cu,Cu_sd|a,,U,<0,1", "no value can meet it"),
     ],
 )
@@ -232,7 +232,7 @@ def test_files_past_the_limits_are_refused(read, tmp_path, monkeypatch):
         )
     with pytest.raises(fb.InputError, match="50,000,000 filled cells"):
         fb.read(tmp_path / "a.ods")
-    monkeypatch.setattr("flowsheet.reading.workbooks.MOST_BYTES", 10)
+    monkeypatch.setattr("flowsheet.io.tables.workbooks.MOST_BYTES", 10)
     with pytest.raises(fb.InputError, match="unpacks to over"):
         fb.read(tmp_path / "a.ods")
 

@@ -18,7 +18,8 @@ def null_basis(jacobian: Sparse, scale: Floats, fixed: Mask | None = None) -> Fl
     if len(scale) > MOST_VARIABLES:
         raise InputError(
             f"This question is limited to {MOST_VARIABLES:,} variables, and the plant has "
-            f"{len(scale):,}. Design one section at a time, or skip components with --ignore."
+            f"{len(scale):,}. Design one section at a time, or skip components with "
+            "`ignore=COLUMN`."
         )
     movable = np.ones(len(scale), dtype=bool) if fixed is None else ~fixed
     free = _null_space(unit_rows((jacobian.toarray() * scale)[:, movable], 0.0), 1e-12)

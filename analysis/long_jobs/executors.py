@@ -42,7 +42,7 @@ def in_order(
 def executor_for(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     """Start local processes, or connect to a Dask scheduler."""
     if jobs is not None and scheduler is not None:
-        raise InputError("Give --jobs or --scheduler, not both.")
+        raise InputError("Give a number of jobs or a scheduler, not both.")
     if scheduler is not None:
         with _client(scheduler) as client:
             yield client.get_executor(pure=False)
@@ -67,7 +67,7 @@ def _client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install flowbal's extra 'cluster'.") from None
+        raise InputError("A scheduler needs Dask. Install flowbal's extra 'cluster'.") from None
     try:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,4 +1,14 @@
-"""The total balances on the graph: merged units, cuts and loops."""
+"""Observability and redundancy of total flows, on the graph (Ragot and Maquin 2005, section 3.1).
+
+Adding the balances of two units cancels the streams between them. So merging units across every
+unmeasured stream leaves balances that hold only readings: the redundancy equations. Then:
+
+- a reading is redundant if its stream joins two different merged groups;
+- an unmeasured flow is deducible if it is a bridge, on no loop of unmeasured streams;
+- the rest are unobservable, since any amount could circulate around their loop.
+
+All of it takes one spanning forest, in time near-linear in the number of streams.
+"""
 
 from collections import defaultdict
 from functools import cached_property

@@ -12,11 +12,18 @@ from analysis.observability.classification import classify, dependent_rows
 from analysis.observability.degree_of_redundancy import FailureSearch, survived_on_graph
 from analysis.observability.explanation import Explainer
 from analysis.observability.isolability import alike_faults
-from analysis.observability.result import Audit, Deduction, RedundancyEquation, Verdict
+from analysis.observability.result import (
+    Audit,
+    Deduction,
+    FlowStatuses,
+    RedundancyEquation,
+    Verdict,
+)
 from analysis.observability.slips import find_slips
 from flowsheet.arrays import Floats, Mask, Sparse, mask_of
 from flowsheet.equations.balances import Balances
-from flowsheet.model import Flowsheet, Readings
+from flowsheet.model import Flowsheet
+from flowsheet.readings import Readings
 from flowsheet.records import Records
 from flowsheet.wording import counted, listing
 
@@ -60,16 +67,16 @@ def audit_at(
         explanation=auditor.explanations(deductions, loops),
     )
     return Audit(
-        sheet,
-        auditor.found.degrees_of_redundancy,
-        variables,
-        tuple(equations),
-        tuple(deductions.values()),
-        tuple(dict.fromkeys(loops.values())),
-        tuple(tuple(map(sheet.instrument, group)) for group in groups),
-        tuple(map(sheet.instrument, np.flatnonzero(unchecked).tolist())),
-        tuple(find_slips(balances)),
-        tuple(warnings),
+        sheet=sheet,
+        degrees_of_redundancy=auditor.found.degrees_of_redundancy,
+        variables=variables,
+        redundancy_equations=tuple(equations),
+        deductions=tuple(deductions.values()),
+        loops=tuple(dict.fromkeys(loops.values())),
+        indistinguishable=tuple(tuple(map(sheet.instrument, group)) for group in groups),
+        undetectable=tuple(map(sheet.instrument, np.flatnonzero(unchecked).tolist())),
+        findings=tuple(find_slips(balances)),
+        warnings=tuple(warnings),
     )
 
 
@@ -199,7 +206,8 @@ class _Auditor:
             if variable in loops:
                 return f"any amount could circulate in the loop of {listing(loops[variable], 12)}"
             if numbers := checked_by.get(variable):
-                return f"checked by equation{'s' * (len(numbers) > 1)} {listing(numbers)}"
+                noun = "equations" if len(numbers) > 1 else "equation"
+                return f"checked by {noun} {listing(numbers)}"
             return _WITHOUT_DETAIL[status]
 
         return [explain(*entry) for entry in enumerate(self.found.statuses())]
@@ -218,3 +226,9 @@ def _dense(rows: list[dict[int, float]], size: int) -> Floats:
     for row, slopes in zip(matrix, rows, strict=True):
         row[list(slopes)] = list(slopes.values())
     return matrix
+
+
+def flow_statuses(sheet: Flowsheet) -> FlowStatuses:
+    """Classify the flows by the total balances alone, which takes only the graph."""
+    meters = sheet.readings.count(sheet.size)[sheet.layout[:, 0]]
+    return FlowStatuses(sheet, classify(sheet.incidence().tocsc(), meters, 0 * meters).statuses())

@@ -68,7 +68,14 @@ def classify(
     through_equations = int((~dependent).sum() - (unknown & ~spare).sum())
     repeats = int((instruments - np.maximum(exact, 1))[~unknown].sum())
     degrees = max(through_equations, 0) + repeats
-    return Classification(instruments, checked, unobservable, degrees, dependent, spare)
+    return Classification(
+        instruments=instruments,
+        checked=checked,
+        unobservable=unobservable,
+        degrees_of_redundancy=degrees,
+        dependent_rows=dependent,
+        spare_columns=spare,
+    )
 
 
 def dependent_rows(jacobian: Sparse, columns: Mask, late: Ints | Mask | None = None) -> Mask:

@@ -15,11 +15,10 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.graphs.forest import groups_of
-from flowsheet import kinds
 from flowsheet.arrays import Mask, mask_of
 from flowsheet.equations.balances import conserved_in
-from flowsheet.kinds import FLOW, MOISTURE, PASSING_PREFIX, SIZE_PREFIX, SOLIDS, WATER, WET
 from flowsheet.model import Emptiness, Flowsheet
+from flowsheet.quantities import FLOW, MOISTURE, SIZES, SOLIDS, WATER, WET, Kind
 
 _PULP = 5.0  # percent solids, above which a reading is of pulp and not of water
 
@@ -63,14 +62,14 @@ class _ZeroTracer:
             self._by_name(self._result.fixed),
             self._by_name(self._result.void),
         )
-        self._conserved = dict(zip(sheet.quantities, conserved_in(sheet).T, strict=True))
+        self._conserved = dict(zip(sheet.quantities.names, conserved_in(sheet).T, strict=True))
         self._none = np.zeros(len(sheet.streams), dtype=bool)
 
     def _by_name(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Return views, so that writing to a quantity's row writes to `values`."""
         sheet = self._sheet
         table = values[: sheet.layout.size].reshape(sheet.layout.shape)
-        return dict(zip(sheet.quantities, table.T, strict=True))
+        return dict(zip(sheet.quantities.names, table.T, strict=True))
 
     def _is_exactly(self, name: str, value: float) -> Mask:
         return self._exact[name] == value if name in self._exact else self._none
@@ -94,13 +93,16 @@ class _ZeroTracer:
         no_solids = self._spread(FLOW, nothing | clear)
         if WATER in sheet.quantities:
             self._water(no_solids, nothing)
-        for name in sheet.components:
-            if name not in kinds.ABOUT_WATER:
-                self._void[name][:] = no_solids
+        quantities = sheet.quantities
+        of_solids = (Kind.ASSAY, Kind.TEMPERATURE, *SIZES, Kind.CLASS_ASSAY, Kind.CLASS_PART)
+        for share in quantities.of_kind(*of_solids):
+            self._void[share.name][:] = no_solids
         self._sizes(no_solids)
-        for name, is_balanced in zip(sheet.quantities, sheet.is_balanced, strict=True):
-            if is_balanced and name not in kinds.AMOUNTS and not name.startswith(SIZE_PREFIX):
-                self._spread(name, self._fixed[name] == 0, no_solids)
+        for assay in quantities.of_kind(Kind.ASSAY, Kind.CLASS_PART):
+            self._spread(assay.name, self._fixed[assay.name] == 0, no_solids)
+        is_stopped = no_solids & (self._fixed[WATER] == 0) if WATER in quantities else no_solids
+        for component in quantities.of_kind(Kind.COMPONENT_FLOW):
+            self._spread(component.name, is_stopped)
         return self._result
 
     def _water(self, no_solids: Mask, nothing: Mask) -> None:
@@ -123,24 +125,22 @@ class _ZeroTracer:
 
     def _sizes(self, no_solids: Mask) -> None:
         """An empty class has no assay, and adds nothing to the head assay."""
-        names, total = self._sheet.quantities, self._sheet.size_total
-        sieves = [PASSING_PREFIX + sieve for sieve in kinds.sieves(names)]
-        classes = [*kinds.sieves(names), kinds.PAN] if sieves else kinds.classes_of(names)
-        assayed, shows_sizes = kinds.by_size(names), mask_of(self._sheet.feeds, len(no_solids))
-        for name in filter(kinds.is_size, names):
-            shows_sizes |= np.isfinite(self._largest[name])
-        for number, size in enumerate(classes):
-            known = self._is_exactly(SIZE_PREFIX + size, 0)
-            for sieve in sieves[number:]:
-                known |= self._is_exactly(sieve, total)
-            for sieve in sieves[:number]:
-                known |= self._is_exactly(sieve, 0)
+        quantities, total = self._sheet.quantities, self._sheet.size_total
+        shows_sizes = mask_of(self._sheet.feeds, len(no_solids))
+        for share in quantities.of_kind(*SIZES):
+            shows_sizes |= np.isfinite(self._largest[share.name])
+        for number, size in enumerate(quantities.size_classes):
+            known = self._is_exactly(size.name, 0)
+            for sieve in quantities.sieves[number:]:
+                known |= self._is_exactly(sieve.name, total)
+            for sieve in quantities.sieves[:number]:
+                known |= self._is_exactly(sieve.name, 0)
             if known.any() and known[shows_sizes & ~no_solids].all():
                 known[:] = True  # in no feed and no sample, so not in an unsampled stream either
-            empty = self._spread(SIZE_PREFIX + size, known, no_solids)
-            for head, _, _ in assayed:
-                self._void[f"{head}@{size}"] |= empty
-                self._fix(f"{head}*{size}", empty, 0.0)
+            empty = self._spread(size.name, known, no_solids)
+            for _, assays, parts in quantities.by_size:
+                self._void[assays[number].name] |= empty
+                self._fix(parts[number].name, empty, 0.0)
 
     def _spread(self, name: str, known: Mask, absent: Mask | None = None) -> Mask:
         """Fix a quantity at 0 wherever its zeros leave it no way through, and return where.

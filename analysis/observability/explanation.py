@@ -83,7 +83,7 @@ class Explainer:
             + self._name(variable)
             for variable in shown
         )
-        more = f" ... ({len(slopes) - len(shown)} more terms)" * (len(slopes) > len(shown))
+        more = f" ... ({len(slopes) - len(shown)} more terms)" if len(slopes) > len(shown) else ""
         return text.removeprefix(" + ").strip() + more or "0"
 
 

@@ -8,6 +8,14 @@ from flowsheet.model import Flowsheet
 from flowsheet.records import Records, Result
 
 
+@dataclass(frozen=True, eq=False)
+class FlowStatuses:
+    """Each stream's status by the total balances alone, which is all that a bare drawing shows."""
+
+    sheet: Flowsheet
+    statuses: list[str]
+
+
 @dataclass(frozen=True)
 class Verdict:
     """What the instruments reveal of one variable."""
@@ -21,6 +29,7 @@ class Verdict:
     degree_is_exact: bool | None  # if False, the degree is a lower bound
     detectable_bias: float | None  # the smallest that the tests would reveal
     explanation: str
+    unit_of_measure: str | None
 
 
 @dataclass(frozen=True)

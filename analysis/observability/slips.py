@@ -11,7 +11,6 @@ import numpy as np
 from analysis.graphs.forest import groups_of
 from flowsheet.arrays import Ints, Mask, mask_of
 from flowsheet.equations.balances import Balances
-from flowsheet.kinds import SIZE_PREFIX
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
 
@@ -178,7 +177,7 @@ def _spellings(name: str, loosely: bool) -> set[object]:
 
 def _undeclared_mills(balances: Balances) -> Iterator[Finding]:
     sheet = balances.sheet
-    sizes = [q for q, name in enumerate(sheet.quantities) if name.startswith(SIZE_PREFIX)]
+    sizes = [sheet.quantities.index(size.name) for size in sheet.quantities.size_classes]
     for unit, name in enumerate(sheet.units) if sizes else ():
         is_mill = re.search(r"(mill|crusher|regrind)[\W\d_]*$", name, re.IGNORECASE)
         if is_mill and (balances.row_of[unit, sizes] >= 0).all():

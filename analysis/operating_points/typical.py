@@ -12,8 +12,8 @@ from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by
 from flowsheet.equations.balances import Balances
 from flowsheet.equations.stream_relations import with_implied
 from flowsheet.equations.system import System
-from flowsheet.kinds import FLOW, SIZE_PREFIX
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import Kind
 
 if TYPE_CHECKING:
     from flowsheet.equations.formula import Formula
@@ -26,11 +26,11 @@ def typical_values(sheet: Flowsheet) -> Floats:
     np.fmax.at(size, readings.variable, np.abs(readings.value))
     size[size == 0] = np.nan
     is_read = ~np.isnan(size)[sheet.layout]
-    for name, variables in zip(sheet.quantities, sheet.layout.T, strict=True):
+    for quantity, variables in zip(sheet.quantities, sheet.layout.T, strict=True):
         logs = np.log(size[variables])
         known = logs[~np.isnan(logs)]
-        default = np.log(sheet.size_total / 5) if name.startswith(SIZE_PREFIX) else 0.0
-        if name == FLOW and sheet.basis:
+        default = np.log(sheet.size_total / 5) if quantity.kind == Kind.SIZE_CLASS else 0.0
+        if quantity.kind == Kind.FLOW and sheet.basis:
             default = np.log(sheet.basis)
         _spread(logs, sheet.source, sheet.target, len(sheet.units))
         size[variables] = np.exp(np.nan_to_num(logs, nan=known.mean() if len(known) else default))
@@ -114,7 +114,7 @@ def _rough_root(formula: "Formula", values: Floats, variable: int) -> float | No
 
 def scatter(sheet: Flowsheet, seed: int) -> Floats:
     """Return a number in [-1, 1] for each variable, fixed by its name and not by its row."""
-    state = np.fromiter(map(zlib.crc32, map(str.encode, sheet.identity()["tag"])), np.uint64)
+    state = np.fromiter(map(zlib.crc32, map(str.encode, sheet.tags())), np.uint64)
     state += np.uint64(seed << 32)
     for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93, 0xD6E8FEB86659FD93):
         state *= np.uint64(odd)

@@ -105,7 +105,8 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
             name = sheet.streams[wanted // 2] + SAMPLE * (wanted % 2)
             raise InputError(f"{name} is required, but it is forbidden too. Choose one.")
         kept[choices] = len(choices) == 1
-        one_of += [choices] * (len(choices) > 1)
+        if len(choices) > 1:
+            one_of.append(choices)
 
     def by_sensor(meter: str, sample: str, default: float | None) -> Floats:
         values = np.where(is_sample, numbers[sample][row], numbers[meter][row])
@@ -121,20 +122,20 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
     )
     absolute, percent, basis = _errors(sheet, request, numbers, rows, quantities, new)
     return Catalogue(
-        sheet,
-        _names(sheet, row, place, installed) + [sheet.tag(v) for v in own.variable.tolist()],
-        np.r_[row, own.row],
-        np.r_[is_sample, ~more],
-        np.r_[installed, more],
-        np.r_[kept, more],
-        np.r_[np.where(installed, 0.0, 1.0 if request.fewest else cost), 0.0 * more],
-        np.r_[by_sensor("failure_rate", "sample_failure_rate", request.failure_rate), rate],
-        one_of,
-        np.r_[owner, len(keys) + np.arange(len(own))],
-        np.r_[sheet.layout[stream[rows], quantities], own.variable],
-        np.r_[absolute, own.sd],
-        np.r_[percent, nothing],
-        np.r_[basis, own.value],
+        sheet=sheet,
+        names=_names(sheet, row, place, installed) + [sheet.tag(v) for v in own.variable.tolist()],
+        row=np.r_[row, own.row],
+        is_sample=np.r_[is_sample, ~more],
+        installed=np.r_[installed, more],
+        kept=np.r_[kept, more],
+        cost=np.r_[np.where(installed, 0.0, 1.0 if request.fewest else cost), 0.0 * more],
+        rate=np.r_[by_sensor("failure_rate", "sample_failure_rate", request.failure_rate), rate],
+        one_of=one_of,
+        owner=np.r_[owner, len(keys) + np.arange(len(own))],
+        variable=np.r_[sheet.layout[stream[rows], quantities], own.variable],
+        absolute=np.r_[absolute, own.sd],
+        percent=np.r_[percent, nothing],
+        basis=np.r_[basis, own.value],
     )
 
 
@@ -155,7 +156,7 @@ def _rules(sheet: Flowsheet, column: str, log: Log) -> Ints:
     if strange := [r for r, cell in enumerate(cells) if rules[r] is None and not is_blank(cell)]:
         log.problem(
             f"{quoted(cells[strange[0]])} is not a rule. Write required or forbidden, or leave "
-            f"the cell empty. If the column holds remarks, use --ignore {column}.",
+            f"the cell empty. If the column holds remarks, use `ignore={column!r}`.",
             strange[0],
             column,
         )
@@ -166,7 +167,7 @@ def _named(sheet: Flowsheet, names: list[str], option: str) -> Mask:
     """Mark, by stream, the meters and sampling points that an option names."""
     named = np.zeros((len(sheet.streams), 2), dtype=bool)
     for name in names:
-        is_sample = name not in sheet.stream_numbers and bool(sheet.components)
+        is_sample = name not in sheet.stream_numbers and sheet.has_assays
         stream = sheet.stream_numbers.get(name.removesuffix(SAMPLE) if is_sample else name)
         if stream is None:
             raise InputError(
@@ -201,7 +202,7 @@ def _offers(
     offered[:, 1:] &= (required | samples_matter)[:, None]
     in_table = [
         any(name + role in sheet.table for role in ("", "_design", "_measured"))
-        for name in sheet.components
+        for name in sheet.quantities.names[1:]
     ]
     offered[:, 1:] &= np.array(in_table, dtype=bool) & ~sheet.is_amount[1:]
     return offered
@@ -220,7 +221,7 @@ def _errors(
     A new sensor's comes from the candidate columns, or else the options, or else X_sd and X_rsd.
     """
     absolute, percent, value, design = (
-        np.array([sheet.column(name + role) for name in sheet.quantities])[quantities, rows]
+        np.array([sheet.column(name + role) for name in sheet.quantities.names])[quantities, rows]
         for role in ("_sd", "_rsd", "", "_design")
     )
     is_flow, unstated = quantities == 0, np.isnan(absolute) & np.isnan(percent)

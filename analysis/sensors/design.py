@@ -58,12 +58,17 @@ def cheapest_design(task: Task, clock: Clock, every: bool, most: int) -> SensorD
     if every and not is_cut and best.is_optimal:
         count, size = len(layouts), math.log10(len(layouts))
     if is_cut and (every or len(layouts) < most):
-        cause = "the time limit" if len(layouts) < room else "--limit" if room == most else None
+        cause = (
+            "the time limit"
+            if len(layouts) < room
+            else "the limit on layouts"
+            if room == most
+            else None
+        )
         task.warnings.append(
             f"The list stops after {counted(len(layouts), 'layout')}, at "
             f"{cause or f'the limit of {_MOST_NAMES:,} names'}."
-            + " The rest were not counted."
-            * (every and size is None)
+            + (" The rest were not counted." if every and size is None else "")
         )
     layouts.sort(key=lambda layout: (price(layout), (~layout).tobytes()))
     proven = all(goal.proven for goal in goals)
@@ -125,12 +130,12 @@ def _design(
     layout = layouts[0] if layouts else catalogue.kept
     variables = prospects(task, layout, question == "cheapest")
     return SensorDesign(
-        task.sheet,
-        question,
-        tuple(_goals_in_words(task, question)),
-        optimal,
-        tuple(task.warnings),
-        variables,
+        sheet=task.sheet,
+        question=question,
+        goals=tuple(_goals_in_words(task, question)),
+        optimal=optimal,
+        warnings=tuple(task.warnings),
+        variables=variables,
         cost=catalogue.price(layout) if layouts else None,
         layouts=tuple(map(catalogue.added, layouts)),
         costs=tuple(map(catalogue.price, layouts)),
@@ -157,7 +162,7 @@ def _goals_in_words(task: Task, question: str) -> Iterator[str]:
             yield named(list(group)), target or 0.0
 
     if request.observe:
-        after = f" after any {counted(request.tolerate, 'failure')}" * (request.tolerate > 0)
+        after = f" after any {counted(request.tolerate, 'failure')}" if request.tolerate > 0 else ""
         yield f"{named(request.observe)} observable{after}"
     if question == "cheapest":
         yield from (f"{names} to {rsd:g} %" for names, rsd in by_target(request.precision))

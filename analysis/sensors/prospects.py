@@ -14,11 +14,11 @@ def purchases(task: Task, layout: Mask) -> tuple[Purchase, ...]:
     catalogue, streams = task.catalogue, task.sheet.table["stream"]
     return tuple(
         Purchase(
-            catalogue.names[k],
-            str(streams[catalogue.row[k]]),
-            "sample" if catalogue.is_sample[k] else "meter",
-            float(catalogue.cost[k]),
-            bool(catalogue.kept[k]),
+            name=catalogue.names[k],
+            stream=str(streams[catalogue.row[k]]),
+            kind="sample" if catalogue.is_sample[k] else "meter",
+            cost=float(catalogue.cost[k]),
+            required=bool(catalogue.kept[k]),
         )
         for k in np.flatnonzero(layout & ~catalogue.installed).tolist()
     )

@@ -44,7 +44,9 @@ class Request:
             if getattr(self, name) is not None:
                 check_range(name, getattr(self, name), least, _LARGE, 2)
         if len(self.distinguish) == 1:
-            raise InputError("distinguish: name two readings or more, or use --isolate for one.")
+            raise InputError(
+                "distinguish: name two readings or more, or use `isolate=TAG` for one."
+            )
 
     @property
     def diagnosed(self) -> list[int]:

@@ -42,6 +42,7 @@ class Prospect:
     reliability_error: float | None  # the standard error if it was simulated, or else 0
     mean_time_to_loss: float | None  # None also if it is never lost
     mean_time_error: float | None
+    unit_of_measure: str | None
 
 
 @dataclass(frozen=True)

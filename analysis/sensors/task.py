@@ -83,8 +83,8 @@ class Task:
         new = ~catalogue.installed[catalogue.owner]
         unstated = np.isnan(catalogue.absolute) & np.isnan(catalogue.percent)
         for chosen, remedy in (
-            (unstated & new, "Give --candidate-rsd PERCENT, or a column candidate_rsd."),
-            (unstated & ~new, "Give it in a column such as flow_rsd, or use --rsd PERCENT."),
+            (unstated & new, "Give `candidate_rsd=PERCENT`, or a column candidate_rsd."),
+            (unstated & ~new, "Give it in a column such as flow_rsd, or use `rsd=PERCENT`."),
         ):
             if chosen.any():
                 names = [catalogue.names[k] for k in np.unique(catalogue.owner[chosen]).tolist()]
@@ -104,9 +104,10 @@ class Task:
     def accuracy(self, targets: dict[int, float]) -> Accuracy:
         if unknown := [self.sheet.tag(v) for v in targets if not abs(self.nominal[v]) > 0]:
             raise InputError(
-                f"{self.sheet.origin.place()}: a precision is a share of a nominal value, which "
+                "a precision is a share of a nominal value, which "
                 f"is unknown or zero for {listing(unknown)}. Give the expected flows in a column "
-                "design, and assays in X_design."
+                "design, and assays in X_design.",
+                self.sheet.origin.place(),
             )
         return Accuracy(self.information, targets)
 
@@ -139,8 +140,9 @@ class Task:
             return []
         if names := [catalogue.names[k] for k in np.flatnonzero(np.isnan(catalogue.rate))]:
             raise InputError(
-                f"{self.sheet.origin.place()}: the sensors on {listing(names)} have no failure "
-                "rate. Give it in a column failure_rate, or use --failure-rate RATE."
+                f"the sensors on {listing(names)} have no failure "
+                "rate. Give it in a column failure_rate, or use `failure_rate=RATE`.",
+                self.sheet.origin.place(),
             )
         return [Endurance(self.ageing, request.reliability, request.mean_time)]
 
@@ -158,9 +160,8 @@ class Task:
         obstacles = next((found for goal in goals if (found := goal.obstacles(everything))), [])
         if obstacles:
             lines = [f"  {obstacle.message}" for obstacle in obstacles[:_MOST_SHOWN]]
-            lines += [f"  ... and {len(obstacles) - _MOST_SHOWN:,} more."] * (
-                len(lines) < len(obstacles)
-            )
+            if len(lines) < len(obstacles):
+                lines.append(f"  ... and {len(obstacles) - _MOST_SHOWN:,} more.")
             variables = sorted({v for obstacle in obstacles for v in obstacle.variables})
             streams = dict.fromkeys(self.sheet.key(v)[0] or self.sheet.tag(v) for v in variables)
             raise NoSolutionError(

@@ -132,7 +132,15 @@ def next_sensors(task: Task, clock: Clock) -> list[NextSensor]:
             )
         observable = before.unobservable[wanted].sum() - after.unobservable[wanted].sum()
         price = float(catalogue.cost[sensor])
-        rows.append(NextSensor(catalogue.names[sensor], price, int(observable), int(checks), gain))
+        rows.append(
+            NextSensor(
+                name=catalogue.names[sensor],
+                cost=price,
+                observable=int(observable),
+                redundant=int(checks),
+                precision_gain=gain,
+            )
+        )
 
     def merit(row: NextSensor) -> list[float]:
         gains = row.observable, row.precision_gain or 0.0, row.redundant

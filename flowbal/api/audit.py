@@ -10,8 +10,8 @@ from analysis.operating_points.typical import generic_point
 from flowsheet.arrays import Sparse
 from flowsheet.equations.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError, check_range
-from flowsheet.kinds import FLOW
 from flowsheet.model import Flowsheet, require_flowsheet
+from flowsheet.quantities import Kind
 from flowsheet.wording import listing
 from reconciliation.faults.detectability import detectable_biases, nominal_solution
 from reconciliation.zeros import with_zeros_settled
@@ -39,7 +39,8 @@ def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> 
     balances, readings, warnings = balances_of(sheet), sheet.readings, []
     unstated = readings.variable[np.isnan(readings.sd) & ~np.isnan(readings.value)]
     quantities = dict.fromkeys(sheet.key(variable)[1] for variable in unstated.tolist())
-    if names := [name for name in quantities if name != FLOW]:
+    assays = {own.name for own in sheet.quantities.of_kind(Kind.ASSAY)}
+    if names := [name for name in quantities if name in assays]:
         warnings.append(f"Taken as assays, though they state no error: {listing(names)}.")
 
     system, solution = balances.system, nominal_solution(balances)

@@ -5,33 +5,21 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from analysis.long_jobs.clock import Progress, clock_for
 from flowbal.reports.period_files import stream_to
 from flowsheet.basis import with_basis
-from flowsheet.errors import check_choice
 from flowsheet.io.timeseries.periods import Periods
 from flowsheet.io.timeseries.table import Data
 from flowsheet.model import Flowsheet, require_flowsheet
 from reconciliation.periods.result import PeriodResults
 from reconciliation.periods.run import Run
-from reconciliation.settings import settings_of
+from reconciliation.settings import MethodOptions, settings_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_SETTINGS = (
-    "allow_negative",
-    "confidence",
-    "local_test",
-    "loss",
-    "w",
-    "width",
-    "rtol",
-    "balance_tol",
-    "point",
-)
 Path = str | os.PathLike[str]
 
 
@@ -50,7 +38,7 @@ def reconcile_periods(
     dates: str | None = None,
     time_limit: float = 300.0,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[MethodOptions],
 ) -> PeriodResults:
     """Reconcile every row of a readings table, total the `spans`, and test the instruments' health.
 
@@ -65,12 +53,8 @@ def reconcile_periods(
     31.0
     """
     require_flowsheet(sheet)
-    for name in options:
-        check_choice("setting", name, _SETTINGS)
-    periods, settings = (
-        Periods(sheet, readings, encoding, decimal, dates),
-        settings_of(method, **options),
-    )
+    settings = settings_of(method, **options)
+    periods = Periods(sheet, readings, encoding=encoding, decimal=decimal, dates=dates)
     periods.sheet = with_basis(periods.sheet, basis)
     spans = [spans] if isinstance(spans, str) else list(spans)
     run, kept = Run(periods, settings, spans, clock_for(time_limit, progress)), []
@@ -80,7 +64,8 @@ def reconcile_periods(
         for batch in run.batches(executor):
             for stream in streams:
                 stream.add(batch)
-            kept += [batch] * keep
+            if keep:
+                kept.append(batch)
         result = run.result(kept)
         for stream in streams:
             stream.finish(result)

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Literal, Unpack, overload
 
 from analysis.long_jobs.clock import Progress, clock_for
 from flowsheet.basis import with_basis
 from flowsheet.errors import InputError, check_count
 from flowsheet.model import Flowsheet, require_flowsheet
 from reconciliation.any_method import reconcile_once
-from reconciliation.settings import RANGE_METHODS, settings_of
+from reconciliation.settings import RANGE_METHODS, MethodOptions, settings_of
 from reconciliation.steady_state.reconcile import reconcile_with
 from reconciliation.steady_state.result import Reconciliation
+from reconciliation.steady_state.result_tables import with_properties
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -21,17 +22,34 @@ if TYPE_CHECKING:
     from reconciliation.bounded.result import Ranges
 
 
+class ReconcileOptions(MethodOptions, total=False):
+    """Every keyword of `reconcile`, for an editor to complete and a type checker to check."""
+
+    covariance: Iterable[str]
+    basis: float | None
+    figures: bool
+    monte_carlo: int
+    seed: int
+    executor: Executor | None
+    time_limit: float
+    progress: Progress | None
+
+
 @overload
 def reconcile(
-    sheet: Flowsheet, method: Literal["bounded", "admissible"], **options: Any
+    sheet: Flowsheet, method: Literal["bounded", "admissible"], **options: Unpack[ReconcileOptions]
 ) -> Ranges: ...
 @overload
 def reconcile(
-    sheet: Flowsheet, method: Literal["least-squares", "eliminate", "robust"] = ..., **options: Any
+    sheet: Flowsheet,
+    method: Literal["least-squares", "eliminate", "robust"] = ...,
+    **options: Unpack[ReconcileOptions],
 ) -> Reconciliation: ...
 @overload
-def reconcile(sheet: Flowsheet, method: str, **options: Any) -> Reconciliation | Ranges: ...
-def reconcile(  # type: ignore[misc]
+def reconcile(
+    sheet: Flowsheet, method: str, **options: Unpack[ReconcileOptions]
+) -> Reconciliation | Ranges: ...
+def reconcile(
     sheet: Flowsheet,
     method: str = "least-squares",
     *,
@@ -55,21 +73,42 @@ def reconcile(  # type: ignore[misc]
 ) -> Reconciliation | Ranges:
     """Find the values closest to the readings that close every balance, with their uncertainty.
 
-    `method` is "least-squares", "eliminate" (set faulty readings aside one by one) or "robust".
-    The last takes a `loss`: "contaminated" (the default, with `w` and `width`), "huber" or "tukey".
-    `local_test="vdi"` floors an adjustment's variance at a tenth of the reading's in its test.
+    By default this is weighted least squares (Ragot and Maquin 2005, sections 2 and 3.5):
 
-    "bounded" gives guaranteed `Ranges` from tolerances: `rtol` (percent) serves the readings that
-    state none, `balance_tol` the balances, and `point` is "iterative" or "sequential". "admissible"
-    gives the least-squares estimates over the bounds of the parameters. Both heed `time_limit`.
+        minimise  Σ ((estimate − reading) / sd)²   subject to  M x = 0  and  M (x y) = 0
 
-    `basis` serves a survey with no measured flow: the feeds then sum to it, as to 100.
+    where M is the incidence matrix, x the flows and y each component's assays. That sum is the
+    result's `objective`, and the global test compares it with a chi-square distribution.
 
-    `figures` adds recoveries and the like. `monte_carlo` adds intervals for them and for the
-    variables, from so many simulated data sets, which may run on an `executor`.
-
-    `allow_negative` lifts the default minimum of 0. `confidence` is the level of the tests.
-    `covariance` names the variables whose covariance matrix is wanted, by tag.
+    Parameters
+    ----------
+    method
+        "least-squares"; "eliminate", which sets faulty readings aside one by one; or "robust"
+        (RLS), which weights them down. "bounded" gives guaranteed `Ranges` from tolerances, and
+        "admissible" the least-squares estimates over the bounds of a study's parameters.
+    allow_negative
+        Lift the default minimum of 0.
+    confidence
+        The level of the tests.
+    covariance
+        The tags of the variables whose covariance matrix is wanted.
+    local_test
+        With "vdi", an adjustment's variance counts as at least a tenth of its reading's.
+    loss, w, width
+        For "robust": "contaminated" (the default), "huber" or "tukey"; the share of sound
+        readings; and how wide the gross errors are, in standard deviations.
+    rtol, balance_tol, point
+        For "bounded": the tolerance, in percent, of readings that state none; what a balance may
+        be open by; and "iterative" or "sequential", for the one state that is given.
+    basis
+        What the feeds sum to, such as 100, in a survey with no measured flow.
+    figures
+        Add recoveries, circulating loads and partition curves.
+    monte_carlo, seed, executor
+        Add intervals from so many simulated data sets, which may run on an executor.
+    time_limit, progress
+        The seconds that the methods for bounds may take, and a function that is told how far
+        a long job has come.
 
     Raises `InputError` for a reading with no stated error, and `NoSolutionError` if the equations
     can't be met. Time and memory are near-linear on plants whose streams join nearby units.
@@ -83,25 +122,48 @@ def reconcile(  # type: ignore[misc]
     require_flowsheet(sheet)
     sheet = with_basis(sheet, basis)
     settings = settings_of(
-        method, allow_negative, confidence, local_test, loss, w, width, rtol, balance_tol, point
+        method,
+        allow_negative=allow_negative,
+        confidence=confidence,
+        local_test=local_test,
+        loss=loss,
+        w=w,
+        width=width,
+        rtol=rtol,
+        balance_tol=balance_tol,
+        point=point,
     )
-    if sheet.study.stocks and sheet.study.period_length not in (None, 1):
-        raise InputError(
-            f"{sheet.name}: with period_length, stocks and flows are in different units, which "
-            "--readings handles. For one period alone, give the flows as amounts, and remove it."
-        )
+    _require_one_period(sheet)
     clock = clock_for(time_limit, progress)
     if method not in RANGE_METHODS:
         check_count("monte_carlo", monte_carlo, 0)
         result = reconcile_with(sheet, settings, covariance).result
-        if not (figures or monte_carlo):
-            return result
-        from reconciliation.metallurgy.propagation import with_figures
+        if figures or monte_carlo:
+            from reconciliation.metallurgy.propagation import with_figures
 
-        return with_figures(result, monte_carlo, seed, executor, clock)
+            result = with_figures(result, monte_carlo, seed, executor, clock)
+        return with_properties(result)
     if covariance or figures or monte_carlo:
         raise InputError(
             f"The {method} method has no covariance, figures or Monte Carlo. Leave those out."
         )
     ranges: Ranges = reconcile_once(sheet, settings, clock)[0]
     return replace(ranges, settings=settings.in_force())
+
+
+def _require_one_period(sheet: Flowsheet) -> None:
+    """Stocks and flows share a balance only if a period is one unit of the flows' time."""
+    length = sheet.study.period_length
+    if length is None and sheet.has_stocks_beside_rates:
+        raise InputError(
+            "the stocks are amounts and the flows are rates. Add the length of the period to the "
+            'study, as in period_length = "8 h".',
+            sheet.name,
+        )
+    if sheet.study.stocks and (sheet.period_lengths != 1).any():
+        raise InputError(
+            "with period_length, stocks and flows are in different units, which a table of "
+            "readings handles: see `readings=TABLE`. For one period alone, give the flows as "
+            "amounts, and remove it.",
+            sheet.name,
+        )

@@ -82,7 +82,8 @@ def place_sensors(
     )
     if pareto or next:
         aims = ("tolerate", "detect", "isolate", "distinguish", "reliability", "mean_time")
-        if extra := [n for n in (*aims, *("observe", "precision") * pareto) if goals.get(n)]:
+        unused = (*aims, "observe", "precision") if pareto else aims
+        if extra := [name for name in unused if goals.get(name)]:
             raise InputError(f"{asked[0]} takes no goal. Leave out {listing(extra)}.")
         found = design.pareto_design(task, clock) if pareto else design.next_design(task, clock)
     elif budget is not None:
@@ -137,7 +138,7 @@ def _task(sheet: Flowsheet, goals: Mapping[str, Any], levels: bool, ranking: boo
         **settings,
     )
     if not sheet.streams:
-        raise InputError(f"{sheet.name}: there are no streams to put sensors on. Add a table.")
+        raise InputError("there are no streams to put sensors on. Add a table.", sheet.name)
     balances = balances_of(sheet)
 
     def state() -> tuple[Floats, Floats | None]:

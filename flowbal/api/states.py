@@ -76,13 +76,13 @@ def diagnose(
         {"encoding": encoding, "decimal": decimal, "dates": dates},
     )
     if rtol is not None and not (method == "interval" and isinstance(model, Flowsheet)):
-        raise InputError("rtol belongs to --method interval on a stream table. Leave it out.")
+        raise InputError("rtol belongs to `method='interval'` on a stream table. Leave it out.")
     if method == "horizon":
         return diagnose_by_bank(
             *_signals(model, data, **dialect), estimator, forgetting, window, confidence, clock
         )
     if (forgetting, window) != (1, None):
-        raise InputError("forgetting and window belong to --method horizon. Add that.")
+        raise InputError("forgetting and window belong to `method='horizon'`. Add that.")
     from reconciliation.dynamic.interval_diagnosis import diagnose_model, diagnose_plant
 
     settings = settings_of("bounded", rtol=rtol)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import flowbal as fb
+from flowbal.commands.advice import as_options
 
 DONE, FAILED_TEST, BAD_INPUT, NO_SOLUTION, INTERRUPTED = 0, 1, 2, 3, 130
 Parser = argparse.ArgumentParser
@@ -20,6 +21,11 @@ Options = argparse.Namespace
 def add_table(
     parser: Parser, name: str = "FILE", kind: str = "a stream table or a study file (.toml)"
 ) -> None:
+    add_input(parser, name, kind)
+    add_output(parser)
+
+
+def add_input(parser: Parser, name: str, kind: str) -> None:
     add = parser.add_argument_group("input").add_argument
     parser.add_argument("file", metavar=name, help=kind)
     add("--rsd", type=float, metavar="PERCENT", help="the error of readings that state none")
@@ -28,7 +34,6 @@ def add_table(
     add("--below-limit", metavar="RULE", help="for <0.01: half (default), zero, limit or missing")
     add("--replicates", action="store_true", help="take unstated errors from repeated rows")
     add_dialect(add)
-    add_output(parser)
 
 
 def add_dialect(add: Callable[..., object]) -> None:
@@ -55,12 +60,9 @@ def chosen(options: Options, *names: str) -> dict[str, Any]:
 
 
 def read(options: Options) -> "fb.Flowsheet":
-    sheet = fb.read(
-        options.file,
-        **chosen(
-            options, "rsd", "ignore", "encoding", "decimal", "sheet", "below_limit", "replicates"
-        ),
-    )
+    from flowsheet.description import READING_OPTIONS
+
+    sheet = fb.read(options.file, **chosen(options, *READING_OPTIONS))
     check_outputs(options, sheet.files)
     return sheet
 
@@ -109,7 +111,7 @@ def show_summary(result: Any, options: Options) -> None:
 
 def show(text: str) -> None:
     try:
-        print(text.rstrip("\n"), flush=True)
+        print(as_options(text.rstrip("\n")), flush=True)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

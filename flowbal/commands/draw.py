@@ -20,14 +20,15 @@ def add(parser: Parser) -> None:
 
 def run(options: Options) -> int:
     from flowbal.reports.drawing.picture import Drawing
-    from flowbal.reports.files import PICTURES, check_destination, replace_file, to_json
+    from flowbal.reports.files import PICTURES, check_destination, to_json
+    from flowsheet.io.replacing import replace_file
 
     sheet, paths = read(options), options.out or [f"{Path(options.file).stem}.svg"]
     if not options.out and Path(paths[0]).exists():
-        raise fb.InputError(f"{paths[0]}: exists already. To replace it, name it with --out.")
+        raise fb.InputError("exists already. To replace it, name it with --out.", paths[0])
     if others := [path for path in paths if not path.casefold().endswith(PICTURES)]:
         raise fb.InputError(
-            f"{others[0]}: a drawing is .svg, .png or .pdf. For a report, use reconcile."
+            "a drawing is .svg, .png or .pdf. For a report, use reconcile.", others[0]
         )
     drawing = Drawing(
         _subject(sheet, options.method),
@@ -39,7 +40,9 @@ def run(options: Options) -> int:
     show(
         to_json({"files": paths})
         if options.json
-        else "\n".join([drawing.note] * bool(drawing.note) + [f"Wrote {path}" for path in paths])
+        else "\n".join(
+            ([drawing.note] if drawing.note else []) + [f"Wrote {path}" for path in paths]
+        )
     )
     return DONE
 

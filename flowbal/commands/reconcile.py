@@ -23,11 +23,6 @@ from flowbal.commands.common import (
     tags,
 )
 
-_SETTINGS = (
-    *("method", "allow_negative", "confidence", "local_test", "loss", "w", "width"),
-    *("rtol", "balance_tol", "point", "time_limit", "basis"),
-)
-
 
 def add(parser: Parser) -> None:
     add = parser.add_argument
@@ -77,13 +72,19 @@ def run(options: Options) -> int:
     return FAILED_TEST if options.strict and result.has_failed() else DONE
 
 
+def _settings(options: Options, *more: str) -> dict[str, Any]:
+    from reconciliation.settings import METHOD_OPTIONS
+
+    return chosen(options, "method", "basis", "time_limit", *METHOD_OPTIONS, *more)
+
+
 def _one(sheet: "fb.Flowsheet", options: Options) -> Any:
     from analysis.long_jobs.executors import executor_for
 
-    needs = ("span", "dates", *("jobs", "scheduler") * (not options.monte_carlo))
+    needs = ("span", "dates") if options.monte_carlo else ("span", "dates", "jobs", "scheduler")
     if stray := [name for name in needs if getattr(options, name)]:
         raise fb.InputError(f"--{stray[0]} belongs to --readings. Add that, or leave it out.")
-    settings = chosen(options, *_SETTINGS, "figures", "monte_carlo", "seed")
+    settings = _settings(options, "figures", "monte_carlo", "seed")
     with progress() as tell, executor_for(options.jobs, options.scheduler) as executor:
         covariance = tags(sheet, options.covariance)
         result = fb.reconcile(
@@ -109,7 +110,7 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
     check_outputs(options, [Path(options.readings)])
     streamed = [path for path in options.out if path.casefold().endswith(STREAMED)]
     others = [path for path in options.out if path not in streamed]
-    settings = chosen(options, *_SETTINGS, "readings", "encoding", "decimal", "dates")
+    settings = _settings(options, "readings", "encoding", "decimal", "dates")
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(ValueError):  # only the main thread may handle signals
             stack.callback(
@@ -122,7 +123,7 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
             result = fb.reconcile_periods(
                 sheet,
                 spans=options.span,
-                out=streamed + [spool] * options.json,
+                out=[*streamed, spool] if options.json else streamed,
                 keep=not all(path.casefold().endswith(PICTURES) for path in others),
                 executor=executor,
                 progress=tell,

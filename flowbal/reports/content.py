@@ -3,12 +3,14 @@
 import importlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from analysis.observability.classification import STATUSES
+from flowbal.reports.columns import about_columns
 from flowsheet.errors import InputError
-from flowsheet.records import Records
+from flowsheet.model import Flowsheet
+from flowsheet.records import Result
 from flowsheet.wording import counted, listing
 
 Row = dict[str, Any]
@@ -67,21 +69,34 @@ def subject_of(result: object) -> str:
 
 
 def content_of(result: object, in_full: bool = False) -> Content:
-    """`in_full` adds what a report to hand over needs, though it takes further work."""
+    """`in_full` adds what a report to hand over needs."""
     module = importlib.import_module(f"flowbal.reports.subjects.{subject_of(result)}")
-    content: Content = (
-        getattr(module, "full_content", module.content) if in_full else module.content
-    )(result)
+    has_more = in_full and hasattr(module, "full_content")
+    content: Content = module.full_content(result) if has_more else module.content(result)
+    if isinstance(sheet := getattr(result, "sheet", None), Flowsheet):
+        return replace(content, verdict=[*content.verdict, *about_columns(sheet)])
     return content
+
+
+def labelled(row: Row, name: str = "quantity") -> str:
+    """Return a row's quantity or tag, with its unit of measure."""
+    unit = row.get("unit_of_measure")
+    return f"{row[name]} ({unit})" if unit else str(row[name])
+
+
+def unit_of(sheet: Flowsheet, instrument: str) -> str:
+    """Return the unit of measure of a tag, or of TAG#NUMBER. It is empty if there is none."""
+    found = sheet.instrument_of(instrument)
+    return (sheet.units_of_measure[found[0]] or "") if found else ""
 
 
 def named(row: Row) -> dict[str, str]:
     """Return the columns that open every table of variables."""
-    return {"stream": row["stream"] or "", "quantity": row["quantity"], "status": row["status"]}
+    return {"stream": row["stream"] or "", "quantity": labelled(row), "status": row["status"]}
 
 
-def about_statuses(variables: Records[Any]) -> str:
-    counts = Counter(variables.column("status"))
+def about_statuses(result: Result[Any]) -> str:
+    counts = Counter(result.variables.column("status")[: result.sheet.size])
     return f"Variables: {', '.join(f'{counts[s]:,} {s}' for s in STATUSES if counts[s])}."
 
 
@@ -95,4 +110,4 @@ def zeros_met(zeros: Sequence[tuple[str, str]]) -> list[str]:
 
 def about_slips(findings: Sequence[object]) -> list[str]:
     slips = counted(len(findings), "possible slip")
-    return [f"Check the flowsheet first: it has {slips}, listed below."] * bool(findings)
+    return [f"Check the flowsheet first: it has {slips}, listed below."] if findings else []

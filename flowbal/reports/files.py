@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,27 +13,24 @@ from flowbal.reports.content import content_of, subject_of
 from flowbal.reports.delimited import to_csv
 from flowbal.reports.plots.choice import picture
 from flowsheet.errors import InputError
+from flowsheet.io.replacing import replace_file
 from flowsheet.records import Document
 from flowsheet.wording import listing
 
 PICTURES = (".png", ".svg", ".pdf")
 
 
-def write(result: Document, path: str | os.PathLike[str], *, plot: str | None = None) -> None:
-    """Write a result as `.csv` (the variables), `.json`, `.xlsx` or `.html`, by the extension.
-
-    `.png`, `.svg` and `.pdf` take its plot, of the kind that `plot` names.
-    An existing file is replaced only once the new one is complete.
-    """
+def write_result(result: Document, path: str | os.PathLike[str], plot: str | None) -> None:
+    """Write a result in the form that the path's extension names."""
     subject_of(result)
     suffix = (file := check_destination(path, inputs_of(result))).suffix.casefold()
     if suffix in PICTURES:
         data = picture(result, suffix[1:], plot)
     elif suffix == ".jsonl":
-        raise InputError(f"{path}: only reconcile --readings writes lines of JSON. Use .json.")
+        raise InputError("only reconcile --readings writes lines of JSON. Use .json.", path)
     elif suffix == ".toml":
         if not hasattr(model := getattr(result, "model", None), "to_toml") or model is None:
-            raise InputError(f"{path}: only characterize has a model to save. Write a table.")
+            raise InputError("only characterize has a model to save. Write a table.", path)
         data = model.to_toml().encode()
     elif suffix == ".json":
         data = to_json(result.to_dict()).encode()
@@ -60,27 +55,6 @@ def inputs_of(result: object) -> tuple[Path, ...]:
     )
 
 
-def replace_file(file: Path, data: bytes, path: object) -> None:
-    draft = file.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        try:
-            draft.write_bytes(data)
-            if file.exists():
-                shutil.copymode(file, draft)
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise unwritable(path, error) from None
-
-
-def unwritable(path: object, error: OSError) -> InputError:
-    return InputError(
-        f"{path}: can't be written ({error.strerror}). Close it if another program has it open, "
-        "or choose another place."
-    )
-
-
 def check_destination(path: str | os.PathLike[str], inputs: Sequence[Path]) -> Path:
     """Refuse a path that can't take a result, before any time is spent on one."""
     kinds = [".json", ".jsonl", ".toml", ".csv", ".xlsx", ".html", *PICTURES]
@@ -89,13 +63,13 @@ def check_destination(path: str | os.PathLike[str], inputs: Sequence[Path]) -> P
         is_input = file.exists() and any(f.exists() and file.samefile(f) for f in inputs)
         in_a_folder = file.parent.is_dir() and not file.is_dir()
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path}: not a usable path ({error}). Choose another.") from None
+        raise InputError(f"not a usable path ({error}). Choose another.", path) from None
     if is_input:
-        raise InputError(f"{path}: this is the input, which would be lost. Choose another name.")
+        raise InputError("this is the input, which would be lost. Choose another name.", path)
     if file.suffix.casefold() not in kinds:
-        raise InputError(f"{path}: unknown kind of output. The kinds are {listing(sorted(kinds))}.")
+        raise InputError(f"unknown kind of output. The kinds are {listing(sorted(kinds))}.", path)
     if not in_a_folder:
-        raise InputError(f"{path}: not a file in an existing folder. Make the folder, or rename.")
+        raise InputError("not a file in an existing folder. Make the folder, or rename.", path)
     return file
 
 

@@ -11,10 +11,11 @@ import numpy as np
 import orjson
 
 from flowbal.reports.delimited import csv_cell
-from flowbal.reports.files import check_destination, to_json, unwritable
+from flowbal.reports.files import check_destination, to_json
 from flowsheet.errors import FlowbalError, InputError
+from flowsheet.io.replacing import unwritable
 from flowsheet.model import Flowsheet
-from flowsheet.records import FORMAT, Document
+from flowsheet.records import FORMAT, AboutPlant
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.result import PeriodResults
 
@@ -52,7 +53,7 @@ class PeriodFile:
         return body.encode("utf-8" if self.count or body.isascii() else "utf-8-sig")
 
     def finish(self, result: PeriodResults) -> None:
-        rest = {key: value for key, value in Document.to_dict(result).items() if key != "format"}
+        rest = {key: value for key, value in AboutPlant.to_dict(result).items() if key != "format"}
         if self._kind == ".json":
             self._file.write(b"\n]," + to_json(rest)[1:].encode())
         self.is_finished = True
@@ -68,9 +69,7 @@ def stream_to(path: str | os.PathLike[str], sheet: Flowsheet) -> Iterator[Period
     NAME.partial.EXT."""
     file = check_destination(path, sheet.files)
     if file.suffix.casefold() not in STREAMED:
-        raise InputError(
-            f"{path}: periods stream to .csv, .json or .jsonl. Use write for the rest."
-        )
+        raise InputError("periods stream to .csv, .json or .jsonl. Use write for the rest.", path)
     draft = file
     while draft.exists():
         draft = draft.with_suffix(".partial" + file.suffix)

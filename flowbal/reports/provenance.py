@@ -19,14 +19,19 @@ def provenance(result: Any) -> list[Table]:
         {"item": f"SHA-256 of {f.name}", "value": d}
         for f, d in zip(own, sheet.digests, strict=True)
     ]
-    rows += [{"item": "input", "value": f"{sheet.name}, which is no file"}] * (not sheet.files)
-    settings = {**sheet.options, **getattr(result, "settings", {})}
+    if not sheet.files:
+        rows.append({"item": "input", "value": f"{sheet.name}, which is no file"})
+    settings = {**sheet.description.options.stated(), **getattr(result, "settings", {})}
     rows += [
         {"item": name, "value": _text(value)}
         for name, value in settings.items()
         if value is not None
     ]
-    rows += [{"item": f"unit of {name}", "value": unit} for name, unit in sheet.measures.items()]
+    rows += [
+        {"item": f"unit of {own.name}", "value": own.unit_of_measure}
+        for own in (*sheet.quantities, *sheet.properties)
+        if own.unit_of_measure
+    ]
     remarks = _remarks(sheet, result) or [{"where": "", "stream": "", "treatment": "None was."}]
     return [Table("Record of this run", rows), Table("Excluded or reinterpreted", remarks)]
 
@@ -42,7 +47,7 @@ def _remarks(sheet: Flowsheet, result: Any) -> list[dict[str, str]]:
     for text, places, column in sheet.remarks_on_cells:
         for row in places or [None]:  # type: ignore[list-item]
             where = sheet.origin.place(row, column).removeprefix(sheet.origin.name).lstrip(", ")
-            stream = "" if row is None else str(sheet.table["stream"][row])
+            stream = "" if row is None else sheet.streams[sheet.stream_of_row[row]]
             rows.append({"where": where, "stream": stream, "treatment": text})
     said = {text for text, _, _ in sheet.remarks_on_cells}
     rows += [

@@ -9,8 +9,8 @@ from flowbal.reports.content import Row, content_of
 from flowbal.reports.number_formats import short
 
 
-def summary(result: object, rows: int | None = 100) -> str:
-    """Return the text that the command prints, with at most `rows` rows of each table."""
+def as_summary(result: object, rows: int | None) -> str:
+    """Return the report, with at most `rows` rows of each table."""
     content = content_of(result)
     lines = [content.title, "", *content.verdict]
     if content.warnings:
@@ -21,20 +21,24 @@ def summary(result: object, rows: int | None = 100) -> str:
             lines.append(
                 f"  ... and {len(table.rows) - rows:,} more rows; --out FILE has them all."
             )
-    lines += ["", *content.notes] * bool(content.notes)
+    if content.notes:
+        lines += ["", *content.notes]
     return "\n".join(map(printable, lines))
 
 
 def as_text(row: Row) -> dict[str, str]:
     """Write out a row that has no view of its own."""
-    return {
-        name + ">" * (not isinstance(cell, str)): cell
-        if isinstance(cell, str)
-        else ("no", "yes")[cell]
-        if isinstance(cell, bool)
-        else short(cell) or "-"
-        for name, cell in row.items()
-    }
+    cells = {}
+    for name, cell in row.items():
+        if isinstance(cell, str):
+            cells[name] = cell
+        elif isinstance(cell, bool):
+            cells[f"{name}>"] = "yes" if cell else "no"
+        elif name == "unit_of_measure":
+            cells[name] = ""
+        else:
+            cells[f"{name}>"] = short(cell) or "-"
+    return cells
 
 
 def _width(text: str) -> int:

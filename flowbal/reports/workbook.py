@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 from itertools import islice
 from typing import Any
 
@@ -14,8 +13,9 @@ from flowbal.reports.drawing.picture import drawing_for_report
 from flowbal.reports.plots.choice import picture
 from flowbal.reports.provenance import provenance
 from flowsheet.errors import InputError
+from flowsheet.io.tables.worksheet import write_text
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_575, 16_384, 32_767
+_MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 
 
 def workbook(result: Any) -> bytes:
@@ -33,19 +33,6 @@ def workbook(result: Any) -> bytes:
         for table in others:
             _table(book, table)
     return data.getvalue()
-
-
-def _text(text: str) -> str:
-    text = re.sub(r"[\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
-    return text if len(text) <= _MOST_LETTERS else text[: _MOST_LETTERS - 20] + " ... (cut short)"
-
-
-def write_text(page: Any, row: int, column: int, text: str, style: Any = None) -> None:
-    """XlsxWriter would take a string like <r>...</r> for its own markup."""
-    if text.startswith("<r>") and text.endswith("</r>"):
-        page.write_rich_string(row, column, "<", "r", _text(text[2:]), *[style] * bool(style))
-    else:
-        page.write_string(row, column, _text(text), style)
 
 
 def _table(book: Any, table: Table) -> None:
@@ -76,18 +63,7 @@ def _table(book: Any, table: Table) -> None:
             if isinstance(cell, str):
                 write_text(page, number, column, cell, styles[is_alert, ""])
             elif isinstance(cell, float) and math.isfinite(cell):
-                size = abs(cell)
-                form = (
-                    ""
-                    if cell % 1 == 0
-                    else "#,##0.0"
-                    if size >= 1000
-                    else "0.000"
-                    if size >= 1
-                    else "0.0000"
-                    if size >= 0.005
-                    else "0.00E+00"
-                )
+                form = _number_format(cell)
                 page.write_number(number, column, cell, styles[is_alert, form])
             else:
                 page.write(
@@ -98,6 +74,15 @@ def _table(book: Any, table: Table) -> None:
     page.repeat_rows(0)
     page.set_landscape()
     page.fit_to_pages(1, 0)
+
+
+def _number_format(value: float) -> str:
+    if value % 1 == 0:
+        return ""
+    for least, form in ((1000, "#,##0.0"), (1, "0.000"), (0.005, "0.0000")):
+        if abs(value) >= least:
+            return form
+    return "0.00E+00"
 
 
 def _summary(book: Any, content: Content, result: Any) -> None:

@@ -22,12 +22,12 @@ def example(folder: str | os.PathLike[str] = ".", *, excel: bool = False) -> lis
     try:
         for path, data in files.items():
             if path.is_symlink() or (path.exists() and path.read_bytes() != data):
-                raise InputError(f"{path}: exists already, and would be lost. Name another folder.")
+                raise InputError("exists already, and would be lost. Name another folder.", path)
         Path(folder).mkdir(parents=True, exist_ok=True)
         for path, data in files.items():
             path.write_bytes(data)
     except OSError as error:
         raise InputError(
-            f"{folder}: can't write there ({error.strerror}). Name another folder."
+            f"can't write there ({error.strerror}). Name another folder.", folder
         ) from None
     return list(files)

@@ -1,24 +1,39 @@
 """A plant's equations: its balances, splitters, size sums and the study's own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
-from flowsheet.equations.stream_relations import Link, links_of
+from flowsheet.equations.stream_relations import Relation, relations_of
 from flowsheet.equations.system import System, Terms
-from flowsheet.kinds import FLOW, MOISTURE, SOLIDS
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import FLOW, Kind
+
+if TYPE_CHECKING:
+    from flowsheet.equations.formula import Formula
+
+
+class EquationKind(StrEnum):
+    BALANCE = "balance"
+    SPLITTER = "splitter"
+    RELATION = "relation"  # among one stream's quantities
+    PARTITION = "partition"
+    BASIS = "basis"
+    FORMULA = "formula"  # one of a study's own
 
 
 class Label(NamedTuple):
     """What an equation says, and where."""
 
+    kind: EquationKind
     name: str
-    unit: str | None
-    quantity: str | None
+    unit: str | None = None
+    quantity: str | None = None
+    key: str | None = None  # what a study's [tolerances] calls it
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,42 +50,46 @@ class Balances:
     undefined: tuple[str, ...] = ()  # the study's equations that divide by a stopped flow
 
     def labels(self) -> list[Label]:
-        return list(map(Label._make, zip(*map(self.label_part, range(3)), strict=True)))
+        count = self.system.rows - len(self.others)
+        balances = zip(self.names()[:count], self.units(), self.quantities(), strict=False)
+        return [
+            *(
+                Label(EquationKind.BALANCE, name, unit, own, key=own)
+                for name, unit, own in balances
+            ),
+            *self.others,
+        ]
 
-    def label_part(self, part: int) -> list[str | None]:
-        """Return one field of every row's label."""
-        sheet, (units, quantities) = self.sheet, np.nonzero(self.row_of >= 0)
-        names: Iterable[str]
-        if part == 0:
-            kinds, pairs = (
-                ("total", *sheet.components),
-                zip(units.tolist(), quantities.tolist(), strict=True),
-            )
-            names = (f"{kinds[q]} balance of {sheet.units[u]}" for u, q in pairs)
-        else:
-            known, numbers = (sheet.units, units) if part == 1 else (sheet.quantities, quantities)
-            names = map(known.__getitem__, numbers.tolist())
-        return [*names, *(label[part] for label in self.others)]
+    def _places(self) -> Iterator[tuple[int, int]]:
+        """Yield the unit and the quantity of each balance."""
+        return zip(*(part.tolist() for part in np.nonzero(self.row_of >= 0)), strict=True)
+
+    def names(self) -> list[str]:
+        """Return every row's name."""
+        units, words = self.sheet.units, ("total", *self.sheet.quantities.names[1:])
+        own = [f"{words[quantity]} balance of {units[unit]}" for unit, quantity in self._places()]
+        return own + [label.name for label in self.others]
+
+    def units(self) -> list[str | None]:
+        units = self.sheet.units
+        return [*(units[unit] for unit, _ in self._places()), *(own.unit for own in self.others)]
+
+    def quantities(self) -> list[str | None]:
+        names = self.sheet.quantities.names
+        return [*(names[q] for _, q in self._places()), *(own.quantity for own in self.others)]
+
+    def kinds(self) -> list[str]:
+        count = self.system.rows - len(self.others)
+        return [EquationKind.BALANCE.value] * count + [own.kind.value for own in self.others]
 
     def tolerances(self, default: float = 0.0) -> Floats:
         """Return how far each equation may stay open. `default` serves the units' balances."""
         stated, balances = self.sheet.study.tolerances, self.system.rows - len(self.others)
-
-        def of(label: Label, is_balance: bool) -> float:
-            name = label.name.removeprefix("equation ")
-            kind = (
-                label.quantity
-                if is_balance
-                else "partition"
-                if name.startswith("partition of ")
-                else name
-            )
-            general = stated.get((None, kind or ""), default * is_balance)
-            return stated.get((label.unit, kind or ""), general)
-
-        if not stated:
-            return np.where(np.arange(self.system.rows) < balances, default, 0.0)
-        return np.array([of(label, row < balances) for row, label in enumerate(self.labels())])
+        found = np.where(np.arange(self.system.rows) < balances, default, 0.0)
+        for row, label in enumerate(self.labels()) if stated else ():
+            general = stated.get((None, label.key or ""), found[row])
+            found[row] = stated.get((label.unit, label.key or ""), general)
+        return found
 
     def units_of(self, rows: Mask) -> Mask:
         """Mark the units that own any of these rows. The last entry is the outside's."""
@@ -105,90 +124,68 @@ def conserved_in(sheet: Flowsheet) -> Mask:
 def balances_of(sheet: Flowsheet) -> Balances:
     """Write out a plant's equations, in time linear in streams times components.
 
+    With M the incidence matrix and x the flows, the total balances are M x = 0. Those of a
+    component with the assays y are M (x y) = 0, which is bilinear (Ragot and Maquin 2005, sections
+    2 and 3.5). Splitters, the relations within each stream and a study's equations add rows.
+
     Nothing is written about what is known to be empty: see `analysis.observability.emptiness`.
+
+    >>> import pandas as pd, flowbal as fb
+    >>> ends = {"stream": ["feed", "product"], "from": ["", "U"], "to": ["U", ""]}
+    >>> balances_of(fb.from_frame(pd.DataFrame(ends).assign(Cu=1.2))).names()
+    ['total balance of U', 'Cu balance of U']
     """
     conserved = conserved_in(sheet)
-    pairs = _equal_assays(sheet, conserved)
+    alike = _equal_assays(sheet, conserved)
     row_of = np.where(conserved, np.cumsum(conserved).reshape(conserved.shape) - 1, -1)
+    rows = _Rows(_balance_terms(sheet, row_of), int(conserved.sum()))
+    _add_splitters(rows, sheet, alike, conserved)
+    _add_stream_relations(rows, sheet)
+    _add_partitions(rows, sheet)
+    feeds = sheet.layout[sheet.feeds, 0]
+    if sheet.basis is not None and (sheet.fixed[feeds] != 0).any():
+        label = Label(EquationKind.BASIS, "basis of the feeds", quantity=FLOW)
+        rows.add(label, 1.0, feeds, constant=-sheet.basis)
+    formulas, undefined = _add_formulas(rows, sheet)
 
-    moving = sheet.source != sheet.target
-    own = sheet.layout[moving]
-    flows, assays = np.where(sheet.is_amount, own, own[:, :1]), np.where(sheet.is_amount, -1, own)
-    parts = [
-        Terms.of(row_of[ends[moving]], sign, flows, assays)
-        for ends, sign in ((sheet.target, 1.0), (sheet.source, -1.0))
-    ]
-    parts = [part.where(part.row >= 0) for part in parts]
-    constant = [0.0] * int(conserved.sum())
-    others = []
-
-    def add(label: Label, variables: object, coefficients: object, offset: float) -> None:
-        columns = np.asarray(variables, dtype=np.int64)
-        parts.append(Terms.of(np.array(len(constant)), np.asarray(coefficients, float), columns))
-        constant.append(offset)
-        others.append(label)
-
-    for unit, first, second in pairs:
-        name = f"splitter {sheet.units[unit]}: {sheet.tag(first)} = {sheet.tag(second)}"
-        add(Label(name, sheet.units[unit], sheet.key(first)[1]), [first, second], [1, -1], 0.0)
-    of = dict(zip(sheet.quantities, sheet.layout.T, strict=True))
-    for link in links_of(sheet):
-        streams = np.flatnonzero(_holds(sheet, link, of))
-        rows = len(constant) + np.arange(len(streams))
-        for factor, first_name, second_name in link.terms:
-            seconds = of[second_name][streams] if second_name else -1
-            parts.append(Terms.of(rows, factor, of[first_name][streams], seconds))
-        constant += [link.constant] * len(rows)
-        others += [
-            Label(f"{link.name} of {sheet.streams[stream]}", None, link.quantity)
-            for stream in streams.tolist()
-        ]
-    for unit, product, quantity, share in sheet.study.partitions:
-        members = np.r_[np.flatnonzero(sheet.target == unit), product]
-        shares = np.r_[np.full(len(members) - 1, share), -1.0]
-        flows, assays = sheet.layout[members, 0], sheet.layout[members, quantity]
-        parts.append(
-            Terms.of(
-                np.array(len(constant)),
-                shares,
-                *((assays,) if sheet.is_amount[quantity] else (flows, assays)),
-            )
-        )
-        name = f"partition of {sheet.quantities[quantity]} to {sheet.streams[product]}"
-        add(Label(name, sheet.units[unit], sheet.quantities[quantity]), [], [], 0.0)
-    if sheet.basis is not None and (sheet.fixed[sheet.layout[sheet.feeds, 0]] != 0).any():
-        add(Label("basis of the feeds", None, FLOW), sheet.layout[sheet.feeds, 0], 1, -sheet.basis)
-    formulas, undefined = [], []
-    for formula in sheet.study.formulas:
-        label = Label(f"equation {formula.name}", None, None)
-        if formula.is_linear:
-            add(label, formula.variables, *formula.linear_form())
-        elif (running := formula.given_zeros(sheet.fixed[formula.variables] == 0)) is None:
-            undefined.append(label.name)
-        elif running.is_linear:
-            add(label, running.variables, *running.linear_form())
-        else:
-            formulas.append((len(constant), running))
-            add(label, [], [], 0.0)
-
-    terms = Terms.join(parts)
+    terms = Terms.join(rows.parts)
     if sheet.emptiness:
         is_zero = sheet.fixed == 0
         terms = terms.where((terms.second < 0) | ~(is_zero[terms.first] | is_zero[terms.second]))
-    system = System(sheet.size, np.array(constant), terms, tuple(formulas))
-    return Balances(sheet, system, row_of, tuple(others), tuple(undefined))
+    system = System(sheet.size, np.array(rows.constants), terms, tuple(formulas))
+    return Balances(
+        sheet=sheet,
+        system=system,
+        row_of=row_of,
+        others=tuple(rows.labels),
+        undefined=tuple(undefined),
+    )
 
 
-def _holds(sheet: Flowsheet, link: Link, variables: dict[str, Ints]) -> Mask:
-    """Mark the streams in which a link says something: its shares exist, and are still open."""
-    holds = np.ones(len(sheet.streams), dtype=bool)
-    for _, first, second in link.terms if sheet.emptiness else ():
-        holds &= ~sheet.void[variables[first]]
-        if second:
-            holds &= ~sheet.void[variables[second]]
-    if link.name in (SOLIDS, MOISTURE):
-        holds &= np.isnan(sheet.fixed[variables[link.name]])
-    return holds
+def _balance_terms(sheet: Flowsheet, row_of: Ints) -> Terms:
+    """Return a term for each entry of M and each quantity: its sign × what the stream carries."""
+    incidence = sheet.incidence().tocoo()
+    own = sheet.layout[incidence.col]
+    flows, assays = np.where(sheet.is_amount, own, own[:, :1]), np.where(sheet.is_amount, -1, own)
+    terms = Terms.of(row_of[incidence.row], incidence.data[:, None], flows, assays)
+    return terms.where(terms.row >= 0)
+
+
+class _Rows:
+    """The equations so far. `labels` holds those of the rows after the balances."""
+
+    def __init__(self, balances: Terms, count: int) -> None:
+        self.parts, self.constants, self.labels = [balances], [0.0] * count, list[Label]()
+
+    def add(
+        self, label: Label, factors: Any, first: Any, second: Any = -1, *, constant: float = 0.0
+    ) -> int:
+        """Add `sum(factors × first × second) + constant = 0`, and return its row."""
+        row, first = len(self.constants), np.asarray(first, dtype=np.int64)
+        self.parts.append(Terms.of(np.array(row), np.asarray(factors, float), first, second))
+        self.constants.append(constant)
+        self.labels.append(label)
+        return row
 
 
 def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int]]:
@@ -197,7 +194,7 @@ def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int
     With one feed these equalities imply the component's balance, which is then switched off.
     """
     pairs = []
-    is_share = (sheet.is_balanced & ~sheet.is_amount) | [q == SOLIDS for q in sheet.quantities]
+    is_share = (sheet.is_balanced & ~sheet.is_amount) | sheet.quantities.are(Kind.SOLIDS)
     for unit in sheet.study.splitters:
         entering = np.flatnonzero((sheet.target == unit) & (sheet.source != unit))
         leaving = np.flatnonzero(sheet.source == unit)
@@ -209,3 +206,88 @@ def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int
                 conserved[unit, quantity] = False
             pairs += [(unit, int(alike[0]), other) for other in alike[1:].tolist()]
     return pairs
+
+
+def _add_splitters(
+    rows: _Rows, sheet: Flowsheet, alike: list[tuple[int, int, int]], conserved: Mask
+) -> None:
+    """A splitter's products have equal assays, and so equal ratios of component flow to flow."""
+
+    def label(unit: int, variable: int, text: str) -> Label:
+        name = f"splitter {sheet.units[unit]}: {text}"
+        return Label(EquationKind.SPLITTER, name, sheet.units[unit], sheet.key(variable)[1])
+
+    for unit, first, second in alike:
+        text = f"{sheet.tag(first)} = {sheet.tag(second)}"
+        rows.add(label(unit, first, text), [1, -1], [first, second])
+    is_component_flow = sheet.quantities.are(Kind.COMPONENT_FLOW)
+    for unit in sheet.study.splitters:
+        products = sheet.layout[(sheet.source == unit) & (sheet.fixed[sheet.layout[:, 0]] != 0)]
+        for quantity in np.flatnonzero(is_component_flow & conserved[unit]).tolist():
+            for flow, own in products[1:, [0, quantity]].tolist():
+                # own / flow = (all products' component) / (all products' flow)
+                others = products[products[:, 0] != flow]
+                count, text = len(others), f"{sheet.tag(own)} in proportion to the flow"
+                flows, amounts = np.r_[others[:, 0], [flow] * count], [own] * count
+                signs = np.repeat([1.0, -1.0], count)
+                rows.add(label(unit, own, text), signs, flows, np.r_[amounts, others[:, quantity]])
+
+
+def _add_stream_relations(rows: _Rows, sheet: Flowsheet) -> None:
+    variables = dict(zip(sheet.quantities.names, sheet.layout.T, strict=True))
+    for relation in relations_of(sheet):
+        streams = np.flatnonzero(_holds(sheet, relation, variables))
+        numbers = len(rows.constants) + np.arange(len(streams))
+        for factor, first, second in relation.terms:
+            seconds = variables[second][streams] if second else -1
+            rows.parts.append(Terms.of(numbers, factor, variables[first][streams], seconds))
+        rows.constants += [relation.constant] * len(streams)
+        names = (f"{relation.name} of {sheet.streams[stream]}" for stream in streams.tolist())
+        rows.labels += [Label(EquationKind.RELATION, n, quantity=relation.quantity) for n in names]
+
+
+def _holds(sheet: Flowsheet, relation: Relation, variables: dict[str, Ints]) -> Mask:
+    """Mark the streams in which a relation says something: its shares exist, and are still open."""
+    holds = np.ones(len(sheet.streams), dtype=bool)
+    for _, first, second in relation.terms if sheet.emptiness else ():
+        holds &= ~sheet.void[variables[first]]
+        if second:
+            holds &= ~sheet.void[variables[second]]
+    if relation.defines:
+        holds &= np.isnan(sheet.fixed[variables[relation.defines]])
+    return holds
+
+
+def _add_partitions(rows: _Rows, sheet: Flowsheet) -> None:
+    """A stated share of what enters a unit leaves it by one stream."""
+    for unit, product, quantity, share in sheet.study.partitions:
+        members, own = (
+            np.r_[np.flatnonzero(sheet.target == unit), product],
+            sheet.quantities[quantity],
+        )
+        shares = np.r_[np.full(len(members) - 1, share), -1.0]
+        flows, values = sheet.layout[members, 0], sheet.layout[members, quantity]
+        name = f"partition of {own.name} to {sheet.streams[product]}"
+        label = Label(EquationKind.PARTITION, name, sheet.units[unit], own.name, key="partition")
+        if own.is_amount:
+            rows.add(label, shares, values)
+        else:
+            rows.add(label, shares, flows, values)
+
+
+def _add_formulas(rows: _Rows, sheet: Flowsheet) -> tuple[list[tuple[int, "Formula"]], list[str]]:
+    """Return the nonlinear formulas by row, and the names of any that divide by a stopped flow."""
+    nonlinear, undefined = [], []
+    for formula in sheet.study.formulas:
+        key = "partition" if formula.name in sheet.study.partition_formulas else formula.name
+        label = Label(EquationKind.FORMULA, f"equation {formula.name}", key=key)
+        is_stopped = sheet.fixed[formula.variables] == 0
+        running = formula if formula.is_linear else formula.given_zeros(is_stopped)
+        if running is None:
+            undefined.append(label.name)
+        elif running.is_linear:
+            factors, constant = running.linear_form()
+            rows.add(label, factors, running.variables, constant=constant)
+        else:
+            nonlinear.append((rows.add(label, [], []), running))
+    return nonlinear, undefined

@@ -5,47 +5,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowsheet import kinds
 from flowsheet.arrays import Floats
-from flowsheet.kinds import FLOW, MOISTURE, PASSING_PREFIX, SIZE_PREFIX, SOLIDS, WATER, WET
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import FLOW, MOISTURE, SOLIDS, WATER, WET
 
 
-class Link(NamedTuple):
+class Relation(NamedTuple):
     """The constant and the terms sum to zero. A term is a factor and one or two quantities."""
 
     name: str
     quantity: str
     terms: list[tuple[float, str, str | None]]
     constant: float = 0.0
+    defines: str | None = None  # a share of the wet mass: where that is fixed, it says nothing
 
 
-def links_of(sheet: Flowsheet) -> Iterator[Link]:
-    names, total = sheet.quantities, sheet.size_total
-    sizes = [name for name in names if name.startswith(SIZE_PREFIX)]
-    if sizes:
-        yield Link("sum of the sizes", "size", [(1, name, None) for name in sizes], -total)
-    screens = kinds.sieves(names)
-    for number, screen in enumerate(screens, 1):
-        finer = [(-1.0, SIZE_PREFIX + name, None) for name in (*screens[number:], kinds.PAN)]
-        yield Link(f"share passing {screen}", "size", [(1, PASSING_PREFIX + screen, None), *finer])
-    for head, assays, parts in kinds.by_size(names):
-        yield Link(
-            f"head assay of {head}", head, [(-1, head, None), *((1.0, p, None) for p in parts)]
-        )
-        for size, assay, part in zip(sizes, assays, parts, strict=True):
-            yield Link(f"assay {assay}", head, [(1 / total, size, assay), (-1, part, None)])
-    for share, of in ((SOLIDS, FLOW), (MOISTURE, WATER)):
-        if share in names:
-            yield Link(share, WATER, [(0.01, FLOW, share), (0.01, WATER, share), (-1, of, None)])
-    if WET in names:
-        yield Link(WET, WATER, [(1, FLOW, None), (1, WATER, None), (-1, WET, None)])
+def relations_of(sheet: Flowsheet) -> Iterator[Relation]:
+    """Yield what holds in every stream, among its sizes, its assays by size and its water."""
+    quantities, total = sheet.quantities, sheet.size_total
+    classes = quantities.size_classes
+    if classes:
+        yield Relation("sum of the sizes", "size", [(1, own.name, None) for own in classes], -total)
+    for number, sieve in enumerate(quantities.sieves, 1):
+        finer = [(-1.0, own.name, None) for own in classes[number:]]
+        yield Relation(f"share passing {sieve.size_class}", "size", [(1, sieve.name, None), *finer])
+    for head, assays, parts in quantities.by_size:
+        points = [(1.0, part.name, None) for part in parts]
+        yield Relation(f"head assay of {head.name}", head.name, [(-1, head.name, None), *points])
+        for size, assay, part in zip(classes, assays, parts, strict=True):
+            terms = [(assay.scale / total, size.name, assay.name), (-1.0, part.name, None)]
+            yield Relation(f"assay {assay.name}", head.name, terms)
+    if WATER not in quantities:
+        return
+    water = quantities[WATER].scale
+    for share, of, scale in ((SOLIDS, FLOW, 1.0), (MOISTURE, WATER, water)):
+        if share in quantities:  # share × (solids + water) = 100 × solids, or 100 × water
+            terms = [(0.01, FLOW, share), (0.01 * water, WATER, share), (-scale, of, None)]
+            yield Relation(share, WATER, terms, defines=share)
+    if WET in quantities:
+        terms = [(1.0, FLOW, None), (water, WATER, None), (-quantities[WET].scale, WET, None)]
+        yield Relation(WET, WATER, terms)
 
 
 def with_implied(sheet: Flowsheet, values: Floats, is_read: np.ndarray) -> Floats:
     """Improve rough values, streams by quantities, with what each stream's readings imply."""
-    names, total, values = sheet.quantities, sheet.size_total, values.copy()
-    column, read = (dict(zip(names, table.T, strict=True)) for table in (values, is_read))
+    quantities, total = sheet.quantities, sheet.size_total
+    scales = np.array([quantity.scale for quantity in quantities])
+    values = values * scales
+    column, read = (dict(zip(quantities.names, own.T, strict=True)) for own in (values, is_read))
 
     def suggest(name: str, guess: Floats, source: str | None = None) -> None:
         if name in column and (source is None or source in column):
@@ -56,20 +63,18 @@ def with_implied(sheet: Flowsheet, values: Floats, is_read: np.ndarray) -> Float
             )
             column[name][chosen] = guess[chosen]
 
-    if screens := kinds.sieves(names):
-        ends = np.full((1, len(values)), total), np.zeros((1, len(values)))
-        shares = -np.diff(
-            np.r_[ends[0], [column[PASSING_PREFIX + s] for s in screens], ends[1]], axis=0
-        )
-        for name, share in zip((*screens, kinds.PAN), shares, strict=True):
-            suggest(SIZE_PREFIX + name, np.maximum(share, 0.005 * total))
-    for head, assays, parts in kinds.by_size(names):
-        for size, assay, part in zip(kinds.classes_of(names), assays, parts, strict=True):
-            if not read[assay].any():
-                suggest(assay, column[head])
-            suggest(part, column[SIZE_PREFIX + size] * column[assay] / total)
-        if not read[head].any():
-            suggest(head, np.sum([column[part] for part in parts], axis=0))
+    if quantities.sieves:
+        passing = [column[sieve.name] for sieve in quantities.sieves]
+        retained = -np.diff(passing, axis=0, prepend=total, append=0)
+        for size, share in zip(quantities.size_classes, retained, strict=True):
+            suggest(size.name, np.maximum(share, 0.005 * total))
+    for head, assays, parts in quantities.by_size:
+        for size, assay, part in zip(quantities.size_classes, assays, parts, strict=True):
+            if not read[assay.name].any():
+                suggest(assay.name, column[head.name])
+            suggest(part.name, column[size.name] * column[assay.name] / total)
+        if not read[head.name].any():
+            suggest(head.name, np.sum([column[part.name] for part in parts], axis=0))
     if WATER in column:
         dry = np.clip(
             column[SOLIDS]
@@ -87,4 +92,4 @@ def with_implied(sheet: Flowsheet, values: Floats, is_read: np.ndarray) -> Float
             (WET, column[FLOW] + column[WATER]),
         ):
             suggest(name, guess)
-    return values
+    return np.asarray(values / scales)

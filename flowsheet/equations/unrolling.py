@@ -7,7 +7,9 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints
 from flowsheet.errors import InputError, Origin
-from flowsheet.model import Flowsheet, Partition, Readings, Study
+from flowsheet.model import Flowsheet
+from flowsheet.readings import Readings
+from flowsheet.study import Partition, Study
 
 if TYPE_CHECKING:
     from flowsheet.equations.formula import Formula
@@ -44,7 +46,8 @@ class Unrolled:
         for stock in study.stocks:
             stream[later, stock.opening] = stream[later - 1, stock.closing]
             target[later - 1, stock.closing] = target[later, stock.opening]
-            self.unit[plant.layout[list(stock)][:, plant.is_amount]] = study.period_length or 1.0
+            lengths = plant.period_lengths[plant.is_amount]
+            self.unit[plant.layout[list(stock)][:, plant.is_amount]] = lengths
 
         fresh = np.ones((count, len(study.names)), dtype=bool)
         fresh[1:, [v - plant.layout.size for v in study.parameters]] = False
@@ -66,7 +69,9 @@ class Unrolled:
             readings=readings,
             minimum=bounds[0],
             maximum=bounds[1],
-            table={"stream": []},
+            table={},
+            stream_of_row=np.zeros(0, dtype=np.int64),
+            carried=(),
             origin=Origin(plant.origin.name, plant.origin.rows),
             warnings=(),
             study=self._study(self._named(study.names, fresh), steps),
@@ -94,7 +99,14 @@ class Unrolled:
         value, own_sd, own_tol = (
             v[period, column] / self.unit[old.variable[column]] for v in (values, sd, tol)
         )
-        return Readings(variable[kept], value, own_sd, old.row[column], own_tol, old.rsd[column])
+        return Readings(
+            variable=variable[kept],
+            value=value,
+            sd=own_sd,
+            row=old.row[column],
+            tol=own_tol,
+            rsd=old.rsd[column],
+        )
 
     def _study(self, names: tuple[str, ...], steps: Floats) -> Study:
         plant, study, units = self._plant, self._plant.study, len(self._plant.units)
@@ -102,8 +114,9 @@ class Unrolled:
         for formula in study.formulas:
             if (self.unit[formula.variables] != 1).any():
                 raise InputError(
-                    f"{plant.name}: equation {formula.name} holds a stock, whose unit differs from "
-                    "the flows'. Give the flows as amounts, and remove period_length."
+                    f"equation {formula.name} holds a stock, whose unit differs from "
+                    "the flows'. Give the flows as amounts, and remove period_length.",
+                    plant.name,
                 )
         for (unit, kind), tolerance in study.tolerances.items():
             tolerances |= {
@@ -121,6 +134,9 @@ class Unrolled:
                 int(self.variable[t, v]): x for t, _ in periods for v, x in study.starts.items()
             },
             formulas=(*formulas, *self._trapezoids(steps)),
+            partition_formulas=frozenset(
+                f"{name} @ {label}" for name in study.partition_formulas for label in self._labels
+            ),
             correlations={
                 (int(min(pair)), int(max(pair))): coefficient
                 for members, coefficient in study.correlations.items()

@@ -7,12 +7,11 @@ from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from flowsheet.description import ReadingOptions
 from flowsheet.errors import InputError
-from flowsheet.interchange import OUTSIDE, frame_to_grid, networkx_to_grid
-from flowsheet.io.stream_table.build import build_flowsheet, read_table
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.options import Options
-from flowsheet.io.study.build import add_study, declares_variables, read_study, without_streams
+from flowsheet.graph import OUTSIDE
+from flowsheet.io.assembly import assembled, read_study, read_table
+from flowsheet.io.frames_and_graphs import frame_to_grid, networkx_to_grid
 from flowsheet.io.study.document import Section
 from flowsheet.model import Flowsheet
 
@@ -39,19 +38,25 @@ def read(
     `sheet` names a worksheet. `below_limit` is the rule for a cell like <0.01: "half" (the
     default), "zero", "limit" or "missing". With `replicates`, repeated rows give the errors.
 
-    Raises `InputError`, with the place and the remedy of each problem.
+    Each column of numbers becomes a quantity. One in a flow's unit is a component flow. One such
+    as pH or pressure is a property, which is carried along. Any other is an assay.
+
+    Raises `InputError`, whose `problems` each have a file, a row, a column and a remedy.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("read() takes a path. For an object, use from_frame or from_networkx.")
-    file, options = (
-        Path(path),
-        Options(rsd, ignore, encoding, decimal, sheet, below_limit, replicates),
+    options = ReadingOptions(
+        rsd=rsd,
+        ignore=ignore,
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+        below_limit=below_limit,
+        replicates=replicates,
     )
-    return (
-        read_study(file, options)
-        if file.suffix.casefold() == ".toml"
-        else read_table(file, options)
-    )
+    if Path(path).suffix.casefold() == ".toml":
+        return read_study(Path(path), options)
+    return read_table(Path(path), options)
 
 
 def from_frame(
@@ -72,11 +77,9 @@ def from_frame(
     <Flowsheet the DataFrame: 2 streams, 1 unit>
     """
     grid = frame_to_grid(frame)
-    return _from_grid(
-        grid,
-        Options(rsd, ignore, below_limit=below_limit, replicates=replicates),
-        frame.attrs.get("study") if study is None else study,
-    )
+    options = ReadingOptions(rsd=rsd, ignore=ignore, below_limit=below_limit, replicates=replicates)
+    study = frame.attrs.get("study") if study is None else study
+    return assembled(grid, options, Section(study, "the study"))
 
 
 def from_networkx(
@@ -96,14 +99,5 @@ def from_networkx(
     ('world->mill', 'mill->world')
     """
     grid = networkx_to_grid(graph, outside)
-    return _from_grid(
-        grid, Options(rsd, ignore), graph.graph.get("study") if study is None else study
-    )
-
-
-def _from_grid(grid: Grid, options: Options, study: Mapping[str, Any] | None) -> Flowsheet:
-    document = Section(study, "the study")
-    if not grid.origin.rows and declares_variables(document):
-        return add_study(without_streams(grid.origin), document, options.rsd)
-    sheet = build_flowsheet(grid, options)
-    return add_study(sheet, document, options.rsd) if study else sheet
+    study = graph.graph.get("study") if study is None else study
+    return assembled(grid, ReadingOptions(rsd=rsd, ignore=ignore), Section(study, "the study"))

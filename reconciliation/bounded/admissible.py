@@ -9,7 +9,8 @@ from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats, nulled
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import InputError, NoSolutionError
-from flowsheet.model import Flowsheet, Readings
+from flowsheet.model import Flowsheet
+from flowsheet.readings import Readings
 from flowsheet.wording import counted
 from reconciliation.bounded.method import ranges_of
 from reconciliation.bounded.result import Ranges, Sample
@@ -33,10 +34,11 @@ def admissible_estimates(sheet: Flowsheet, settings: Settings, clock: Clock) -> 
     ]
     if not 0 < len(chosen) <= MOST_PARAMETERS:
         raise InputError(
-            f"{sheet.name}: this method takes 1 to {MOST_PARAMETERS} parameters with only "
+            f"this method takes 1 to {MOST_PARAMETERS} parameters with only "
             "a min and "
             f"a max, and there are {len(chosen)}. Write C = {{ min = 1.5, max = 1.6 }} "
-            "under [parameters]."
+            "under [parameters].",
+            sheet.name,
         )
     require_errors(sheet)
     sweep = _Sweep(sheet, chosen, settings, clock)
@@ -47,7 +49,7 @@ def admissible_estimates(sheet: Flowsheet, settings: Settings, clock: Clock) -> 
         sweep.solve(shares)
     if not sweep.found:
         raise sweep.failure or NoSolutionError(
-            "Time ran out before any estimate. Raise --time-limit."
+            "Time ran out before any estimate. Allow more with `time_limit=SECONDS`."
         )
     sweep.refine(levels[1])
 
@@ -61,7 +63,9 @@ def admissible_estimates(sheet: Flowsheet, settings: Settings, clock: Clock) -> 
             f"{counted(failed, 'value')} of the parameters gave no solution: {sweep.failure}"
         )
     if not clock.left:
-        warnings.append("Time ran out before all values were tried. Raise --time-limit.")
+        warnings.append(
+            "Time ran out before all values were tried. Allow more with `time_limit=SECONDS`."
+        )
     samples = tuple(
         Sample(
             {sheet.tag(v): float(row[v]) for v in chosen}, sweep.found[key][0], tuple(nulled(row))

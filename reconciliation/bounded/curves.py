@@ -53,8 +53,10 @@ class Curve(NamedTuple):
         if self.name in ("sin", "cos"):
             peak = math.pi / 2 * (self.name == "sin")
             values = [value for value in values if not math.isnan(value)]
-            values += [1.0] * _holds(low, high, peak, math.tau)
-            values += [-1.0] * _holds(low, high, peak + math.pi, math.tau)
+            if _holds(low, high, peak, math.tau):
+                values.append(1.0)
+            if _holds(low, high, peak + math.pi, math.tau):
+                values.append(-1.0)
         elif self.name == "tan" and _holds(low, high, math.pi / 2, math.pi):
             values = [-math.inf, math.inf]
         elif self.name == "power" and low < 0 < high:

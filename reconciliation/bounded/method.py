@@ -11,10 +11,11 @@ from analysis.long_jobs.clock import Clock
 from analysis.observability.classification import classify
 from analysis.observability.slips import find_slips
 from analysis.operating_points.typical import generic_point, typical_values
-from flowsheet.arrays import Floats, Mask, mask_of, sum_by
+from flowsheet.arrays import Floats, Mask, mask_of
 from flowsheet.equations.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
+from flowsheet.readings import merged
 from flowsheet.records import Records
 from flowsheet.wording import counted, listing
 from reconciliation.bounded.conflicts import ConflictSearch
@@ -79,7 +80,7 @@ def _ranges(sheet: Flowsheet, settings: Settings, clock: Clock) -> Ranges:
     elif open_ends.any() and not clock.part(0.8).left:
         warnings.append(
             f"Time ran out. All ranges hold, but {counted(int(open_ends.sum()), 'range')} may be "
-            "wider than need be. Raise --time-limit."
+            "wider than need be. Allow more with `time_limit=SECONDS`."
         )
     ends = np.r_[outer, enclosure.inner] * [[1], [-1], [1], [-1]]
     feasible = None if point is None else True
@@ -98,12 +99,9 @@ def _ranges(sheet: Flowsheet, settings: Settings, clock: Clock) -> Ranges:
 def _targets(tolerances: Tolerances, size: int) -> tuple[Floats, Floats]:
     """Return each variable's mean reading, weighted by 1 / tolerance², and that weight."""
     readings = tolerances.readings
-    own = np.maximum(tolerances.tol, 1e-16 * np.abs(readings.value) + 1e-60) ** -2
-    weight = sum_by(readings.variable, own, size)
-    share = own / weight[readings.variable]
-    return np.where(
-        weight > 0, sum_by(readings.variable, share * readings.value, size), np.nan
-    ), weight
+    tol = np.maximum(tolerances.tol, 1e-16 * np.abs(readings.value) + 1e-60)
+    found = merged(readings.variable, readings.value, tol, size)
+    return found.mean, np.nan_to_num(found.sd**-2)
 
 
 def _point(
@@ -137,7 +135,7 @@ def _conflict(
     if not holds(Interval(tolerances.lower, tolerances.upper)):
         names = [label.name for label in balances_of(sheet).others]
         raise NoSolutionError(
-            f"No state meets the bounds, the balances{' and ' * bool(names)}{listing(names)}, "
+            f"No state meets {listing(['the bounds', 'the balances', *names], 10)}, "
             "whatever the readings. Correct a minimum, a maximum or an equation.",
             names,
         )
@@ -201,7 +199,7 @@ def ranges_of(
     )
     openings = Records(
         Opening,
-        equation=balances.label_part(0),
+        equation=balances.names(),
         tolerance=slack,
         before=system.residual(measured),
         after=system.residual(values),
@@ -213,7 +211,14 @@ def ranges_of(
         feasible=feasible,
         tight=tight,
         degrees_of_redundancy=found.degrees_of_redundancy,
-        global_test=GlobalTest(None, found.degrees_of_redundancy, None, None, None, feasible),
+        global_test=GlobalTest(
+            statistic=None,
+            degrees_of_freedom=found.degrees_of_redundancy,
+            confidence=None,
+            limit=None,
+            p_value=None,
+            passed=feasible,
+        ),
         warnings=(*warnings, *(slip.message for slip in find_slips(balances))),
         zeros=zeros,
         variables=variables,

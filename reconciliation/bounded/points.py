@@ -55,13 +55,13 @@ class Points:
             np.isinf(weight[: len(target)]), np.clip(target, self.box.lower, self.box.upper), target
         )
         problem = Problem(
-            system,
-            np.r_[target, 0 * slack],
-            weight,
-            np.r_[self.box.lower, -slack],
-            np.r_[self.box.upper, slack],
-            np.r_[self.typical, slack],
-            np.zeros(system.size, dtype=bool),
+            system=system,
+            target=np.r_[target, 0 * slack],
+            weight=weight,
+            lower=np.r_[self.box.lower, -slack],
+            upper=np.r_[self.box.upper, slack],
+            typical=np.r_[self.typical, slack],
+            carriers=np.zeros(system.size, dtype=bool),
         )
         residual = np.nan_to_num(self.system.residual(start)[self._loose])
         pattern = Pattern(system.jacobian(problem.typical), weight == 0)

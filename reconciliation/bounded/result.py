@@ -27,6 +27,7 @@ class Range:
     inner_lower: float | None  # these two are attained
     inner_upper: float | None
     point: float | None  # its value in one consistent state
+    unit_of_measure: str | None
 
 
 @dataclass(frozen=True)

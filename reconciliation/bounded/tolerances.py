@@ -98,7 +98,7 @@ def require_tolerances(
             remedy = f"a column {name}_tol" if row >= 0 else "a key tol"
             log.problem(
                 f"this reading has no tolerance, and a standard deviation bounds nothing. Give its "
-                f"± bound in {remedy}, or use --rtol PERCENT.",
+                f"± bound in {remedy}, or use `rtol=PERCENT`.",
                 row if row >= 0 else None,
                 name,
             )

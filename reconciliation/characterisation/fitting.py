@@ -49,20 +49,20 @@ def characterize(
     for name in ("center", "scale", "delta") if method == "test" else keep:
         if np.isnan(getattr(given, name)).any():
             raise InputError(
-                f"{given.name}: there is no {name}. State it, or use a model saved by "
-                "--out fitted.toml."
+                f"there is no {name}. State it, or use a fitted model, saved as .toml.",
+                given.name,
             )
     series = tagged_series(data, given.tags, encoding=encoding, decimal=decimal)
     if absent := [tag for number, tag in enumerate(given.tags) if number not in series.columns]:
         raise InputError(
-            f"{series.name}: there is no column {listing(absent)}. Add it, or correct the model."
+            f"there is no column {listing(absent)}. Add it, or correct the model.", series.name
         )
     block = series.whole()
     values = block.values[:, np.argsort(list(series.columns))]
     whole, warnings = ~np.isnan(values.sum(axis=1)), series.warnings()
     if not whole.any():
         raise InputError(
-            f"{series.name}: every row has a gap. Give rows with all of {listing(given.tags)}."
+            f"every row has a gap. Give rows with all of {listing(given.tags)}.", series.name
         )
     if not whole.all():
         warnings.append(f"{counted(int((~whole).sum()), 'row')} with a gap could not be used.")
@@ -79,7 +79,7 @@ def characterize(
         if lost := [str(block.rows[k]) for k in np.flatnonzero(np.isinf(needed))]:
             raise NoSolutionError(
                 f"{series.name}: no λ explains row {listing(lost)}, where the generators don't "
-                "reach and delta is too small. Raise delta, add a generator, or use --method lp."
+                "reach and delta is too small. Raise delta, add a generator, or use `method='lp'`."
             )
         fitted = replace(fitted, scale=fitted.scale * np.nanmax(needed) * _MARGIN)
     if method == "basic":
@@ -91,21 +91,21 @@ def characterize(
     deviations = np.full((len(whole), outputs.shape[1]), np.nan)
     deviations[whole] = outputs - regression @ fitted.center
     return Characterization(
-        fitted,
-        (*given.files, *series.files),
-        method,
-        tuple(warnings),
-        given.outputs,
-        tuple(fitted.center.tolist()),
-        tuple(fitted.scale.tolist()),
-        tuple(fitted.delta.tolist()),
-        strips.seen.shape[1],
-        2 * float(strips.half_width(fitted.scale, fitted.delta).mean()),
-        tuple(np.flatnonzero(needed > 1).tolist()),
-        tuple(block.labels),
-        needed,
-        deviations,
-        regression @ given.generators,
+        model=fitted,
+        files=(*given.files, *series.files),
+        method=method,
+        warnings=tuple(warnings),
+        outputs=given.outputs,
+        center=tuple(fitted.center.tolist()),
+        scale=tuple(fitted.scale.tolist()),
+        delta=tuple(fitted.delta.tolist()),
+        strips=strips.seen.shape[1],
+        mean_width=2 * float(strips.half_width(fitted.scale, fitted.delta).mean()),
+        outside=tuple(np.flatnonzero(needed > 1).tolist()),
+        labels=tuple(block.labels),
+        needed=needed,
+        _deviations=deviations,
+        _spread=regression @ given.generators,
     )
 
 

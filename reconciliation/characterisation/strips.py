@@ -24,7 +24,7 @@ class Strips:
             raise InputError(
                 f"{count} outputs and {spread.shape[2]} generators give {number:,} strips for each "
                 f"of {len(outputs):,} rows. The limits are {MOST_STRIPS:,}, and {MOST_IN_ALL:,} in "
-                "all. Use fewer generators or rows, split the outputs, or use --method basic."
+                "all. Use fewer generators or rows, split the outputs, or use `method='basic'`."
             )
         # Normals have length 1 with each output in its own spread, so units don't matter.
         size = np.abs(spread).sum(axis=2).mean(axis=0)

@@ -69,7 +69,7 @@ def diagnose_by_bank(
     check_range("confidence", confidence, 0.5, 1, 0.95)
     if len(tags) > MOST_TAGS:
         raise InputError(
-            f"{model.name}: the bank takes {MOST_TAGS} readings at most. Split the model."
+            f"the bank takes {MOST_TAGS} readings at most. Split the model.", model.name
         )
     flagged, culprit = np.zeros((2, *readings.shape), dtype=bool)
     seen, hidden, episodes = np.zeros(len(tags), dtype=bool), None, list[Episode]()
@@ -149,13 +149,13 @@ def _faults(episodes: list[Episode], tags: tuple[str, ...], rows: np.ndarray) ->
         joined.append(episode)
     return [
         Fault(
-            tags[e.tag],
-            int(np.searchsorted(rows[:, e.tag], e.first)),
-            int(np.searchsorted(rows[:, e.tag], e.last, "right")) - 1,
-            e.bias,
-            e.bias_sd,
-            e.test,
-            tuple(tags[k] for k in e.alike),
+            tag=tags[e.tag],
+            first=int(np.searchsorted(rows[:, e.tag], e.first)),
+            last=int(np.searchsorted(rows[:, e.tag], e.last, "right")) - 1,
+            bias=e.bias,
+            bias_sd=e.bias_sd,
+            test=e.test,
+            alike=tuple(tags[k] for k in e.alike),
         )
         for e in sorted(joined, key=lambda e: e.first)
     ]

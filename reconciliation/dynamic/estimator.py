@@ -95,10 +95,8 @@ def check_settings(
     unstated = np.flatnonzero(np.isnan(model.sd) & read)
     if names := [model.tags[k] for k in unstated if k < count]:
         remedy = "flow_sd or flow_rsd in the stream table" if model.inputs_lead else "y_sd"
-        raise InputError(
-            f"{model.name}: the noise of {listing(names)} is not stated. Give {remedy}."
-        )
-    return ["There is no u_sd, so the inputs are taken as exact."] * bool(len(unstated))
+        raise InputError(f"the noise of {listing(names)} is not stated. Give {remedy}.", model.name)
+    return ["There is no u_sd, so the inputs are taken as exact."] if len(unstated) else []
 
 
 class StateEstimator:
@@ -163,7 +161,7 @@ class StateEstimator:
         """Return the constant gain that the recursion tends to, if every reading keeps coming."""
         model = self._model
         if np.any(model.rsd):
-            raise InputError(f"{model.name}: relative errors have no steady gain. Give them as sd.")
+            raise InputError("relative errors have no steady gain. Give them as sd.", model.name)
         states, tags = len(model.states), len(model.tags)
         recursion, last = Recursion(model, self._forgetting, states + tags), np.inf
         columns = np.eye(states + tags)
@@ -201,7 +199,7 @@ def estimates_of(
     check_choice("estimator", estimator, ("auto", "recursive", "window", "batch"))
     estimator = estimator if estimator != "auto" else "recursive" if window is None else "window"
     if (estimator == "window") != (window is not None):
-        raise InputError("The sliding window, and only that, takes a length. Give --window STEPS.")
+        raise InputError("The sliding window, and only that, takes a length. Give `window=STEPS`.")
     warnings = check_settings(
         model, forgetting, window, np.asarray(~np.isnan(signals.values).all(axis=0))
     )
@@ -217,16 +215,16 @@ def estimates_of(
     mean, sd = (np.r_[part, part[:1] * np.nan] for part in belief)
     later = rows + 1 - signals.lead
     return StateEstimates(
-        model,
-        (*model.files, *signals.files),
-        estimator,
-        forgetting,
-        (*model.warnings, *signals.warnings, *warnings),
-        model.states,
-        model.inputs,
-        tuple(signals.labels),
-        mean[rows, :states],
-        sd[rows, :states],
-        mean[later, states:],
-        sd[later, states:],
+        model=model,
+        files=(*model.files, *signals.files),
+        estimator=estimator,
+        forgetting=forgetting,
+        warnings=(*model.warnings, *signals.warnings, *warnings),
+        states=model.states,
+        inputs=model.inputs,
+        labels=tuple(signals.labels),
+        estimate=mean[rows, :states],
+        estimate_sd=sd[rows, :states],
+        input_estimate=mean[later, states:],
+        input_estimate_sd=sd[later, states:],
     )

@@ -69,7 +69,9 @@ class _Tables:
 
 def _envelope(name: str, variables: tuple[str, ...], interval: Interval) -> Envelope:
     rows = tuple(np.flatnonzero(interval.excludes_zero()).tolist())
-    return Envelope(name, variables, interval.lower, interval.upper, rows)
+    return Envelope(
+        name=name, variables=variables, lower=interval.lower, upper=interval.upper, abnormal=rows
+    )
 
 
 def diagnose_model(model: DynamicModel, signals: Signals, estimator: str) -> IntervalDiagnosis:
@@ -85,9 +87,10 @@ def diagnose_model(model: DynamicModel, signals: Signals, estimator: str) -> Int
         model.tags[k] for k in np.flatnonzero(np.isnan(model.gain) & np.isnan(model.tol) & read)
     ]:
         raise InputError(
-            f"{model.name}: the error of {listing(unstated)} has no bound, and a standard "
+            f"the error of {listing(unstated)} has no bound, and a standard "
             "deviation "
-            "is none. Give gain_tol or y_tol, or in a stream table flow_tol."
+            "is none. Give gain_tol or y_tol, or in a stream table flow_tol.",
+            model.name,
         )
     if (
         (model.sd[count:] > 0).any()
@@ -105,7 +108,7 @@ def diagnose_model(model: DynamicModel, signals: Signals, estimator: str) -> Int
     elif estimator == "box" and radius >= 1:
         warnings.append(
             f"The spectral radius of |A| is {radius:.3g}, so boxes grow while readings are faulty "
-            "or missing. Try --estimator zonotope."
+            "or missing. Try `estimator='zonotope'`."
         )
     found = track(model, signals.values, estimator == "zonotope")
     if early := [model.tags[k] for k in np.flatnonzero(found.flagged[1:2].any(axis=0))]:
@@ -136,23 +139,23 @@ def diagnose_model(model: DynamicModel, signals: Signals, estimator: str) -> Int
 
     states = found.states[signals.step_of]
     return IntervalDiagnosis(
-        model,
-        (*model.files, *signals.files),
-        "interval",
-        estimator,
-        tuple(warnings),
-        {tag: signals.rows_of(found.flagged[:, k]) for k, tag in enumerate(outputs)},
-        {tag: signals.rows_of(by_both_tables(tag)) for tag in outputs},
-        model.states,
-        tuple(signals.labels),
-        states.lower,
-        states.upper,
-        tables.envelopes(signals.step_of),
-        tuple(
+        model=model,
+        files=(*model.files, *signals.files),
+        method="interval",
+        estimator=estimator,
+        warnings=tuple(warnings),
+        faults={tag: signals.rows_of(found.flagged[:, k]) for k, tag in enumerate(outputs)},
+        occurrence_faults={tag: signals.rows_of(by_both_tables(tag)) for tag in outputs},
+        states=model.states,
+        labels=tuple(signals.labels),
+        lower=states.lower,
+        upper=states.upper,
+        residuals=tables.envelopes(signals.step_of),
+        structured=tuple(
             _envelope(f"rs_{k + 1}", (tag,), found.structured[signals.step_of, k])
             for k, tag in enumerate(outputs)
         ),
-        tables.occurrences(
+        occurrences=tables.occurrences(
             signals.step_of, [f"{t}({when})" for t in outputs for when in ("k", "k+1")]
         ),
     )
@@ -191,32 +194,35 @@ def diagnose_plant(periods: Periods, settings: Settings, clock: Clock) -> Interv
             plant = with_readings(sheet, kept, kept * np.nan, tol[row])
             found = guaranteed_ranges(plant, replace(settings, rtol=None), Clock(clock.left))
             ends[:, row] = found.variables.array("lower"), found.variables.array("upper")
-            conflicts += [block.labels[row]] * (found.feasible is False)
+            if found.feasible is False:
+                conflicts.append(block.labels[row])
     warnings = periods.warnings()
     if conflicts:
         warnings.append(
             f"The readings of {counted(len(conflicts), 'row')} ({listing(conflicts, 3)}) "
             "conflict even "
-            "so, and give no ranges. reconcile --method bounded --readings names them."
+            "so, and give no ranges. Reconcile the periods with `method='bounded'` to name them."
         )
     if not clock.left:
-        warnings.append("Time ran out, so the last rows have no ranges. Raise --time-limit.")
+        warnings.append(
+            "Time ran out, so the last rows have no ranges. Allow more with `time_limit=SECONDS`."
+        )
     faults = {
         sheet.instrument(k): tuple(np.flatnonzero(faulty[:, k]).tolist()) for k in periods.in_table
     }
     return IntervalDiagnosis(
-        sheet,
-        sheet.files,
-        "interval",
-        "ranges",
-        tuple(warnings),
-        faults,
-        faults,
-        tuple(sheet.identity()["tag"]),
-        tuple(block.labels),
-        ends[0],
-        ends[1],
-        tables.envelopes(rows),
-        (),
-        tables.occurrences(rows, list(values)),
+        model=sheet,
+        files=sheet.files,
+        method="interval",
+        estimator="ranges",
+        warnings=tuple(warnings),
+        faults=faults,
+        occurrence_faults=faults,
+        states=tuple(sheet.tags()),
+        labels=tuple(block.labels),
+        lower=ends[0],
+        upper=ends[1],
+        residuals=tables.envelopes(rows),
+        structured=(),
+        occurrences=tables.occurrences(rows, list(values)),
     )

@@ -107,5 +107,10 @@ def _best_run(tag: int, effects: Floats, innovations: Floats, floor: float) -> E
     first, end = np.unravel_index(np.argmax(statistic * (1 - 1e-9 * lengths)), statistic.shape)
     bias, sd = pull[first, end] / weight[first, end], weight[first, end] ** -0.5
     return Episode(
-        tag, int(first), int(end) - 1, float(bias), float(sd), math.sqrt(statistic[first, end])
+        tag=tag,
+        first=int(first),
+        last=int(end) - 1,
+        bias=float(bias),
+        bias_sd=float(sd),
+        test=math.sqrt(statistic[first, end]),
     )

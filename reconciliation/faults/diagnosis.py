@@ -66,11 +66,11 @@ def eliminate(solver: Solver, first: Fit, confidence: float, floor: float) -> Di
             break
     members = stepwise.members
     return Diagnosis(
-        solution,
-        Hypothesis(model, members),
-        rank_sets(model, [members], limit**2),
-        limit if model.redundancy.any() else None,
-        [tests[reading] for reading in members],
+        solution=solution,
+        chosen=Hypothesis(model, members),
+        ranked=rank_sets(model, [members], limit**2),
+        limit=limit if model.redundancy.any() else None,
+        tests_at_removal=[tests[reading] for reading in members],
     )
 
 

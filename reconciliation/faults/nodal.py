@@ -94,7 +94,7 @@ def _described(balances: Balances, test_of: Ints, kept: Ints, part: str) -> list
     starts, ends = np.searchsorted(test_of[order], [kept, kept + 1]).tolist()
     merged = int((order[starts] < len(unit)).sum())  # the other equations' tests come last
     others = [balances.others[row - len(unit)] for row in order[starts[merged:]].tolist()]
-    quantities = [sheet.quantities[q] for q in quantity[order[starts[:merged]]].tolist()]
+    quantities = [sheet.quantities.names[q] for q in quantity[order[starts[:merged]]].tolist()]
     if part == "quantity":
         return [*quantities, *(label.quantity for label in others)]
     names = np.array(sheet.units, dtype=object)[unit[order[order < len(unit)]]].tolist()

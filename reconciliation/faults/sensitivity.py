@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, sum_by
+from reconciliation.least_squares.linear import linear_least_squares
 from reconciliation.least_squares.solver import Solution
 from reconciliation.least_squares.uncertainty import Uncertainty
 
@@ -26,7 +27,7 @@ class Sensitivity:
         self.reads_zero = readings.value == 0
         """Of two faults that fit equally well, a meter that reads 0 is the likelier."""
 
-        plain = -found.adjustment / self._sd
+        plain = -linear_least_squares(solution, found).adjustment / self._sd
         self.objective = float(plain @ (self._mix @ plain))
         self.residual: Floats = np.where(self._testable, self._mix @ plain, 0.0)
         self.redundancy: Floats = np.nan_to_num(found.adjustment_variance / self._sd**2)

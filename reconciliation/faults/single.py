@@ -18,7 +18,7 @@ def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[Sing
     """Return the single faults that would explain the data best, best first."""
     sheet, errors = balances.sheet, fit.solution.errors
     model, leaks = Sensitivity(fit.solution, fit.free), _leaks(balances, fit)
-    evidence = np.r_[model.residual, leaks.T @ fit.free.multipliers]
+    evidence = np.r_[model.residual, leaks.T @ fit.linear.multipliers]
     information = np.r_[model.redundancy, fit.free.precision.saddle.multiplier_variances(leaks)]
     unit = np.r_[errors.readings.sd, np.ones(len(sheet.units))]
     tested = np.flatnonzero(information > 0)
@@ -40,14 +40,14 @@ def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[Sing
         is_bias = fault < len(errors.readings)
         faults.append(
             SingleFault(
-                "bias" if is_bias else "leak",
-                sheet.instrument(int(errors.numbers[fault])) if is_bias else None,
-                None if is_bias else sheet.units[fault - len(errors.readings)],
-                float(unit[fault] * evidence[fault] / information[fault]),
-                float(unit[fault] / np.sqrt(information[fault])),
-                statistic,
-                statistic > limit,
-                float(np.exp((statistic - statistics[order].max()) / 2)),
+                kind="bias" if is_bias else "leak",
+                tag=sheet.instrument(int(errors.numbers[fault])) if is_bias else None,
+                unit=None if is_bias else sheet.units[fault - len(errors.readings)],
+                size=float(unit[fault] * evidence[fault] / information[fault]),
+                size_sd=float(unit[fault] / np.sqrt(information[fault])),
+                statistic=statistic,
+                significant=statistic > limit,
+                relative_likelihood=float(np.exp((statistic - statistics[order].max()) / 2)),
             )
         )
     return tuple(faults)

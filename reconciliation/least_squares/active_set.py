@@ -126,7 +126,15 @@ class QuadraticSolver:
         if unmet.any():
             size = problem.magnitude + abs(jacobian) @ (np.abs(change) + 0.01 * problem.scale)
             unmet &= np.abs(jacobian @ change - problem.target) > 1e-11 * size
-        return Step(change, multipliers, side, pressure, unmet, implied, saddle)
+        return Step(
+            change=change,
+            multipliers=multipliers,
+            side=side,
+            pressure=pressure,
+            unmet=unmet,
+            implied=implied,
+            saddle=saddle,
+        )
 
     def _factor(self, problem: Quadratic, weight: Floats) -> tuple[Saddle, Mask]:
         """Factorise. Lost digits mean dependent equations, or else a need for decimals."""

@@ -9,6 +9,7 @@ from flowsheet.arrays import Floats
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
+from reconciliation.least_squares.linear import LinearEstimate, linear_least_squares
 from reconciliation.least_squares.solver import Solution, Solver
 from reconciliation.least_squares.uncertainty import Uncertainty, uncertainty_of
 from reconciliation.statistical_tests import GlobalTest, global_test
@@ -22,6 +23,7 @@ class Fit:
     solution: Solution
     free: Uncertainty
     bound: Uncertainty
+    linear: LinearEstimate  # of the equations linearised at the optimum, with no bound held
     adjustment: Floats  # by reading
 
     @cached_property
@@ -44,17 +46,25 @@ def best_fit(solver: Solver) -> Fit:
     sheet = solver.balances.sheet
     if not solver.balances.system.is_linear:
         return fit_of(sheet, solver.solve())
-    free = uncertainty_of(solver.unsolved())
-    return fit_of(sheet, solver.from_unbounded(free.point), free)
+    start = solver.unsolved()
+    free = uncertainty_of(start)
+    linear = linear_least_squares(start, free)
+    return fit_of(sheet, solver.from_unbounded(linear.point), (free, linear))
 
 
-def fit_of(sheet: Flowsheet, solution: Solution, free: Uncertainty | None = None) -> Fit:
+def fit_of(
+    sheet: Flowsheet, solution: Solution, known: tuple[Uncertainty, LinearEstimate] | None = None
+) -> Fit:
     """Work out an optimum's statistics, and on the way check that it is one."""
-    free = free or uncertainty_of(solution)
-    bound = uncertainty_of(solution, solution.held) if solution.held.any() else free
+    free = known[0] if known else uncertainty_of(solution)
+    linear = known[1] if known else linear_least_squares(solution, free)
+    bound, solved = free, linear.adjustment
+    if solution.held.any():
+        bound = uncertainty_of(solution, solution.held)
+        solved = linear_least_squares(solution, bound).adjustment
     readings = solution.errors.readings
     direct = solution.point[readings.variable] - readings.value
-    gap = np.abs(bound.adjustment - direct)
+    gap = np.abs(solved - direct)
     unsettled = readings.variable[gap > 0.01 * readings.sd + 1e-12 * np.abs(readings.value)]
     is_smooth = not (solution.optimum.limited or solution.idle_rows.any() or solution.zero_roots)
     if len(unsettled) and is_smooth and not solution.optimum.is_certain:
@@ -63,4 +73,5 @@ def fit_of(sheet: Flowsheet, solution: Solution, free: Uncertainty | None = None
             f"{listing([sheet.tag(variable) for variable in unsettled.tolist()])}. "
             "Give the unmeasured variables in their equations a start, or a rough reading."
         )
-    return Fit(solution, free, bound, np.where(gap <= 1e-6 * readings.sd, bound.adjustment, direct))
+    adjustment = np.where(gap <= 1e-6 * readings.sd, solved, direct)
+    return Fit(solution, free=free, bound=bound, linear=linear, adjustment=adjustment)

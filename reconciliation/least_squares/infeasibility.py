@@ -21,7 +21,7 @@ def check_exact_readings(sheet: Flowsheet, errors: MeasurementCovariance, proble
         raise NoSolutionError(
             f"{sheet.place(exact, reading)}: the exact reading {exact.value[reading]:g} is outside "
             f"its bounds, {lower[reading]:g} to {upper[reading]:g}. Correct it, give it an error, "
-            "or widen the bounds (--allow-negative lifts the minimum of 0)."
+            "or widen the bounds (`allow_negative=True` lifts the minimum of 0)."
         )
 
 

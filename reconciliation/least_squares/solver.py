@@ -7,7 +7,7 @@ import numpy as np
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats, Mask, Sparse
 from flowsheet.equations.balances import Balances
-from flowsheet.model import Readings
+from flowsheet.readings import Readings
 from reconciliation.least_squares.search.multistart import Descents, Search, best_optimum, is_solved
 from reconciliation.least_squares.search.solver_variables import Formulation
 from reconciliation.least_squares.search.sqp import minimise

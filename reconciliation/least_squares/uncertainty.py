@@ -17,9 +17,7 @@ class Uncertainty:
 
     classification: Classification
     precision: Precision
-    multipliers: Floats  # by equation
-    point: Floats  # from a fresh solve of the linearised problem
-    adjustment: Floats  # by reading, from that solve
+    weight: Floats  # by variable, as it was factorised: infinite for what is held
     adjustment_variance: Floats  # NaN where there is nothing to test
 
 
@@ -72,18 +70,4 @@ def uncertainty_of(solution: Solution, held: Mask | None = None) -> Uncertainty:
     plain = own - precision.variance[variable]
     spread = np.where(errors.correlated, np.where(plain > 1e-12 * own, plain, 0.0), spread)
     testable = found.redundant[variable] & (own > 0) & (spread > 0)
-
-    # Solving from the readings gets an adjustment right even below the last digit of its estimate.
-    point = solution.point
-    base = np.where((problem.weight > 0) & np.isfinite(weight), problem.target, point)
-    imbalance = problem.system.residual(point) + jacobian @ (base - point)
-    step, multipliers = precision.saddle.solve(np.zeros(size), -imbalance)
-    offset = np.where(movable & ~errors.correlated, errors.offset, base[variable] - readings.value)
-    return Uncertainty(
-        found,
-        precision,
-        multipliers,
-        base + step,
-        offset + step[variable],
-        np.where(testable, spread, np.nan),
-    )
+    return Uncertainty(found, precision, weight, np.where(testable, spread, np.nan))

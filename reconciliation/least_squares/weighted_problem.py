@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from analysis.operating_points.typical import typical_values
-from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
 from flowsheet.correlation import correlated_groups
 from flowsheet.equations.system import System, Terms
 from flowsheet.errors import NoSolutionError
-from flowsheet.model import Flowsheet, Readings
+from flowsheet.model import Flowsheet
+from flowsheet.readings import Readings, merged
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,16 @@ class Optimum:
     def at(point: Floats, binding: Mask, *, converged: bool, steps: int) -> "Optimum":
         """Return a stop at which no flow ran away or died out."""
         nothing = np.zeros(len(point), dtype=bool)
-        return Optimum(point, converged, steps, steps, binding, nothing, nothing, limited=False)
+        return Optimum(
+            point=point,
+            converged=converged,
+            iterations=steps,
+            effort=steps,
+            binding=binding,
+            runaway=nothing,
+            faded=nothing,
+            limited=False,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +104,13 @@ class MeasurementCovariance:
         added = len(self.link_constants)
         lower, upper = sheet.bounds(allow_negative)
         return Problem(
-            self.extend(system),
-            self.target,
-            self.weight,
-            np.r_[lower, np.full(added, -np.inf)],
-            np.r_[upper, np.full(added, np.inf)],
-            np.r_[typical_values(sheet), np.ones(added)],
-            mask_of(sheet.layout[:, 0], len(self.target)) & bool(sheet.components),
+            system=self.extend(system),
+            target=self.target,
+            weight=self.weight,
+            lower=np.r_[lower, np.full(added, -np.inf)],
+            upper=np.r_[upper, np.full(added, np.inf)],
+            typical=np.r_[typical_values(sheet), np.ones(added)],
+            carriers=mask_of(sheet.layout[:, 0], len(self.target)) & sheet.has_assays,
         )
 
     def correlation(self, power: int = 1) -> Sparse:
@@ -126,26 +136,6 @@ class MeasurementCovariance:
 def rough_sd(value: Floats, sd: Floats) -> Floats:
     """Give 5 % to each value that states no error. That serves only to pick a nominal point."""
     return np.where(np.isnan(sd), 0.05 * np.abs(value), sd)
-
-
-def _merge(readings: Readings, size: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return each variable's weighted mean and weight, and each reading's offset and excess.
-
-    All are worked out from the most precise reading, so nothing cancels if it outweighs the rest.
-    """
-    variable, own = readings.variable, readings.sd**-2
-    if readings.are_single:
-        return sum_by(variable, readings.value, size), sum_by(variable, own, size), 0 * own, 0 * own
-    order = np.argsort(own, kind="stable")
-    best = np.zeros(size, dtype=np.int64)
-    best[variable[order]] = order
-    leads = best[variable] == np.arange(len(own))
-    weight = sum_by(variable, own, size)
-    apart = readings.value - readings.value[best[variable]]
-    offset = sum_by(variable, own * apart, size)[variable] / weight[variable] - apart
-    rest = np.where(leads, sum_by(variable, own * ~leads, size)[variable], weight[variable] - own)
-    mean = sum_by(variable, (readings.value + offset) * leads, size)
-    return mean, weight, offset, rest / weight[variable] / own
 
 
 def _correlations(
@@ -182,9 +172,10 @@ def covariance_of(sheet: Flowsheet, readings: Readings) -> MeasurementCovariance
 
     independent = uncertain & ~correlated
     offset, excess = np.full((2, len(readings)), np.nan)
-    target, weight, offset[independent], excess[independent] = _merge(
-        readings.where(independent), sheet.size
-    )
+    own = readings.where(independent)
+    mean = merged(own.variable, own.value, own.sd, sheet.size)
+    target, weight = np.nan_to_num(mean.mean), np.nan_to_num(mean.sd**-2)
+    offset[independent], excess[independent] = mean.offset, mean.rest * own.sd**2
     exact = readings.where(used & (readings.sd == 0))
     target[exact.variable], weight[exact.variable] = exact.value, np.inf
     for reading in np.flatnonzero(target[exact.variable] != exact.value).tolist():
@@ -197,15 +188,15 @@ def covariance_of(sheet: Flowsheet, readings: Readings) -> MeasurementCovariance
     implied = ~np.isnan(sheet.fixed) & np.isfinite(weight)
     target[implied], weight[implied] = sheet.fixed[implied], np.inf
     return MeasurementCovariance(
-        used,
-        readings.where(used),
-        correlated[used],
-        offset[used],
-        excess[used],
-        np.r_[target, np.zeros(len(linked))],
-        np.r_[weight, np.ones(len(linked))],
-        links.where(links.coefficient != 0),
-        -readings.value[linked],
-        tuple(((np.cumsum(used) - 1)[members], matrix) for members, matrix in groups),
-        implied,
+        used=used,
+        readings=readings.where(used),
+        correlated=correlated[used],
+        offset=offset[used],
+        excess=excess[used],
+        target=np.r_[target, np.zeros(len(linked))],
+        weight=np.r_[weight, np.ones(len(linked))],
+        links=links.where(links.coefficient != 0),
+        link_constants=-readings.value[linked],
+        groups=tuple(((np.cumsum(used) - 1)[members], matrix) for members, matrix in groups),
+        implied=implied,
     )

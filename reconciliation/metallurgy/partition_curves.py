@@ -7,45 +7,32 @@ from itertools import pairwise
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.kinds import SIZE_PREFIX, apertures, classes_of
+from flowsheet.quantities import Quantity
 
-_PANS = ("pan", "fines", "undersize", "slimes")
 _MOST_BYPASS = 90.0  # percent
 
 
-def class_sizes(quantities: Sequence[str]) -> dict[str, float | None]:
-    """Return each class's size, from fine to coarse; None for all if the names don't tell.
+def class_sizes(classes: Sequence[Quantity]) -> dict[str, float | None]:
+    """Return each class's size, from fine to coarse; None for all if their sieves aren't known.
 
     A class lies between its sieve and the next, at their geometric mean. The two open classes
     continue the series. Plain numbers with no pan are taken as the sizes themselves.
 
-    >>> class_sizes(["size:100", "size:25", "size:pan"])
-    {'size:pan': 12.5, 'size:25': 50.0, 'size:100': 200.0}
+    >>> from flowsheet.quantities import Kind
+    >>> class_sizes([Quantity(f"size:{n}", Kind.SIZE_CLASS, lower_size=n) for n in (100, 25, 0)])
+    {'size:0': 12.5, 'size:25': 50.0, 'size:100': 200.0}
     """
-    names = classes_of(quantities)
-    floors = [_floor(name) for name in names]
-    if None in floors or len(set(floors)) < len(floors) or len(floors) < 2:
-        return {SIZE_PREFIX + name: None for name in reversed(names)}
-    edges, names = map(list, zip(*sorted(zip(floors, names, strict=True)), strict=True))
+    known = {own.lower_size: own for own in classes if own.lower_size is not None}
+    if len(known) < max(len(classes), 2):
+        return {own.name: None for own in reversed(classes)}
+    edges = sorted(known)
+    names = [known[edge].name for edge in edges]
     if edges[0]:
-        return {SIZE_PREFIX + name: edge for name, edge in zip(names, edges, strict=True)}
-    steps = [b / a for a, b in pairwise(edges[1:])] or [math.sqrt(2)]
-    edges = [
-        edges[1] / steps[0],
-        *edges[1:],
-        max(*apertures(names[-1]), 0) if len(apertures(names[-1])) > 1 else edges[-1] * steps[-1],
-    ]
-    return {
-        SIZE_PREFIX + name: math.sqrt(a * b)
-        for name, a, b in zip(names, edges, edges[1:], strict=False)
-    }
-
-
-def _floor(name: str) -> float | None:
-    numbers = apertures(name)
-    if len(numbers) == 1 and name.lstrip()[:1] in "-<−":
-        return 0.0
-    return min(numbers) if 0 < len(numbers) < 3 else 0.0 if name.casefold() in _PANS else None
+        return dict(zip(names, edges, strict=True))
+    steps = [coarse / fine for fine, coarse in pairwise(edges[1:])] or [math.sqrt(2)]
+    top = known[edges[-1]].upper_size or edges[-1] * steps[-1]
+    edges = [edges[1] / steps[0], *edges[1:], top]
+    return {name: math.sqrt(a * b) for name, (a, b) in zip(names, pairwise(edges), strict=True)}
 
 
 def cut_size(sizes: Floats, shares: Floats, bypass: float = 0.0) -> float:

@@ -87,18 +87,28 @@ def with_figures(
     simulated, intervals = np.full((3, count), np.nan), None
     if runs:
         ends = _simulate(result, runs, seed, executor, clock or Clock(math.inf), warnings)
-        known = 0 * np.r_[result.variables.array("estimate"), values]
+        known = 0 * np.r_[result.variables.array("estimate")[: sheet.size], values]
         own, simulated = np.split(ends[:, : len(known)] + known, [sheet.size], axis=1)
         intervals = tuple(map(Spread, result.variables.column("tag"), *map(nulled, own)))
     rows = []
-    for row, (name, value, *ends_of_row) in enumerate(
-        zip(figures.names, nulled(values), *map(nulled, simulated), strict=False)
+    for row, (value, lower, upper, simulated_sd) in enumerate(
+        zip(*map(nulled, (values, *simulated)), strict=True)
     ):
-        sd, shares = (
-            (None, ()) if value is None else _uncertainty(sheet, fit, slopes[[row]].toarray()[0])
+        name, sd, shares = figures.names[row], None, tuple[Contribution, ...]()
+        if value is not None:
+            sd, shares = _uncertainty(sheet, fit, slopes[[row]].toarray()[0])
+        rows.append(
+            Figure(
+                **name._asdict(),
+                value=value,
+                sd=sd,
+                lower=lower,
+                upper=upper,
+                simulated_sd=simulated_sd,
+                contributors=shares,
+                poorly_determined=is_poor_figure(value, sd, is_share=_is_share(sheet, name)),
+            )
         )
-        is_poor = is_poor_figure(value, sd, is_share=_is_share(sheet, name))
-        rows.append(Figure(*name, value, sd, *ends_of_row, shares, is_poor))  # type: ignore[call-arg]
     settings = {**result.settings, **({"monte_carlo": runs, "seed": seed} if runs else {})}
     return replace(
         result,

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.graphs.forest import groups_of, recycles
-from flowsheet import kinds
 from flowsheet.arrays import Floats, Sparse
 from flowsheet.equations.balances import Balances
 from flowsheet.equations.system import System, Terms
+from flowsheet.quantities import WATER, Kind
 from reconciliation.metallurgy.partition_curves import class_sizes
 
 MOST_FIGURES = 3000
@@ -55,17 +55,9 @@ class Quotients:
         ):
             self._into[target].append(stream)
             self._out_of[source].append(stream)
-        sized = kinds.sized(sheet.quantities)
-        self._components = [
-            q
-            for q, n in enumerate(sheet.quantities)
-            if q and sheet.is_balanced[q] and n not in sized
-        ]
-        self._by_size = [
-            q
-            for q, n in enumerate(sheet.quantities)
-            if n in sized and not n.startswith(kinds.SIZE_PREFIX)
-        ]
+        recovered = sheet.quantities.are(Kind.ASSAY, Kind.COMPONENT_FLOW, Kind.WATER)
+        self._components = np.flatnonzero(recovered).tolist()
+        self._by_size = np.flatnonzero(sheet.quantities.are(Kind.CLASS_PART)).tolist()
         self._to_streams(self._into[outside], point)
         self._loads()
         self._partitions(balances, point)
@@ -110,14 +102,17 @@ class Quotients:
             )
             for q in self._components:
                 self._add(
-                    Name("recovery", name, None, sheet.quantities[q]),
+                    Name("recovery", name, None, sheet.quantities.names[q]),
                     self._amount([stream], q),
                     feed[q],
                 )
                 if not sheet.is_amount[q] and point[sheet.layout[stream, 0]]:
                     grade = [(flow, int(sheet.layout[stream, q])) for flow, _ in feed[0]]
                     self._add(
-                        Name("enrichment", name, None, sheet.quantities[q]), grade, feed[q], 1.0
+                        Name("enrichment", name, None, sheet.quantities.names[q]),
+                        grade,
+                        feed[q],
+                        1.0,
                     )
 
     def _loads(self) -> None:
@@ -151,7 +146,8 @@ class Quotients:
         """A curve is given for each product but the finest."""
         sheet = self._sheet
         is_absent = ((sheet.fixed == 0) | sheet.void)[sheet.layout].all(axis=0)
-        sizes = class_sizes(list(compress(sheet.quantities, ~is_absent)))
+        is_present = sheet.quantities.are(Kind.SIZE_CLASS) & ~is_absent
+        sizes = class_sizes(list(compress(sheet.quantities, is_present)))
         classes = [sheet.quantities.index(name) for name in sizes]
         for unit in self._separators(balances, classes) if classes else ():
             feeds, rank = self._into[unit], np.arange(len(classes))
@@ -171,8 +167,8 @@ class Quotients:
                     for q, (name, size) in zip(classes, sizes.items(), strict=True)
                 ]
                 water = None
-                if kinds.WATER in sheet.quantities:
-                    q = sheet.quantities.index(kinds.WATER)
+                if WATER in sheet.quantities:
+                    q = sheet.quantities.index(WATER)
                     water = self._add(
                         Name("water split", *own), self._amount([stream], q), self._amount(feeds, q)
                     )
@@ -186,12 +182,16 @@ class Quotients:
             self._separators(balances, [0]) if self._components and len(sheet.units) > 1 else ()
         ):
             for stream in self._out_of[unit] if self._has_room() else ():
-                for q in (q for q in self._components + self._by_size if not sheet.is_amount[q]):
+                for q in (
+                    q
+                    for q in self._components + self._by_size
+                    if sheet.quantities[q].kind != Kind.WATER
+                ):
                     name = Name(
                         "stage recovery",
                         sheet.streams[stream],
                         sheet.units[unit],
-                        sheet.quantities[q],
+                        sheet.quantities.names[q],
                     )
                     self._add(name, self._amount([stream], q), self._amount(self._into[unit], q))
 

@@ -105,16 +105,24 @@ class Batch:
                 max(int(self.freedom[row]), 0),
             )
             yield Period(
-                sheet,
-                self.labels[row],
-                row not in self.errors and self.details.get(row, {}).get("feasible", True) is True,
-                self.errors.get(row),
-                objective,
-                None if self.degrees[row] < 0 else int(self.degrees[row]),
-                GlobalTest(objective, freedom, self.confidence, limit, chance, verdict),
-                bool(self.unsteady[row]),
-                self.warnings.get(row, ()),
-                Records(
+                sheet=sheet,
+                label=self.labels[row],
+                converged=row not in self.errors
+                and self.details.get(row, {}).get("feasible", True) is True,
+                error=self.errors.get(row),
+                objective=objective,
+                degrees_of_redundancy=None if self.degrees[row] < 0 else int(self.degrees[row]),
+                global_test=GlobalTest(
+                    statistic=objective,
+                    degrees_of_freedom=freedom,
+                    confidence=self.confidence,
+                    limit=limit,
+                    p_value=chance,
+                    passed=verdict,
+                ),
+                unsteady=bool(self.unsteady[row]),
+                warnings=self.warnings.get(row, ()),
+                variables=Records(
                     Value,
                     **identity,
                     **columns,
@@ -122,12 +130,12 @@ class Batch:
                     suspect=self.suspect[row],
                     poorly_determined=self.poor[row],
                 ),
-                self.details.get(row, {}),
+                details=self.details.get(row, {}),
             )
 
     def remarks(self, sheet: Flowsheet) -> dict[int, str]:
         """Say what is amiss, for each period in which something is."""
-        failed, tags = self.tests()[2] == 0, sheet.identity()["tag"]
+        failed, tags = self.tests()[2] == 0, sheet.tags()
         notes = dict.fromkeys(np.flatnonzero(failed).tolist(), "failed its test")
 
         def naming(label: str, marked: Iterable[tuple[int, str]]) -> dict[int, str]:
@@ -159,7 +167,7 @@ class Batch:
         parts = {"": "estimate"} | (
             {" lower": "lower", " upper": "upper"} if self.has_ranges else {" sd": "estimate_sd"}
         )
-        names = [tag + suffix for tag in sheet.identity()["tag"] for suffix in parts]
+        names = [tag + suffix for tag in sheet.tags() for suffix in parts]
         values = np.stack([self.columns[name] for name in parts.values()], axis=2)
         numbers = np.column_stack(
             [self.objective, self.tests()[1], values.reshape(len(values), -1)]

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.linalg.freedom import null_basis
 from analysis.observability.classification import Classification, classify
 from analysis.operating_points.typical import typical_values
-from flowsheet.arrays import Floats, Mask, sum_by
+from flowsheet.arrays import Floats, Mask
 from flowsheet.correlation import correlated_groups
 from flowsheet.equations.balances import Balances
 from reconciliation.faults.sensitivity import Sensitivity
@@ -108,15 +108,15 @@ class RedundancyEquations:
         objective, sound = (residuals**2).sum(axis=1), np.broadcast_to(sound, len(values))
         tested = np.linalg.norm(pull, axis=2) * self._found.redundant[self._variable]
         return Solved(
-            self._found,
-            point,
-            estimate_sd,
-            adjustment,
-            tested,
-            objective,
-            sound,
-            times(roots, residuals),
-            roots,
+            found=self._found,
+            point=point,
+            sd=estimate_sd,
+            adjustment=adjustment,
+            adjustment_sd=tested,
+            objective=objective,
+            sound=sound,
+            scores=times(roots, residuals),
+            roots=roots,
         )
 
 
@@ -138,22 +138,11 @@ def solve_large(balances: Balances, present: Mask, values: Floats, sd: Floats) -
         np.sqrt(np.nan_to_num(found.adjustment_variance[None])),
     )
     return Solved(
-        found.classification,
-        point,
-        spread[0],
-        adjustment,
-        spread[1],
-        objective,
-        np.ones(len(values), dtype=bool),
+        found=found.classification,
+        point=point,
+        sd=spread[0],
+        adjustment=adjustment,
+        adjustment_sd=spread[1],
+        objective=objective,
+        sound=np.ones(len(values), dtype=bool),
     )
-
-
-def merged_readings(variable: np.ndarray, values: Floats, sd: Floats, size: int) -> Floats:
-    """Return each variable's reading, or the weighted mean of its readings, by period."""
-    measured = np.full((len(values), size), np.nan)
-    measured[:, variable] = values
-    for shared in np.flatnonzero(sum_by(variable, np.ones(len(variable)), size) > 1).tolist():
-        weight = np.maximum(sd[:, variable == shared], 1e-100) ** -2
-        weight /= weight.sum(axis=1, keepdims=True)
-        measured[:, shared] = (weight * values[:, variable == shared]).sum(axis=1)
-    return measured

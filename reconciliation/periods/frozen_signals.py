@@ -19,7 +19,9 @@ class Watch:
     def __init__(self, watched: list[int], names: list[str]) -> None:
         self._watched, self._names, count = watched, names, len(watched)
         self._last, self._usual = np.full((2, count), np.nan)
-        self._open = [Freeze("", "", "", 0, 0.0)] * count  # each one's run at the end of the block
+        self._open = [
+            Freeze(tag="", first="", last="", periods=0, value=0.0)
+        ] * count  # each one's run at the end of the block
         self._runs: list[list[Freeze]] = [[] for _ in watched]
         self._steps, self._repeats = np.zeros((2, count))
 
@@ -45,7 +47,9 @@ class Watch:
         self._repeats += same.sum(axis=0)
         for k, name in enumerate(self._names):
             earlier = self._open[k]
-            self._open[k] = Freeze(name, labels[-1], labels[-1], 1, float(values[-1, k]))
+            self._open[k] = Freeze(
+                tag=name, first=labels[-1], last=labels[-1], periods=1, value=float(values[-1, k])
+            )
             if not same[0, k]:
                 self._close(k, earlier)
             edges = np.flatnonzero(np.diff(same[:, k], prepend=False, append=False)).reshape(-1, 2)
@@ -57,7 +61,11 @@ class Watch:
             for start, end in edges[matter].tolist():
                 first, count = (labels[start - 1], 1) if start else (earlier.first, earlier.periods)
                 run = Freeze(
-                    name, first, labels[end - 1], count + end - start, float(values[start, k])
+                    tag=name,
+                    first=first,
+                    last=labels[end - 1],
+                    periods=count + end - start,
+                    value=float(values[start, k]),
                 )
                 if end == len(same):
                     self._open[k] = run
@@ -79,5 +87,6 @@ class Watch:
                 inside += run.periods - 1
                 # A signal's commonest value persists with at most the root of its rate of repeats.
                 chance = math.sqrt((self._repeats[k] - inside + 0.5) / (steps - inside + 1))
-                found += [run] * bool(steps * chance ** (run.periods - 1) < 0.01)
+                if steps * chance ** (run.periods - 1) < 0.01:
+                    found.append(run)
         return tuple(found)

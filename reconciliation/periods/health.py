@@ -70,16 +70,18 @@ def ailments(
         ]
         found.append(
             Ailment(
-                names[culprit],
-                "drift" if is_drift else "step" if onset else "bias",
-                label_of(int(onsets[onset])),
-                (label_of(int(span[0])), label_of(int(span[1]))),
-                fit.size,
-                fit.size_sd * math.sqrt(scatter),
-                float(100 * fit.size / typical[culprit]) if abs(typical[culprit]) > 0 else None,
-                test,
-                tuple(names[k] for k in alike),
-                _curve(
+                tag=names[culprit],
+                kind="drift" if is_drift else "step" if onset else "bias",
+                began=label_of(int(onsets[onset])),
+                began_between=(label_of(int(span[0])), label_of(int(span[1]))),
+                size=fit.size,
+                size_sd=fit.size_sd * math.sqrt(scatter),
+                percent=float(100 * fit.size / typical[culprit])
+                if abs(typical[culprit]) > 0
+                else None,
+                test=test,
+                alike=tuple(names[k] for k in alike),
+                _curve=_curve(
                     evidence.score[:, culprit], owns[culprit], middles, fit.size * shapes[fit.shape]
                 ),
             )
@@ -97,11 +99,11 @@ def _fit(score: Floats, information: Floats, shapes: Floats) -> _Fit:
     best = int(statistics.argmax())
     shape = 0 if statistics[0] > max(statistics[best] - _CLEAR, 0) else best
     return _Fit(
-        float(statistics[best]),
-        shape,
-        statistics,
-        float(pull[shape] / weight[shape]),
-        float(weight[shape] ** -0.5),
+        statistic=float(statistics[best]),
+        shape=shape,
+        statistics=statistics,
+        size=float(pull[shape] / weight[shape]),
+        size_sd=float(weight[shape] ** -0.5),
     )
 
 

@@ -35,8 +35,9 @@ class Joined:
         require_order(periods.series, block)
         if len(block.rows) * sheet.size > MOST_VARIABLES:
             raise InputError(
-                f"{periods.series.name}: periods that stocks join are solved together, up to "
-                f"{MOST_VARIABLES:,} variables. Split the table, or use the command 'estimate'."
+                "periods that stocks join are solved together, up to "
+                f"{MOST_VARIABLES:,} variables. Split the table, or use the command 'estimate'.",
+                periods.series.name,
             )
         self._rows = np.flatnonzero(~block.copies)
         self._values = periods.with_openings(block.values)[self._rows]
@@ -60,8 +61,9 @@ class Joined:
         if sheet.study.rates and sheet.study.period_length is None:
             if not all(map(is_count, block.labels)):
                 raise InputError(
-                    f"{sheet.name}: the dynamics need the time between rows. Add period_length, in "
-                    "the unit of the rates, or label the rows with plain times."
+                    "the dynamics need the time between rows. Add period_length, in "
+                    "the unit of the rates, or label the rows with plain times.",
+                    sheet.name,
                 )
             steps = np.diff(times, prepend=np.nan).round(12)
         return np.where(block.missing[self._rows] > 0, np.nan, steps)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet
-from flowsheet.records import Document, Records, Result, plain
+from flowsheet.records import AboutPlant, Records, Result, plain
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.zeros import ZeroTally
 
@@ -32,6 +32,7 @@ class Value:
     lower: float | None
     upper: float | None
     poorly_determined: bool
+    unit_of_measure: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,7 @@ class Total:
     periods_without: int
     partial: float  # their sum
     poorly_determined: bool  # whether `total_sd` exceeds the total
+    unit_of_measure: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ class Remark:
 
 
 @dataclass(frozen=True, eq=False)
-class PeriodResults(Document):
+class PeriodResults(AboutPlant):
     """Every period's result, the totals, and the instruments' health."""
 
     sheet: Flowsheet = field(repr=False)

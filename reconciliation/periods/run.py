@@ -107,7 +107,7 @@ class Run:
         self._note(block, 0, 1)
         self._count(batch)
         self._objective, self._counts["freedom"] = joined.overall()
-        if self._periods.sheet.components:
+        if self._periods.sheet.has_assays:
             batch.amount_sd = np.full((len(block.rows), self._periods.sheet.layout.size), np.nan)
             flows = self._periods.sheet.layout[:, 0]
             batch.amount_sd[:, flows] = batch.columns["estimate_sd"][:, flows]
@@ -165,22 +165,22 @@ class Run:
             warnings[place:place] = about_zeros(taken_as, met)
         if counts["warned"]:
             warnings.append(
-                f"{counted(counts['warned'], 'period')} with warnings: --json gives them."
+                f"{counted(counts['warned'], 'period')} with warnings: see the JSON result."
             )
         overall = global_test(self._objective, counts["freedom"], settings.confidence)
         return PeriodResults(
-            replace(sheet, warnings=()),
-            settings.method,
-            tuple(warnings),
-            counts["periods"],
-            counts["unsolved"],
-            counts["failed"],
-            counts["unsteady"],
-            overall if counts["freedom"] else None,
-            tuple(self._remarks[:_MOST_REMARKS]),
-            self._totals.records(),
-            health,
-            self._watch.frozen(),
-            tuple(self._zeros.values()),
-            tuple(kept),
+            sheet=replace(sheet, warnings=()),
+            method=settings.method,
+            warnings=tuple(warnings),
+            count=counts["periods"],
+            unsolved=counts["unsolved"],
+            failed=counts["failed"],
+            unsteady=counts["unsteady"],
+            global_test=overall if counts["freedom"] else None,
+            remarks=tuple(self._remarks[:_MOST_REMARKS]),
+            totals=self._totals.records(),
+            health=health,
+            frozen=self._watch.frozen(),
+            zeros=tuple(self._zeros.values()),
+            _batches=tuple(kept),
         )

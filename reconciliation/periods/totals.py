@@ -8,7 +8,9 @@ from flowsheet.arrays import Floats, Mask
 from flowsheet.errors import InputError
 from flowsheet.io.timeseries.table import Series
 from flowsheet.io.timeseries.times import DAY, looks_like_time, time_of
+from flowsheet.measures import amount_unit, is_rate
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import CONDITIONS, Quantity
 from flowsheet.records import Records
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.result import Total
@@ -29,7 +31,7 @@ class Span:
         self._inside, self._times = not first, None
         ends = [end for end in (first, self._last) if end]
         if ends and all(looks_like_time(end) and end[-1] in "0123456789mM" for end in ends):
-            order = series.require_dates("--span")
+            order = series.require_dates("a span")
             times = [
                 time_of(end, order) if end else sign * np.inf
                 for end, sign in ((first, -1), (self._last, 1))
@@ -80,7 +82,7 @@ class Totals:
         value = np.where(is_stopped, 0.0, value)
         ends = [value[:, :1] * np.nan] * 2
         if batch.has_ranges:  # a product's ends come from the factors' if none is negative
-            lower = np.where(batch.columns["lower"] < 0, np.nan, 0) if sheet.components else 0
+            lower = np.where(batch.columns["lower"] < 0, np.nan, 0) if sheet.has_assays else 0
             ends = [amounts(sheet, batch.columns[end] + lower) for end in ("lower", "upper")]
             ends = [np.where(is_stopped, 0.0, end) for end in ends]
         else:
@@ -108,14 +110,18 @@ class Totals:
         ]
 
     def records(self) -> Records[Total]:
-        sheet, length = self._sheet, self._sheet.study.period_length or 1.0
-        shown = np.tile(sheet.is_balanced | sheet.is_amount, (len(sheet.streams), 1))
+        sheet = self._sheet
+        is_material = (sheet.is_balanced | sheet.is_amount) & ~sheet.quantities.are(*CONDITIONS)
+        shown = np.tile(is_material, (len(sheet.streams), 1))
         shown[sheet.study.stock_streams] = False
         sums = self._sums.copy()
         sums[3] = sums[3] if self.variance is None else self.variance
         known, lacking, partial, variance, linear, lower, upper = sums[..., shown.ravel()].reshape(
             7, -1
         )
+        quantities = np.tile(np.nonzero(shown)[1], len(self.spans))
+        length = sheet.period_lengths[quantities]
+        units = [_unit_of_total(sheet, quantity) for quantity in sheet.quantities]
         whole = np.where((lacking == 0) & (known > 0), length, np.nan)
         keys = [sheet.key(variable) for variable in sheet.layout[shown].tolist()] * len(self.spans)
         return Records(
@@ -133,4 +139,15 @@ class Totals:
             partial=partial * length,
             poorly_determined=(np.sqrt(variance) * whole > np.abs(partial * whole))
             & (partial != 0),
+            unit_of_measure=[units[quantity] for quantity in quantities.tolist()],
         )
+
+
+def _unit_of_total(sheet: Flowsheet, quantity: Quantity) -> str | None:
+    """Without a period's length, a sum of rates is no amount, and its unit says so."""
+    unit = (quantity if quantity.is_amount else sheet.quantities[0]).unit_of_measure
+    if unit and is_rate(unit):
+        unit = f"{unit} × periods" if sheet.study.period_length is None else amount_unit(unit)
+    if quantity.is_amount:
+        return unit
+    return unit and quantity.unit_of_measure and f"{unit} × {quantity.unit_of_measure}"

@@ -15,6 +15,7 @@ from flowsheet.errors import FlowbalError
 from flowsheet.io.timeseries.periods import with_readings
 from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
+from flowsheet.readings import merged
 from reconciliation.any_method import reconcile_once
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.periods.batch import Batch
@@ -22,7 +23,6 @@ from reconciliation.periods.batched_least_squares import (
     MOST_DENSE,
     RedundancyEquations,
     Solved,
-    merged_readings,
     solve_large,
 )
 from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, restraint
@@ -95,7 +95,7 @@ class _Run:
         self.evidence = None
         if job.has_evidence:
             self.evidence = Evidence.empty(start, len(sd), width, sd.shape[1])
-        if job.sheet.components:
+        if job.sheet.has_assays:
             self.batch.amount_sd = np.full((len(sd), job.sheet.layout.size), np.nan)
 
     def alone(self, row: int) -> Work | None:
@@ -209,7 +209,7 @@ class _Run:
             own if len(first) == len(variable) else np.fmax.reduceat(own, first, axis=1)
         )
         columns = {
-            "measured": merged_readings(variable, self._block.values[rows][:, present], sd, size),
+            "measured": merged(variable, self._block.values[rows][:, present], sd, size).mean,
             "estimate": np.where(found.unobservable, np.nan, solved.point[inside]),
             "estimate_sd": np.where(found.unobservable, np.nan, part(solved.sd)),
             "test": test,

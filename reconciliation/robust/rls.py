@@ -1,4 +1,14 @@
-"""The robust fit: the core solver, reweighted from the most promising starts."""
+"""RLS, robust least squares (Ragot and Maquin 2005, section 5). It is robust, and not recursive.
+
+Least squares takes every error to be normal, so one gross error drags its neighbours along. RLS
+takes a share w of the errors to have the stated standard deviation σ, and the rest a wider one:
+
+    p(e) = w N(e; 0, σ²) + (1 − w) N(e; 0, (width × σ)²)
+
+The most likely estimate under that mixture is a least-squares estimate in which each reading's
+weight depends on its own correction. A large correction gets the wide distribution's weight, and
+so stops pulling. The fit therefore alternates between solving and reweighting, until it settles.
+"""
 
 import numpy as np
 

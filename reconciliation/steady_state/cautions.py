@@ -5,33 +5,32 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from analysis.observability.slips import Finding
-from flowsheet import kinds
 from flowsheet.arrays import Mask, mask_of
 from flowsheet.basis import NO_FLOW, flow_readings
 from flowsheet.equations.balances import Balances
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import CHANGED_BY_MILLS, SIZES
 from flowsheet.wording import counted, listing
-from reconciliation import zeros
 from reconciliation.faults.records import SingleFault
 from reconciliation.least_squares.search.multistart import Search
 from reconciliation.steady_state.gross_errors import Outcome
 from reconciliation.steady_state.result_tables import active_bounds, unknown_values
-from reconciliation.zeros import ZeroTally
+from reconciliation.zeros import DEAD, STOPPED, TRACE, Zero, ZeroTally
 
 _MOST_SLIPS = 20
 _CLOSE_FIT = 4.0  # in chi-square: two standard deviations
 
 _ABOUT_ZEROS = {
-    zeros.DEAD: "Zero taken as a dead meter, since the other readings show a flow there: {}. It "
+    DEAD: "Zero taken as a dead meter, since the other readings show a flow there: {}. It "
     "is tested like any reading, and pulls on least squares until it is blanked or set aside.",
-    zeros.STOPPED: "Zero taken as a stopped line, since no other reading shows a flow there: {}. "
+    STOPPED: "Zero taken as a stopped line, since no other reading shows a flow there: {}. "
     "If the meter was dead, blank it.",
-    zeros.TRACE: "Zero taken as below resolution, and given a small error: {}. To set that error, "
+    TRACE: "Zero taken as below resolution, and given a small error: {}. To set that error, "
     "state an absolute one, or write the detection limit, as in <0.01.",
 }
 
 
-def about_zeros(taken_as: str, met: Sequence[zeros.Zero] | Sequence[ZeroTally]) -> Iterator[str]:
+def about_zeros(taken_as: str, met: Sequence[Zero] | Sequence[ZeroTally]) -> Iterator[str]:
     """Warn of the zeros that were taken in this way, which was a judgement."""
     if tags := [zero.tag for zero in met if zero.taken_as == taken_as]:
         yield _ABOUT_ZEROS[taken_as].format(listing(tags))
@@ -50,11 +49,11 @@ class Cautions:
         self,
         *,
         slips: list[Finding],
-        met: Sequence[zeros.Zero],
+        met: Sequence[Zero],
         search: Search | None,
         faults: tuple[SingleFault, ...],
     ) -> Iterator[str]:
-        yield from about_zeros(zeros.DEAD, met)
+        yield from about_zeros(DEAD, met)
         yield from (slip.message for slip in slips[:_MOST_SLIPS])
         if len(slips) > _MOST_SLIPS:
             yield f"The findings list {counted(len(slips) - _MOST_SLIPS, 'more possible slip')}."
@@ -67,8 +66,8 @@ class Cautions:
         yield from self._about_bounds()
         yield from self._about_leaks(faults)
         yield from self._about_unknowns()
-        yield from about_zeros(zeros.STOPPED, met)
-        yield from about_zeros(zeros.TRACE, met)
+        yield from about_zeros(STOPPED, met)
+        yield from about_zeros(TRACE, met)
         yield from self._about_unused()
 
     def _naming(self, variables: Mask, text: str) -> Iterator[str]:
@@ -191,11 +190,11 @@ class Cautions:
             self._found.classification.unobservable | self._solution.flowless[: sheet.size]
         )
         is_said = any(NO_FLOW in warning for warning in sheet.warnings)
-        lacks_scale = sheet.components and sheet.basis is None and not flow_readings(sheet)
+        lacks_scale = sheet.has_assays and sheet.basis is None and not flow_readings(sheet)
         if lacks_scale and unobservable[sheet.layout[:, 0]].any():
             unobservable &= ~sheet.by_variable(sheet.is_amount, False)
             if not is_said:
-                yield NO_FLOW.capitalize()
+                yield NO_FLOW[0].upper() + NO_FLOW[1:]
         yield from self._naming(
             unobservable & ~sheet.void, "Unobservable, so left without an estimate: {}."
         )
@@ -222,7 +221,6 @@ class Cautions:
 
 def _empty_sieves(sheet: Flowsheet, point: np.ndarray) -> Mask:
     """Mark the size fractions at 0 that no reading puts clearly above it. That is no news."""
-    readings, in_a_class = sheet.readings, kinds.sized(sheet.quantities)
-    is_share = [kinds.is_size(name) or name in in_a_class for name in sheet.quantities]
+    readings, is_share = sheet.readings, sheet.quantities.are(*SIZES, *CHANGED_BY_MILLS)
     is_held = mask_of(readings.variable[readings.value > 3 * readings.sd], sheet.size)
     return np.asarray(sheet.by_variable(is_share, False) & (point == 0) & ~is_held)

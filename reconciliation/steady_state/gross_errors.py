@@ -46,7 +46,13 @@ def run_method(solver: Solver, first: Fit, settings: Settings) -> Outcome:
         count = int(np.isfinite(tests).sum())
         limit = normal_limit(count, settings.confidence) if count else None
         return Outcome(
-            settings.method, stated, first, tests, limit, tests > (limit or np.inf), weights
+            method=settings.method,
+            stated=stated,
+            fit=first,
+            tests=tests,
+            limit=limit,
+            suspects=tests > (limit or np.inf),
+            weights=weights,
         )
 
     warnings = []
@@ -70,17 +76,17 @@ def run_method(solver: Solver, first: Fit, settings: Settings) -> Outcome:
         tests[others] = tests[member]
     accused = [*diagnosis.chosen.members, *(k for others in rivals.ties.values() for k in others)]
     return Outcome(
-        settings.method,
-        stated,
-        fit,
-        tests,
-        diagnosis.limit,
-        mask_of(accused, len(tests)),
-        weights,
-        threshold,
-        rivals.doubt(),
-        rivals,
-        (*warnings, *_about_rivals(rivals)),
+        method=settings.method,
+        stated=stated,
+        fit=fit,
+        tests=tests,
+        limit=diagnosis.limit,
+        suspects=mask_of(accused, len(tests)),
+        weights=weights,
+        threshold=threshold,
+        doubt=rivals.doubt(),
+        rivals=rivals,
+        warnings=(*warnings, *_about_rivals(rivals)),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from flowsheet.arrays import Floats, mask_of
 from flowsheet.equations.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError
-from flowsheet.model import Readings
+from flowsheet.readings import Readings
 from reconciliation.least_squares.solver import Solver
 from reconciliation.least_squares.uncertainty import uncertainty_of
 from reconciliation.least_squares.weighted_problem import rough_sd
@@ -24,7 +24,7 @@ def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
     sheet, width = balances.sheet, len(balances.sheet.quantities)
     readings = sheet.readings.with_values()
     given = np.full(sheet.size, np.nan)
-    for number, name in enumerate(sheet.quantities):
+    for number, name in enumerate(sheet.quantities.names):
         variables = sheet.layout[sheet.stream_of_row, number]
         values = sheet.column(f"{name}_design")
         if np.isnan(values).all():
@@ -39,12 +39,12 @@ def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
     sd = rough_sd(value, np.r_[readings.sd, given[stated] * np.nan])
     order = np.argsort(variable, kind="stable")
     every = Readings(
-        variable[order],
-        value[order],
-        sd[order],
-        np.r_[readings.row, stated * 0][order],
-        value * np.nan,
-        np.r_[readings.rsd, given[stated] * np.nan][order],
+        variable=variable[order],
+        value=value[order],
+        sd=sd[order],
+        row=np.r_[readings.row, stated * 0][order],
+        tol=value * np.nan,
+        rsd=np.r_[readings.rsd, given[stated] * np.nan][order],
     )
     if not len(every):
         return given, None

@@ -103,18 +103,17 @@ def require_errors(sheet: Flowsheet) -> None:
     unstated = readings.where(np.isnan(readings.sd))
     for variable in unstated.variable[unstated.row < 0].tolist():
         log.problem(
-            f"the study's {sheet.tag(variable)!r} has no sd. Add one, or use --method bounded."
+            f"the study's {sheet.tag(variable)!r} has no sd. Add one, or use `method='bounded'`."
         )
     unstated = unstated.where(unstated.row >= 0)
     quantity = unstated.variable % len(sheet.quantities)
     for number in np.unique(quantity).tolist():
-        name, rows = sheet.quantities[number], np.sort(unstated.row[quantity == number])
+        name, rows = sheet.quantities.names[number], np.sort(unstated.row[quantity == number])
         log.problem(
             f"this reading{f', like {len(rows) - 1} more below,' if len(rows) > 1 else ''} has no "
             f"stated error. Give it in a column {name}_sd (absolute) or {name}_rsd (percent), or "
-            f"use --rsd PERCENT. If the column is not a measurement, use --ignore {name}."
-            + " Tolerances serve --method bounded."
-            * bool(np.isfinite(unstated.tol).any()),
+            f"use `rsd=PERCENT`. If the column is not a measurement, use `ignore={name!r}`."
+            + (" Tolerances serve `method='bounded'`." if np.isfinite(unstated.tol).any() else ""),
             int(rows[0]),
             name,
         )

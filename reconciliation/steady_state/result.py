@@ -1,6 +1,6 @@
 """What a reconciliation returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +38,7 @@ class Estimate:
     at_bound: str | None  # "min" or "max"
     reason: str | None  # why there is no estimate
     poorly_determined: bool  # whether its uncertainty makes the estimate useless
+    unit_of_measure: str | None
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Reading:
     test: float | None
     suspect: bool
     weight: float
+    unit_of_measure: str | None
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,20 @@ class Closure:
     quantity: str | None
     before: float | None
     after: float
+    kind: str  # balance, splitter, relation, partition, basis or formula
+
+
+@dataclass(frozen=True)
+class UnitClosure:
+    """What enters and what leaves a unit: a flow, or a flow times an assay."""
+
+    unit: str
+    quantity: str
+    measured_in: float | None
+    measured_out: float | None
+    open_percent: float | None  # in less out, as measured, in percent of what enters
+    reconciled_in: float | None
+    reconciled_out: float | None
 
 
 @dataclass(frozen=True)
@@ -150,6 +166,7 @@ class Reconciliation(Result[Estimate]):
     _fit: Fit = field(repr=False)
     figures: tuple[Figure, ...] | None = field(default=None, repr=False)
     intervals: tuple[Spread, ...] | None = field(default=None, repr=False)
+    _closures: Sequence[UnitClosure] = field(default=(), repr=False)  # for a full report
 
     def has_failed(self) -> bool:
         """Tell whether the readings fail the global test, or one is a suspect."""

@@ -1,21 +1,28 @@
 """A result's tables: by variable, by instrument and by equation."""
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from analysis.observability.classification import STATUSES
-from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by
+from flowsheet.arrays import Floats, Ints, Mask, mask_of
 from flowsheet.equations.balances import Balances
-from flowsheet.model import Flowsheet, Readings
+from flowsheet.model import Flowsheet
+from flowsheet.readings import Readings, merged
 from flowsheet.records import Records
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.least_squares.solver import Solution
 from reconciliation.least_squares.uncertainty import Uncertainty
 from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 from reconciliation.steady_state.gross_errors import Outcome
-from reconciliation.steady_state.result import Closure, Correction, Estimate, Reading
+from reconciliation.steady_state.result import (
+    Closure,
+    Correction,
+    Estimate,
+    Reading,
+    Reconciliation,
+)
 from reconciliation.steady_state.usefulness import poorly_determined
 
 
@@ -24,25 +31,14 @@ def mean_readings(errors: MeasurementCovariance, size: int) -> tuple[Floats, Flo
 
     An exact reading outweighs all others.
     """
-    readings, variable = errors.readings, errors.readings.variable
-    least = np.full(size, np.nan)
-    if readings.are_single:
-        value = least.copy()
-        value[variable], least[variable] = readings.value, readings.sd
-        return value, least, np.ones(len(variable))
-    np.fmin.at(least, variable, readings.sd)
-    ratio = np.divide(least[variable], readings.sd, np.ones(len(readings)), where=readings.sd > 0)
-    share = ratio**2 / sum_by(variable, ratio**2, size)[variable]
-    parts = sparse.csr_array(
-        (share * readings.sd, (variable, np.arange(len(share)))), (size, len(share))
-    )
+    readings = errors.readings
+    found = merged(readings.variable, readings.value, readings.sd, size)
+    if not errors.groups:
+        return found.mean, found.sd, found.share
+    entries = found.share * readings.sd, (readings.variable, np.arange(len(readings)))
+    parts = sparse.csr_array(entries, (size, len(readings)))
     variance = (parts @ errors.correlation()).multiply(parts).sum(axis=1)
-    unread = 0 * least  # NaN where there is no reading
-    return (
-        sum_by(variable, share * readings.value, size) + unread,
-        np.sqrt(variance) + unread,
-        share,
-    )
+    return found.mean, np.where(np.isnan(found.sd), np.nan, np.sqrt(variance)), found.share
 
 
 def unknown_values(solution: Solution, found: Uncertainty) -> Mask:
@@ -127,6 +123,32 @@ def estimates(
     )
 
 
+def with_properties(result: Reconciliation) -> Reconciliation:
+    """Add a row for each property that is carried along: nothing checks it, so it stays as read."""
+    rows = [
+        Estimate(
+            stream=stream,
+            quantity=quantity.name,
+            tag=f"{stream}.{quantity.name}",
+            status="nonredundant",
+            measured=value,
+            measured_sd=None if np.isnan(sd) else sd,
+            estimate=value,
+            estimate_sd=None if np.isnan(sd) else sd,
+            adjustment=0.0,
+            test=None,
+            suspect=False,
+            weight=1.0,
+            at_bound=None,
+            reason=None,
+            poorly_determined=False,
+            unit_of_measure=quantity.unit_of_measure,
+        )
+        for stream, quantity, value, sd in result.sheet.carried
+    ]
+    return replace(result, variables=result.variables.extended(rows)) if rows else result
+
+
 def instruments(sheet: Flowsheet, outcome: Outcome) -> Records[Reading]:
     """List the readings of the variables that have several."""
     every, solution = outcome.stated.readings, outcome.fit.solution
@@ -146,6 +168,7 @@ def instruments(sheet: Flowsheet, outcome: Outcome) -> Records[Reading]:
         test=outcome.tests[shared],
         suspect=outcome.suspects[shared],
         weight=outcome.weights[shared],
+        unit_of_measure=[sheet.units_of_measure[own] for own in readings.variable.tolist()],
     )
 
 
@@ -166,10 +189,10 @@ def corrections(sheet: Flowsheet, first: Fit, outcome: Outcome) -> Records[Corre
 def closures(balances: Balances, solution: Solution, measured: Floats) -> Records[Closure]:
     return Records(
         Closure,
-        **{
-            name: partial(balances.label_part, k)
-            for k, name in enumerate(("equation", "unit", "quantity"))
-        },
+        equation=balances.names,
+        unit=balances.units,
+        quantity=balances.quantities,
+        kind=balances.kinds,
         before=balances.system.residual(measured),
         after=solution.problem.system.residual(solution.point)[: balances.system.rows],
     )

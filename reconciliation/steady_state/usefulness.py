@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from flowsheet import kinds
 from flowsheet.arrays import Floats, Mask
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import CONDITIONS, SIZES
 
 _SMALL_SHARE = 0.05  # of the whole: a size fraction that is known to this is known to be small
 _WIDE_SHARE = 0.25  # of the whole: with this sd, the 95 % interval spans every possible value
@@ -19,11 +19,12 @@ def poorly_determined(
     a reading to within its own error, and a flow of 0 to within the `typical` flow nearby. The
     arrays go by variable, and may have a row for each period.
     """
-    is_size = sheet.by_variable([kinds.is_size(name) for name in sheet.quantities], False)
+    is_size = sheet.by_variable(sheet.quantities.are(*SIZES), False)
     whole = np.where(is_size, sheet.size_total, sheet.ceiling)
     size = np.fmax(np.abs(estimate), np.where(is_size, _SMALL_SHARE * whole, 0.0))
     size = np.where((estimate == 0) & ~is_size, typical, size)
-    is_nil = measured == 0
+    # A temperature near 0 is not thereby small.
+    is_nil = (measured == 0) | sheet.by_variable(sheet.quantities.are(*CONDITIONS), False)
     return np.asarray(((sd > size) & ~is_nil) | (sd > _WIDE_SHARE * whole))
 
 

@@ -42,6 +42,7 @@ class ErrorEstimate:
     sd: float | None
     sd_error: float | None  # the standard error of `sd`
     rsd: float | None  # in percent, if the stated error was relative
+    unit_of_measure: str | None
 
 
 @dataclass(frozen=True)
@@ -134,8 +135,9 @@ def estimate_variances(
     count, size = periods.values.shape
     if count < FEWEST_SETS or size > MOST_INSTRUMENTS:
         raise InputError(
-            f"{periods.origin.name}: {counted(count, 'row')} and {counted(size, 'instrument')}. "
-            f"Give at least {FEWEST_SETS} rows, and {MOST_INSTRUMENTS:,} instruments at most."
+            f"{counted(count, 'row')} and {counted(size, 'instrument')}. "
+            f"Give at least {FEWEST_SETS} rows, and {MOST_INSTRUMENTS:,} instruments at most.",
+            periods.origin.name,
         )
     read = ~np.isnan(periods.values)
     typical = _root_mean_square(periods.values)
@@ -159,7 +161,7 @@ def estimate_variances(
     if count > _MOST_RECONCILED:
         warnings += (
             f"All rows were used, but only the first {_MOST_RECONCILED:,} are reconciled here. "
-            "Put the errors in the stream table, and use reconcile --readings.",
+            "Put the errors in the stream table, and reconcile with `readings=TABLE`.",
         )
     return VarianceEstimates(periods.sheet, warnings, variables, tuple(results))
 
@@ -186,8 +188,9 @@ def _fit(periods: _DataSets, sd: Floats) -> Factors:
     data = [checks for rows in alike.values() if len((checks := _checks(periods, rows, sd)).matrix)]
     if not data:
         raise InputError(
-            f"{periods.origin.name}: the readings have no redundancy, so nothing can be checked "
-            "and no error can be estimated. Add an instrument; the audit shows what is missing."
+            "the readings have no redundancy, so nothing can be checked "
+            "and no error can be estimated. Add an instrument; the audit shows what is missing.",
+            periods.origin.name,
         )
     factors = fit_factors(data, sd.shape[1])
     if not factors.converged:
@@ -232,6 +235,7 @@ def _records(
         stream=[stream for stream, _ in keys],
         quantity=[quantity for _, quantity in keys],
         tag=[sheet.instrument(reading) for reading in range(len(keys))],
+        unit_of_measure=[sheet.units_of_measure[own] for own in sheet.readings.variable.tolist()],
         status=status.tolist(),
         stated_sd=_root_mean_square(np.where(np.isnan(start), np.nan, periods.sd)),
         sd=np.where(sd == 0, 0.0, sd * known),

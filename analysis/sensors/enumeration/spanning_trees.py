@@ -1,4 +1,10 @@
-"""Making every flow observable: the streams left without a meter form a spanning tree."""
+"""The sets of meters that make every flow observable (Ragot and Maquin 2005, section 3.7).
+
+Every flow is observable when the unmetered streams hold no cycle, since any amount could circulate
+around a cycle unseen. The largest such sets of streams are the graph's spanning trees, and each
+leaves a layout with no meter to spare. So the cheapest layout meters all but a spanning tree of
+the highest cost (Kruskal), and listing or counting layouts is listing or counting trees.
+"""
 
 import heapq
 import itertools
@@ -14,7 +20,7 @@ from flowsheet.arrays import Ints, Mask
 
 
 class Trees:
-    """The graph with an edge for each meter on offer. The cheapest layout leaves the dearest tree.
+    """The graph with an edge for each meter on offer, and its spanning trees.
 
     A stream with a kept meter is cut out, and one that can have none is shrunk to a point. Several
     offers on a stream are edges in series, since any one of them opens its loops.

@@ -73,7 +73,8 @@ class Survival(Goal):
                 together = listing([tag(v) for v in moved.tolist()], 12)
                 found[together] = Obstacle(
                     moved.tolist(),
-                    f"{together} can change {'together ' * (len(moved) > 1)}without opening a "
+                    f"{together} can change {'together ' if len(moved) > 1 else ''}without "
+                    "opening a "
                     f"balance. The goal for {tag(variable)} needs "
                     f"{counted(int(cut.need), 'sensor')} there, and {len(cut.sensors)} can be had.",
                 )

@@ -23,7 +23,7 @@ _MOST_PLACES = 400_000
 
 
 @dataclass(eq=False)
-class Place:
+class Box:
     """A unit, a label above its line, or a bare stretch of line. `y` is the level of the line."""
 
     column: int
@@ -33,8 +33,8 @@ class Place:
     is_unit: bool = False
     x: float = 0.0  # of its middle
     y: float = 0.0
-    left: list["Place"] = field(default_factory=list, repr=False)
-    right: list["Place"] = field(default_factory=list, repr=False)
+    left: list["Box"] = field(default_factory=list, repr=False)
+    right: list["Box"] = field(default_factory=list, repr=False)
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Route:
 
     pieces: list[list[tuple[Point, Point]]]
     is_back: bool
-    label: Place
+    label: Box
 
 
 class Arrangement:
@@ -76,10 +76,10 @@ class Arrangement:
             > _MOST_PLACES
         ):
             raise InputError(
-                "This plant is too tangled to draw whole. Draw a part, with --around UNIT."
+                "This plant is too tangled to draw whole. Draw a part, with `around=UNIT`."
             )
         self.units = [
-            Place(2 * rank + 1, w, h / 2, h / 2, True)
+            Box(column=2 * rank + 1, width=w, above=h / 2, below=h / 2, is_unit=True)
             for rank, (w, h) in zip(ranks, units, strict=True)
         ]
         self._chains = [self._chain(*own) for own in zip(low, high, labels, weights, strict=True)]
@@ -94,12 +94,10 @@ class Arrangement:
         self._spans = self._spread()
         self._bands = self._fold(margin)
 
-    def _chain(self, low: int, high: int, label: Size, weight: float) -> tuple[list[Place], Place]:
+    def _chain(self, low: int, high: int, label: Size, weight: float) -> tuple[list[Box], Box]:
         first = self.units[low].column + 1 if low >= 0 else self.units[high].column - 1
         last = self.units[high].column - 1 if high >= 0 and high != low else first
-        own = [
-            Place(column, 0, weight / 2 + 1, weight / 2 + 1) for column in range(first, last + 1)
-        ]
+        own = [Box(column, 0, weight / 2 + 1, weight / 2 + 1) for column in range(first, last + 1)]
         tag = own[len(own) // 4 * 2]
         tag.width, tag.above, tag.below = (
             label[0],
@@ -107,9 +105,9 @@ class Arrangement:
             weight / 2 + 5 + 10 * (low == high),
         )
         chain = [
-            *[self.units[low]] * (low >= 0),
+            *([self.units[low]] if low >= 0 else []),
             *own,
-            *[self.units[high]] * (high >= 0 and high != low),
+            *([self.units[high]] if high >= 0 and high != low else []),
         ]
         for left, right in pairwise(chain):
             left.right.append(right)
@@ -202,18 +200,19 @@ def _ranks(low: list[int], high: list[int], count: int) -> list[int]:
     for unit in order:
         for other in onward[unit]:
             ranks[other], waiting[other] = max(ranks[other], ranks[unit] + 1), waiting[other] - 1
-            order += [other] * (not waiting[other])
+            if not waiting[other]:
+                order.append(other)
     for unit in reversed(order):
         if len(onward[unit]) > feeds[unit]:
             ranks[unit] = min(ranks[other] for other in onward[unit]) - 1
     return ranks
 
 
-def _ordered(units: list[Place], places: list[Place]) -> list[list[Place]]:
+def _ordered(units: list[Box], places: list[Box]) -> list[list[Box]]:
     """Order each column by its neighbours' mean place, sweeping to and fro; keep the best of
     tries."""
     every, random = list(dict.fromkeys([*places, *units])), np.random.default_rng(0)
-    columns: list[list[Place]] = [[] for _ in range(max(place.column for place in every) + 1)]
+    columns: list[list[Box]] = [[] for _ in range(max(place.column for place in every) + 1)]
     for place in every:
         columns[place.column].append(place)
     best, fewest = columns, np.inf
@@ -242,14 +241,14 @@ def _ordered(units: list[Place], places: list[Place]) -> list[list[Place]]:
     return best
 
 
-def _crossings(column: list[Place]) -> int:
+def _crossings(column: list[Box]) -> int:
     ends = [y for place in column for y in sorted(other.y for other in place.right)]
     if len(ends) < 30:
         return sum(a > b for k, a in enumerate(ends) for b in ends[k + 1 :])
     return int(np.triu(np.greater.outer(ends, ends)).sum())
 
 
-def _level(columns: list[list[Place]]) -> None:
+def _level(columns: list[list[Box]]) -> None:
     """Bring each place as near its neighbours' level as the order allows. Long lines pull
     hardest."""
     for column in columns:
@@ -276,7 +275,7 @@ def _level(columns: list[list[Place]]) -> None:
             _settle(column, wishes)
 
 
-def _port(place: Place, other: Place) -> float:
+def _port(place: Box, other: Box) -> float:
     """Return the level at which a line from the other place meets this one."""
     side = place.left if other.column < place.column else place.right
     if not place.is_unit or not 1 < len(side) < 20:
@@ -284,7 +283,7 @@ def _port(place: Place, other: Place) -> float:
     return place.y + (sum(near.y < other.y for near in side) - (len(side) - 1) / 2) * _PORT
 
 
-def _settle(column: list[Place], wishes: list[tuple[float, float]]) -> None:
+def _settle(column: list[Box], wishes: list[tuple[float, float]]) -> None:
     """Least squares under the order and the gaps, by pooling adjacent violators."""
     offsets, pools = [0.0], list[tuple[float, float, int]]()
     for upper, lower in pairwise(column):

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.observability.classification import classify
+from analysis.observability.result import FlowStatuses
 from flowbal.printable import printable
 from flowbal.reports.content import POOR
 from flowbal.reports.number_formats import figure, short
 from flowsheet.errors import InputError, check_choice
-from flowsheet.kinds import WATER
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import WATER
 
 _LONGEST = 32
 
@@ -25,7 +25,7 @@ class Marks(NamedTuple):
 
 
 def sheet_of(subject: Any) -> Flowsheet:
-    sheet = subject if isinstance(subject, Flowsheet) else getattr(subject, "sheet", None)
+    sheet = getattr(subject, "sheet", None)
     if not (isinstance(sheet, Flowsheet) and sheet.streams):
         raise InputError(
             "There is no plant to draw. Give a flowsheet with streams, or a result of one."
@@ -39,21 +39,17 @@ def shortened(name: str) -> str:
 
 
 def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
-    """A bare plant shows the statuses that its total balances give."""
     sheet = sheet_of(subject)
-    check_choice("quantity", quantity, sheet.quantities)
+    check_choice("quantity", quantity, sheet.quantities.names)
     column, count = sheet.quantities.index(quantity), sheet.readings.count(sheet.size)
     read = np.full(sheet.size, np.nan)
     read[sheet.readings.variable] = sheet.readings.value
-    if subject is sheet:
-        flows = count[sheet.layout[:, 0]]
-        statuses = classify(sheet.incidence().tocsc(), flows, 0 * flows).statuses()
     found = []
     for stream in streams:
         variables = sheet.layout[stream].tolist()
         rows: list[dict[str, Any]] = (
-            [{"status": statuses[stream]}] * len(variables)
-            if subject is sheet
+            [{"status": subject.statuses[stream]}] * len(variables)
+            if isinstance(subject, FlowStatuses)
             else [vars(subject.variables[v]) for v in variables]
         )
         lines = [shortened(sheet.streams[stream]), _value(rows[column], read[variables[column]])]
@@ -72,7 +68,7 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
             lines.append(shortened("suspect: " + ", ".join(suspects)))
         if new:
             lines.append(
-                " + ".join(["add meter"] * ("flow" in new) + ["add sample"] * (new != ["flow"]))
+                " + ".join(dict.fromkeys("add meter" if q == "flow" else "add sample" for q in new))
             )
         flow = next(
             (x for x in (rows[0].get("estimate"), rows[0].get("nominal")) if x is not None),
@@ -85,12 +81,12 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
         )
         found.append(
             Marks(
-                [line for line in lines if line],
-                rows[column]["status"],
-                flow,
-                bool(is_read),
-                bool(suspects),
-                bool(new),
+                lines=[line for line in lines if line],
+                status=rows[column]["status"],
+                flow=flow,
+                is_read=bool(is_read),
+                is_suspect=bool(suspects),
+                is_new=bool(new),
             )
         )
     return found

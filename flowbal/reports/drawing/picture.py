@@ -27,6 +27,7 @@ from flowbal.reports.drawing.shapes import (
 from flowbal.reports.images import saved
 from flowsheet.errors import InputError, check_count
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import FLOW, WATER
 from flowsheet.wording import suggestion
 
 # Okabe and Ito's colours. Each status also has its own dashes, for a reader who sees no colour.
@@ -41,43 +42,17 @@ _SIZE, _LEADING = 11.0, 13.0
 MOST_STREAMS, _MOST_PIXELS = 20_000, 60_000
 
 
-def draw(
-    subject: Any,
-    ax: Any = None,
-    *,
-    quantity: str = "flow",
-    widths: bool = False,
-    around: str | None = None,
-    streams: int = 60,
-) -> Any:
-    """Draw a flowsheet, or a result about one, on matplotlib axes or new ones, and return them.
-
-    The labels and the colours are those of `quantity`. With `widths`, lines follow the flows.
-    `around` names a unit, to draw only the nearest so many `streams`.
-    """
-    drawing = Drawing(subject, quantity, widths, around, streams)
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        scale = min(1 / 80, 20 / drawing.width)
-        ax = plt.figure(figsize=(drawing.width * scale, drawing.height * scale)).add_axes(
-            (0, 0, 1, 1)
-        )
-    drawing.onto(ax)
-    return ax
-
-
 def drawing_for_report(subject: Any, most: int) -> "Drawing | None":
     """Draw the whole plant, or of a large one the part around its worst suspect."""
     if type(subject).__name__ not in (
-        "Flowsheet",
+        "FlowStatuses",
         "Audit",
         "Reconciliation",
         "Ranges",
         "SensorDesign",
     ):
         return None
-    sheet = getattr(subject, "sheet", subject)
+    sheet = subject.sheet
     if len(sheet.streams) <= most:
         return Drawing(subject) if sheet.streams else None
     stream = 0
@@ -126,7 +101,7 @@ class Drawing:
             )
         if len(shown) > MOST_STREAMS:
             raise InputError(
-                f"A drawing has {MOST_STREAMS:,} streams at most. Draw a part, with --around UNIT."
+                f"A drawing has {MOST_STREAMS:,} streams at most. Draw a part, with `around=UNIT`."
             )
         self.streams, marks = [sheet.streams[s] for s in shown], marks_of(subject, shown, quantity)
         number = np.full(len(sheet.units) + 1, -1)
@@ -178,12 +153,15 @@ class Drawing:
             ]
             for p, name in zip(layout.units, names, strict=True)
         ]
-        unit = sheet.measures.get(quantity)
-        self._caption = (
-            shortened(quantity)
-            + f" ({shortened(unit or '')})" * bool(unit)
-            + " ± sd" * any("±" in "".join(m.lines[1:2]) for m in marks)
-        )
+        self._caption = shortened(sheet.quantities[quantity].label)
+        if any("±" in "".join(own.lines[1:2]) for own in marks):
+            self._caption += " ± sd"
+        if (
+            quantity == FLOW
+            and WATER in sheet.quantities
+            and sheet.quantities[WATER].unit_of_measure
+        ):
+            self._caption += f"; water ({shortened(sheet.quantities[WATER].unit_of_measure or '')})"
         self._marks, self._size = marks, (layout.width, layout.height)
         self.width, self.height = max(layout.width, self._legend(0)[1]), layout.height + 30
 
@@ -208,7 +186,14 @@ class Drawing:
                 ]
                 x += 32 + text_width(name, _SIZE)
         shapes.append(
-            Text(x, y + 4, text := f"shown: {self._caption}", _SIZE, "#57606a", flush=True)
+            Text(
+                x=x,
+                y=y + 4,
+                text=(text := f"shown: {self._caption}"),
+                size=_SIZE,
+                colour="#57606a",
+                flush=True,
+            )
         )
         return shapes, x + text_width(text, _SIZE) + 8
 
@@ -230,6 +215,17 @@ class Drawing:
             "\n".join(groups) + svg_of(self._legend(self._size[1])[0]), self.width, self.height
         )
 
+    def shown_on(self, ax: Any) -> Any:
+        """Draw on matplotlib axes, or on new ones, and return them."""
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            scale = min(1 / 80, 20 / self.width)
+            figure = plt.figure(figsize=(self.width * scale, self.height * scale))
+            ax = figure.add_axes((0, 0, 1, 1))
+        self.onto(ax)
+        return ax
+
     def onto(self, ax: Any) -> None:
         groups = *self._streams, *self._units, self._legend(self._size[1])[0]
         onto_axes((shape for group in groups for shape in group), ax, self.width, self.height)
@@ -243,7 +239,7 @@ class Drawing:
             max(self.width, self.height) > _MOST_PIXELS or self.width * self.height > 2e8
         ):
             raise InputError(
-                "This plant is too large for a PNG. Write .svg, or draw a part with --around UNIT."
+                "This plant is too large for a PNG. Write .svg, or draw a part with `around=UNIT`."
             )
         inches = min(1 / 96, 200 / max(self.width, self.height))  # a PDF's page has 200 at most
         figure = Figure(figsize=(self.width * inches, self.height * inches))
@@ -288,8 +284,21 @@ def _stream(route: Route, marks: Marks, weight: float, is_loop: bool) -> Iterato
     *earlier, stretches = route.pieces
     for piece, following in pairwise(route.pieces):  # a stream that is cut is named at both ends
         (x, y), (far, level) = (piece[-1][1], following[0][0])[:: int(way)]
-        yield Text(x + 4, y + 3, name := f"… {marks.lines[0]}", 9, colour, flush=True)
-        yield Text(far - 4 - text_width(name, 9) / 2, level + 3, f"{marks.lines[0]} …", 9, colour)
+        yield Text(
+            x=x + 4,
+            y=y + 3,
+            text=(name := f"… {marks.lines[0]}"),
+            size=9,
+            colour=colour,
+            flush=True,
+        )
+        yield Text(
+            x=far - 4 - text_width(name, 9) / 2,
+            y=level + 3,
+            text=f"{marks.lines[0]} …",
+            size=9,
+            colour=colour,
+        )
     yield from (Line(_joined(piece), colour, weight, dashes) for piece in earlier)
     if is_loop:  # out along the label, and back beneath it
         stretches += [((b[0], b[1] + 9), (a[0], a[1] + 9)) for a, b in reversed(stretches)]
@@ -303,9 +312,9 @@ def _stream(route: Route, marks: Marks, weight: float, is_loop: bool) -> Iterato
     yield _arrow(*tip, heading, weight, colour)
     if way < 0:
         yield _arrow(tag.x + tag.width / 2 - 9, tag.y, way, weight, colour)
-    flags = [flag for flag in ("is_suspect", "is_new") if getattr(marks, flag)] or [
-        "is_read"
-    ] * marks.is_read
+    flags = [flag for flag in ("is_suspect", "is_new") if getattr(marks, flag)] or (
+        ["is_read"] if marks.is_read else []
+    )
     yield from (_symbol(flag, tag.x, tag.y + 1 * (flag == "is_suspect"), colour) for flag in flags)
     for number, line in enumerate(reversed(marks.lines)):
         is_name = number == len(marks.lines) - 1
@@ -319,10 +328,10 @@ def _stream(route: Route, marks: Marks, weight: float, is_loop: bool) -> Iterato
             else "#57606a"
         )
         yield Text(
-            tag.x,
-            tag.y - max(weight / 2, 3) - 6 - number * _LEADING,
-            line,
-            _SIZE,
-            ink,
-            marks.is_suspect and is_name,
+            x=tag.x,
+            y=tag.y - max(weight / 2, 3) - 6 - number * _LEADING,
+            text=line,
+            size=_SIZE,
+            colour=ink,
+            bold=marks.is_suspect and is_name,
         )

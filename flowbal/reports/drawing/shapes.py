@@ -78,8 +78,10 @@ def path_of(points: list[Point]) -> str:
 
 def _svg(shape: Shape) -> str:
     if isinstance(shape, Line):
-        dashes = f' stroke-dasharray="{" ".join(f"{d:g}" for d in shape.dashes)}"' * bool(
-            shape.dashes
+        dashes = (
+            f' stroke-dasharray="{" ".join(f"{d:g}" for d in shape.dashes)}"'
+            if shape.dashes
+            else ""
         )
         pen = f'stroke="{shape.colour}" stroke-width="{shape.width:.1f}"{dashes}'
         return f'<path d="{path_of(shape.points)}" fill="none" {pen}/>'
@@ -87,7 +89,9 @@ def _svg(shape: Shape) -> str:
         corners = " ".join(f"{x:.1f},{y:.1f}" for x, y in shape.points)
         pen = f'stroke="{shape.edge}" stroke-width="1.3"'
         return f'<polygon points="{corners}" fill="{shape.fill}" {pen}/>'
-    style = ' text-anchor="middle"' * (not shape.flush) + ' font-weight="bold"' * shape.bold
+    style = (
+        ' text-anchor="middle"' if not shape.flush else ""
+    ) + ' font-weight="bold"' * shape.bold
     place = f'x="{shape.x:.1f}" y="{shape.y:.1f}" font-size="{shape.size:g}"'
     return f'<text {place} fill="{shape.colour}"{style}>{html.escape(shape.text)}</text>'
 

@@ -14,6 +14,7 @@ def _shown(result: Reconciliation) -> tuple[np.ndarray, int]:
     usable = np.flatnonzero(
         (table.array("measured_sd") > 0) & (np.abs(table.array("estimate")) > 0)
     )
+    usable = usable[usable < result.sheet.size]  # a property is never adjusted
     size = np.abs(table.array("adjustment")[usable] / table.array("measured_sd")[usable])
     return np.sort(usable[np.lexsort((size, table.array("suspect")[usable]))[-_MOST:]]), len(usable)
 
@@ -57,6 +58,7 @@ def draw(result: Reconciliation, ax: Axes) -> None:
         ax.set_yscale("symlog", linthresh=20)
         ax.yaxis.set_major_formatter("{x:g}")
     ax.use_sticky_edges = False
+    ax.autoscale(axis="y")
     ax.set_xticks(places, [label(table[k].tag) for k in rows.tolist()], rotation=90, fontsize=8)
     ax.set(ylabel="difference from the reconciled value (%)", xlim=(-1, len(rows)))
     ax.set_xlabel(

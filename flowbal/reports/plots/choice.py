@@ -20,16 +20,12 @@ _KINDS = {
 }
 
 
-def plot(result: object, ax: Any = None, kind: str | None = None) -> Any:
-    """Draw a result's plot on matplotlib axes, or on new ones, and return them.
-
-    A plot of several panels takes and returns a sequence of axes. A reconciliation has the kinds
-    "adjustments", "corrections", "partition" and "flowsheet".
-    """
+def plot_result(result: object, ax: Any, kind: str | None) -> Any:
+    """Draw a result's plot on these axes, or on new ones, and return them."""
     if (kind := _kind(result, kind)) == "flowsheet":
-        from flowbal.reports.drawing.picture import draw
+        from flowbal.reports.drawing.picture import Drawing
 
-        return draw(result, ax)
+        return Drawing(result).shown_on(ax)
     width, height, panels = (module := _module(kind)).shape(result)
     if ax is None:
         import matplotlib.pyplot as plt
@@ -51,7 +47,7 @@ def picture(result: object, form: str, kind: str | None = None) -> bytes:
 
     width, height, panels = _module(kind).shape(result)
     figure = Figure(figsize=(width, height), layout="constrained")
-    plot(result, _axes(figure, _module(kind), panels), kind)
+    plot_result(result, _axes(figure, _module(kind), panels), kind)
     return saved(figure, form)
 
 

@@ -56,6 +56,6 @@ def draw(result: Reconciliation, ax: Axes) -> None:
 def shape(result: Reconciliation) -> tuple[float, float, int]:
     if result.method == "least-squares":
         raise InputError(
-            "The plot compares least squares with --method robust or eliminate. Use one."
+            "The plot compares least squares with `method='robust'` or eliminate. Use one."
         )
     return max(7.5, 1.5 + 0.22 * min(len(result.corrections), _MOST_BARS)), 4.5, 1

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from flowbal.reports.content import unit_of
 from flowbal.reports.plots.style import BLUE, RED, finish, label
 from reconciliation.periods.result import PeriodResults
 
@@ -39,5 +40,6 @@ def draw(result: PeriodResults, axes: Any) -> None:
             label="estimated, ± 2 sd",
         )
         ax.plot(period, fitted, color=RED, label=f"{ailment.kind} from {label(ailment.began)}")
-        ax.set(ylabel=f"bias of {label(ailment.tag, 22)}", xlabel="period")
+        name, unit = label(ailment.tag, 22), label(unit_of(result.sheet, ailment.tag))
+        ax.set(ylabel=f"bias of {name} ({unit})" if unit else f"bias of {name}", xlabel="period")
         finish(ax)

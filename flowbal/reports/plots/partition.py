@@ -9,7 +9,6 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from flowbal.reports.plots.style import BLUE, GREEN, ORANGE, PURPLE, RED, finish, label
 from flowsheet.errors import InputError
-from reconciliation.metallurgy.propagation import with_figures
 from reconciliation.steady_state.result import Reconciliation
 
 
@@ -18,7 +17,7 @@ def shape(result: Reconciliation) -> tuple[float, float, int]:
 
 
 def draw(result: Reconciliation, ax: Axes) -> None:
-    figures, curves = result.figures or with_figures(result).figures or (), defaultdict(list)
+    figures, curves = result.figures or (), defaultdict(list)
     for row in figures:
         if row.size and row.value is not None:
             curves[row.unit, row.stream].append((row.size, row.value, row.sd))
@@ -39,7 +38,9 @@ def draw(result: Reconciliation, ax: Axes) -> None:
             size, share, 2 * sd, fmt=mark + "-", color=colour, markersize=4, capsize=2, label=name
         )
     ax.axhline(50, color="black", linewidth=0.6)
-    ax.set(xscale="log", xlabel="size", ylabel="share to that stream (%), ± 2 sd", ylim=(0, 103))
+    unit = result.sheet.quantities.size_unit
+    ax.set_xlabel(f"size ({label(unit)})" if unit else "size")
+    ax.set(xscale="log", ylabel="share to that stream (%), ± 2 sd", ylim=(0, 103))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())

@@ -6,16 +6,17 @@ from flowsheet.wording import listing
 
 
 def content(audit: Audit) -> Content:
-    notes = ["'survives' is how many sensors can fail, at worst, with the flow still known."]
-    notes *= bool(audit.sheet.streams)
+    notes = []
+    if audit.sheet.streams:
+        notes.append("'survives' is how many sensors can fail, at worst, with a flow still known.")
     if any(audit.variables.column("detectable_bias")):
         notes.append("'reveals' is the smallest bias that the tests would detect.")
     return Content(
-        f"Audit of {audit.sheet.name}: {audit.sheet.describe()}",
-        [*about_slips(audit.findings), *_verdict(audit), about_statuses(audit.variables)],
-        audit.warnings,
-        [Table("Variables", audit.variables.rows(), view=_variable), *_tables(audit)],
-        notes,
+        title=f"Audit of {audit.sheet.name}: {audit.sheet.describe()}",
+        verdict=[*about_slips(audit.findings), *_verdict(audit), about_statuses(audit)],
+        warnings=audit.warnings,
+        tables=[Table("Variables", audit.variables.rows(), view=_variable), *_tables(audit)],
+        notes=notes,
     )
 
 

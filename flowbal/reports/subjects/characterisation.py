@@ -12,7 +12,7 @@ def content(result: Characterization) -> Content:
     scales = result.scale if len(set(result.scale)) > 1 else result.scale[:1]
     bounds = [
         *(
-            {"part": "λ" + f" of generator {k}" * (len(scales) > 1), "value": v}
+            {"part": "λ" + (f" of generator {k}" if len(scales) > 1 else ""), "value": v}
             for k, v in enumerate(scales, 1)
         ),
         *({"part": f"center of parameter {k}", "value": v} for k, v in enumerate(result.center, 1)),
@@ -35,16 +35,16 @@ def content(result: Characterization) -> Content:
         ]
         if result.method == "basic":
             verdict.append(
-                "This method takes each output alone. --method strips explains them all."
+                "This method takes each output alone. `method='strips'` explains them all."
             )
     tables = [Table("Bounds", bounds), Table("Rows", by_row, False)]
     return Content(
-        f"{'Test' if result.method == 'test' else 'Bounds'} of {result.model.name}: "
+        title=f"{'Test' if result.method == 'test' else 'Bounds'} of {result.model.name}: "
         f"{counted(len(result.outputs), 'output')}, {counted(rows, 'row')}, "
         f"{counted(result.strips, 'strip')}",
-        verdict,
-        result.warnings,
-        tables[::-1] if result.method == "test" else tables,
-        ["Rows count from 0."] * bool(outside),
+        verdict=verdict,
+        warnings=result.warnings,
+        tables=tables[::-1] if result.method == "test" else tables,
+        notes=(["Rows count from 0."] if outside else []),
         plots=[("The data within the bounds", result, None)],
     )

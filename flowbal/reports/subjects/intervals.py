@@ -41,16 +41,17 @@ def content(result: IntervalDiagnosis) -> Content:
     if not (result.residuals or any(np.isfinite(e.lower).any() for e in result.structured)):
         verdict = "Nothing can be checked: no reading can be predicted from the others."
     return Content(
-        f"Diagnosis of {result.model.name}: {result.model.describe()}, {counted(len(rows), 'row')}",
-        [
+        title=f"Diagnosis of {result.model.name}: {result.model.describe()}, "
+        f"{counted(len(rows), 'row')}",
+        verdict=[
             verdict,
             f"Each interval ({result.estimator}) holds the true value if every other "
             "reading keeps its bounds.",
             "A fault too small to be flagged can still push the truth out of it.",
         ],
-        result.warnings,
-        tables,
-        ["Rows count from 0. --out gives the intervals, or their plot."],
+        warnings=result.warnings,
+        tables=tables,
+        notes=["Rows count from 0. --out gives the intervals, or their plot."],
         plots=[("Residuals and estimates", result, None)],
     )
 

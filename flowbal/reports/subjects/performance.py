@@ -1,15 +1,10 @@
 """The parts of a reconciliation's report that a metallurgist hands over."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from flowbal.reports.content import POOR, Row, Table
 from flowbal.reports.number_formats import figure, short
-from flowsheet.arrays import nulled
-from flowsheet.equations.balances import balances_of
-from flowsheet.kinds import AMOUNTS
 from reconciliation.steady_state.result import Figure, Reconciliation
 
 _MOST_HEADLINES = 3
@@ -45,7 +40,8 @@ def about_recoveries(result: Reconciliation) -> Iterator[str]:
     for row in list(richest.values())[:_MOST_HEADLINES]:
         yield f"Recovery of {row.component} to {row.stream}: {row.value:.1f} % {_doubt(row)}."
     for row in [row for row in known if row.kind == "cut size"][:_MOST_HEADLINES]:
-        yield f"Cut size of {row.unit}: {row.value:.3g} {_doubt(row)}."
+        size = f"{row.value:.3g} {result.sheet.quantities.size_unit or ''}".strip()
+        yield f"Cut size of {row.unit}: {size} {_doubt(row)}."
 
 
 def _doubt(row: Figure) -> str:
@@ -54,6 +50,7 @@ def _doubt(row: Figure) -> str:
 
 def figure_tables(result: Reconciliation) -> list[Table]:
     tables, few = [], len(result.sheet.streams) <= 30
+    view = partial(_figure, size_unit=result.sheet.quantities.size_unit)
     for number, (title, kinds) in enumerate(_TABLES.items()):
         rows = [
             {key: value for key, value in vars(row).items() if key != "contributors"}
@@ -62,17 +59,18 @@ def figure_tables(result: Reconciliation) -> list[Table]:
             if row.kind in kinds
             and ("recovery" not in kinds or _is_product(result, row) == (number == 0))
         ]
-        tables.append(Table(title, rows, number == 0 or (number < 3 and few), _figure))
+        tables.append(Table(title, rows, number == 0 or (number < 3 and few), view))
     return [*tables, Table("Monte Carlo intervals", [vars(row) for row in result.intervals or ()])]
 
 
-def _figure(row: Row) -> dict[str, str]:
-    sd, in_percent = row["sd"], not row["kind"].endswith(("enrichment", "size"))
+def _figure(row: Row, size_unit: str | None) -> dict[str, str]:
+    sd, of_size = row["sd"], f" ({size_unit})" if size_unit else ""
+    units = {"enrichment": "", "cut size": of_size, "corrected cut size": of_size}
     cells = {name: row[name] or "" for name in ("unit", "stream")}
     cells |= {
-        "figure": row["kind"] + " (%)" * in_percent,
+        "figure": row["kind"] + units.get(row["kind"], " (%)"),
         "of": row["component"] or "",
-        "size>": short(row["size"], 3),
+        f"size{of_size}>": short(row["size"], 3),
     }
     cells |= {"value>": figure(row["value"], sd and 10 * sd), "sd>": short(sd, 2)}
     cells |= {
@@ -85,32 +83,20 @@ def _figure(row: Row) -> dict[str, str]:
 
 def closure_table(result: Reconciliation) -> Table:
     """Give what enters and what leaves each unit, as measured and as reconciled."""
-    system = balances_of(result.sheet).system
-    sides = [
-        replace(
-            system,
-            constant=0 * system.constant,
-            formulas=(),
-            terms=system.terms.where(sign * system.terms.coefficient > 0),
-        )
-        for sign in (1, -1)
-    ]
-    measured, estimate = (result.variables.array(name) for name in ("measured", "estimate"))
-    entering, leaving = np.abs([side.residual(measured) for side in sides])
-    gap = 100 * (entering - leaving) / np.where(entering > 0, entering, np.nan)
-    columns = {"in, measured": entering, "out, measured": leaving, "open (%)": gap}
-    columns |= {
-        "in, reconciled": sides[0].residual(estimate),
-        "out, reconciled": -sides[1].residual(estimate),
-    }
-    cells = {name: nulled(column) for name, column in columns.items()}
+    quantities = result.sheet.quantities
     rows = [
         {
             "unit": row.unit,
-            "quantity": row.quantity if row.quantity in AMOUNTS else f"flow × {row.quantity}",
+            "quantity": row.quantity
+            if quantities[row.quantity].is_amount
+            else f"flow × {row.quantity}",
+            "in, measured": row.measured_in,
+            "out, measured": row.measured_out,
+            "open (%)": row.open_percent,
+            "in, reconciled": row.reconciled_in,
+            "out, reconciled": row.reconciled_out,
+            "unit of measure": quantities.unit_of_balance(row.quantity),
         }
-        | {name: column[number] for name, column in cells.items()}
-        for number, row in enumerate(result.balances)
-        if row.unit is not None and row.equation.endswith(f"balance of {row.unit}")
+        for row in result._closures
     ]
     return Table("Closure by unit", rows)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from flowbal.reports.content import POOR, Content, Row, Table, zeros_met
+from flowbal.reports.content import POOR, Content, Row, Table, unit_of, zeros_met
 from flowbal.reports.number_formats import figure, outward, short
 from flowbal.reports.subjects.reconciliation import test_line
 from flowsheet.arrays import nulled
@@ -38,6 +38,7 @@ def content(result: PeriodResults) -> Content:
         | {
             "size at the end": a.size,
             "sd": a.size_sd,
+            "in": unit_of(result.sheet, a.tag),
             "percent": a.percent,
             "test": round(a.test, 1),
         }
@@ -46,11 +47,11 @@ def content(result: PeriodResults) -> Content:
     ]
     remarks_shown = [{"period": r.label, "remark": r.remark} for r in result.remarks[:_MOST_SHOWN]]
     return Content(
-        f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}, "
+        title=f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}, "
         f"{counted(result.count, 'period')}",
-        list(_verdict(result)),
-        result.warnings,
-        [
+        verdict=list(_verdict(result)),
+        warnings=result.warnings,
+        tables=[
             Table("Periods", rows, False),
             Table("Instrument health", health),
             Table("Frozen signals", [vars(freeze) for freeze in result.frozen]),
@@ -61,30 +62,30 @@ def content(result: PeriodResults) -> Content:
                 remarks_shown,
             ),
         ],
-        ["A component's total is that of flow × assay."] * bool(result.sheet.components)
+        notes=(["A component's total is that of flow × assay."] if result.sheet.has_assays else [])
         + ["--out FILE gives every period."],
-        plots=[("Instrument health", result, None)] * bool(result.health),
+        plots=([("Instrument health", result, None)] if result.health else []),
     )
 
 
-def _ailment(ailment: Ailment) -> str:
-    amount = f"{abs(ailment.size):.3g}" + f" ({abs(ailment.percent or 0):.2g} %)" * bool(
-        ailment.percent
-    )
+def _ailment(ailment: Ailment, unit: str) -> str:
+    amount = f"{abs(ailment.size):.3g} {unit}".strip()
+    if ailment.percent:
+        amount += f" ({abs(ailment.percent):.2g} %)"
     side = "high" if ailment.size > 0 else "low"
     history = {
         "bias": f"reads {amount} {side} throughout",
         "step": f"has read {amount} {side} since about {ailment.began}",
         "drift": f"has drifted since about {ailment.began}, and now reads {amount} {side}",
     }
-    doubt = f" The data fit a fault in {listing(ailment.alike)} about as well." * bool(
-        ailment.alike
+    doubt = (
+        f" The data fit a fault in {listing(ailment.alike)} about as well." if ailment.alike else ""
     )
     return f"Go and check {ailment.tag}: it {history[ailment.kind]}.{doubt}"
 
 
 def _verdict(result: PeriodResults) -> Iterator[str]:
-    yield from map(_ailment, result.health or ())
+    yield from (_ailment(own, unit_of(result.sheet, own.tag)) for own in result.health or ())
     if result.health is None:
         yield (
             "Lasting biases were not tested: that takes sds, redundancy, 3 periods and a "
@@ -121,6 +122,7 @@ def _total(row: Row) -> dict[str, str]:
     sd, lacking = row["total_sd"], row["periods_without"]
     cells = {name: row[name] for name in ("span", "stream", "quantity")}
     cells |= {"total>": figure(row["total"], sd), "sd>": figure(sd, sd) if sd is not None else ""}
+    cells["in"] = row["unit_of_measure"] or ""
     cells["if errors persist>"] = short(row["persistent_sd"], 3)
     for heading, end in (("from>", "lower"), ("to>", "upper")):
         cells[heading] = "" if row[end] is None else outward(row[end], end == "upper")

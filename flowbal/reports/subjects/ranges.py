@@ -27,20 +27,24 @@ def content(result: Ranges) -> Content:
     inner = result.method == "bounded" and bool(result.feasible) and not result.tight
     view = partial(_range, is_empty=result.feasible is False, inner=inner)
     return Content(
-        f"Ranges of {result.sheet.name}: {result.sheet.describe()}",
-        [
+        title=f"Ranges of {result.sheet.name}: {result.sheet.describe()}",
+        verdict=[
             *_verdict(result),
             *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros]),
-            about_statuses(result.variables),
+            about_statuses(result),
         ],
-        result.warnings,
-        [
+        warnings=result.warnings,
+        tables=[
             Table("Variables", result.variables.rows(), view=view),
             Table("Each of these would resolve it", remedies, view=_remedy),
             Table("Admissible estimates", samples, False),
             Table("Balances", result.balances.rows(), view=_opening),
         ],
-        ["The true range lies between the guaranteed one and the attained one."] * inner,
+        notes=(
+            ["The true range lies between the guaranteed one and the attained one."]
+            if inner
+            else []
+        ),
     )
 
 
@@ -56,7 +60,7 @@ def _verdict(result: Ranges) -> Iterator[str]:
         yield "The readings agree with the balances, within their tolerances."
         yield (
             "If every tolerance holds, each true value lies in its range."
-            + " No range could be narrower." * result.tight
+            + (" No range could be narrower." if result.tight else "")
         )
     elif result.feasible is None:
         yield "It is not known whether the readings agree with the balances."
@@ -71,7 +75,7 @@ def _verdict(result: Ranges) -> Iterator[str]:
 def _range(row: Row, is_empty: bool, inner: bool) -> dict[str, str]:
     cells = named(row) | {"measured>": figure(row["measured"])}
     if is_empty:
-        return cells | {"": "IN CONFLICT" * row["suspect"]}
+        return cells | {"": ("IN CONFLICT" if row["suspect"] else "")}
     width = None if None in (row["lower"], row["upper"]) else row["upper"] - row["lower"]
     cells["estimate>"] = figure(
         row["estimate"], width / 10 if width and width > 1e-9 * abs(row["upper"]) else None

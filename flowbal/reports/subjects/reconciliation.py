@@ -1,6 +1,7 @@
 """The report of a reconciliation."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,29 +12,20 @@ from flowbal.reports.content import (
     Table,
     about_slips,
     about_statuses,
+    labelled,
     named,
+    unit_of,
     zeros_met,
 )
 from flowbal.reports.number_formats import figure
 from flowbal.reports.subjects.performance import about_recoveries, closure_table, figure_tables
+from flowsheet.quantities import FLOW
 from flowsheet.wording import counted, listing
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.steady_state.result import Estimate, Reconciliation
 
-_FEW_STREAMS = 100  # up to which a survey's summary has its figures unasked
-
-
-def _with_figures(result: Reconciliation, is_wanted: bool) -> Reconciliation:
-    if result.figures is not None or not is_wanted:
-        return result
-    from reconciliation.metallurgy.propagation import with_figures
-
-    return with_figures(result)
-
 
 def content(result: Reconciliation) -> Content:
-    sheet = result.sheet
-    result = _with_figures(result, bool(sheet.components) and len(sheet.streams) <= _FEW_STREAMS)
     return Content(
         f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}",
         [
@@ -41,11 +33,11 @@ def content(result: Reconciliation) -> Content:
             *_verdict(result),
             *about_recoveries(result),
             *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros]),
-            about_statuses(result.variables),
+            about_statuses(result),
         ],
         result.warnings,
         [
-            Table("Variables", result.variables.rows(), view=_estimate),
+            Table("Variables", result.variables.rows(), view=partial(_variable, result)),
             *figure_tables(result),
             *_tables(result),
         ],
@@ -53,7 +45,6 @@ def content(result: Reconciliation) -> Content:
 
 
 def full_content(result: Reconciliation) -> Content:
-    result = _with_figures(result, bool(result.sheet.streams))
     short_form = content(result)
     suspects = _suspects(result)
     tests = [
@@ -81,13 +72,13 @@ def full_content(result: Reconciliation) -> Content:
                 | {"test": name, "statistic": largest, "limit": limit, "passed": largest <= limit}
             )
     variables, *others = (table for table in short_form.tables if table.title != "Balances")
-    plots = [("Measured against reconciled", result, "adjustments")] * bool(
-        result.degrees_of_redundancy
-    )
-    plots += [("Corrections, beside those of least squares", result, "corrections")] * (
-        result.method != "least-squares"
-    )
-    plots += [("Partition curves", result, "partition")] * any(f.size for f in result.figures or ())
+    plots = []
+    if result.degrees_of_redundancy:
+        plots.append(("Measured against reconciled", result, "adjustments"))
+    if result.method != "least-squares":
+        plots.append(("Corrections, beside those of least squares", result, "corrections"))
+    if any(row.size for row in result.figures or ()):
+        plots.append(("Partition curves", result, "partition"))
     tables = [
         variables,
         Table("Tests", tests),
@@ -145,19 +136,22 @@ def _verdict(result: Reconciliation) -> list[str]:
             f"Suspect readings (test above {result.test_limit:.2f}), worst first: {named}."
         )
     if len(suspects) > 1:
-        lines.append("One fault makes its neighbours suspect too. --method robust singles it out.")
+        lines.append(
+            "One fault makes its neighbours suspect too. `method='robust'` singles it out."
+        )
     return lines
 
 
 def _fault_tables(result: Reconciliation) -> list[Table]:
-    best = result.next_measurement
+    best, sheet = result.next_measurement, result.sheet
     explanations = [
         {
             "likelihood": round(explanation.relative_likelihood, 3),
             "chi-square": round(explanation.objective, 2),
             **({f"predicts {best.tag}": best.predictions[number]} if best else {}),
             "suspects, with bias and sd": ", ".join(
-                f"{s.tag} {s.bias:+.3g} ({s.bias_sd:.2g})" for s in explanation.suspects
+                f"{s.tag} {s.bias:+.3g} ({s.bias_sd:.2g}) {unit_of(sheet, s.tag)}".strip()
+                for s in explanation.suspects
             )
             or "no fault",
         }
@@ -169,6 +163,7 @@ def _fault_tables(result: Reconciliation) -> list[Table]:
             "test": round(row.test, 2),
             "bias": row.bias,
             "sd": row.bias_sd,
+            "in": unit_of(sheet, row.tag),
             "degrees left": row.degrees_left,
             "no longer checked": listing(row.unchecked),
         }
@@ -179,6 +174,9 @@ def _fault_tables(result: Reconciliation) -> list[Table]:
             "fault": f"{fault.kind} {'at' if fault.unit else 'in'} {fault.unit or fault.tag}",
             "size": fault.size,
             "sd": fault.size_sd,
+            "in": unit_of(sheet, fault.tag)
+            if fault.tag
+            else sheet.quantities.unit_of_balance(FLOW),
             "chi-square removed": round(fault.statistic, 2),
             "likelihood": round(fault.relative_likelihood, 3),
         }
@@ -187,6 +185,7 @@ def _fault_tables(result: Reconciliation) -> list[Table]:
     ]
     nodal = [
         {name: vars(row)[name] for name in ("equation", "imbalance", "imbalance_sd", "test")}
+        | {"in": sheet.quantities.unit_of_balance(row.quantity)}
         for row in result.nodal_tests.marked("suspect")
     ]
     plain = result.method == "least-squares"
@@ -203,7 +202,7 @@ def _tables(result: Reconciliation) -> list[Table]:
         Table("Repeated instruments", result.instruments.rows(), view=_instrument),
         *_fault_tables(result),
         Table("Zeros", [dict(vars(zero)) for zero in result.zeros], on_screen=False),
-        Table("Balances", result.balances.rows(), view=_balance),
+        Table("Balances", result.balances.rows(), view=partial(_balance, result)),
     ]
     if covariance := result.covariance:
         tags = covariance.variables
@@ -213,8 +212,20 @@ def _tables(result: Reconciliation) -> list[Table]:
     return tables
 
 
+def _variable(result: Reconciliation, row: Row) -> Row:
+    is_carried = row["stream"] is not None and row["quantity"] not in result.sheet.quantities
+    cells = _estimate(row)
+    if is_carried:
+        return cells | {
+            "status": "carried along",
+            "estimate>": cells["measured>"],
+            "adjustment>": "-",
+        }
+    return cells
+
+
 def _estimate(row: Row) -> Row:
-    sd, flags = row["estimate_sd"], ["SUSPECT"] * row["suspect"]
+    sd, flags = row["estimate_sd"], ["SUSPECT"] if row["suspect"] else []
     if row["at_bound"]:
         flags.append(f"at {row['at_bound']}")
     if row["poorly_determined"]:
@@ -231,18 +242,20 @@ def _estimate(row: Row) -> Row:
 
 def _instrument(row: Row) -> Row:
     return {
-        "instrument": f"{row['tag']}#{row['instrument']}",
+        "instrument": labelled(row | {"name": f"{row['tag']}#{row['instrument']}"}, "name"),
         "measured>": figure(row["measured"]),
         "sd>": figure(row["measured_sd"]),
         "adjustment>": figure(row["adjustment"], row["measured_sd"]),
         "test>": "-" if row["test"] is None else f"{row['test']:.2f}",
-        "": "SUSPECT" * row["suspect"],
+        "": ("SUSPECT" if row["suspect"] else ""),
     }
 
 
-def _balance(row: Row) -> Row:
+def _balance(result: Reconciliation, row: Row) -> Row:
+    is_balance = row["kind"] == "balance"
     return {
         "residual (in less out)": row["equation"],
         "before>": figure(row["before"]),
         "after>": f"{row['after']:.1g}",
+        "in": result.sheet.quantities.unit_of_balance(row["quantity"]) if is_balance else "",
     }

@@ -19,14 +19,14 @@ def content(result: Residuals) -> Content:
     ]
     usable = sum(residual.measured for residual in result.residuals)
     return Content(
-        f"Residuals of {result.model.name}: {result.model.describe()}",
-        [f"{counted(len(rows), 'residual')}, of which {usable:,} hold only readings."],
-        result.warnings,
-        [
+        title=f"Residuals of {result.model.name}: {result.model.describe()}",
+        verdict=[f"{counted(len(rows), 'residual')}, of which {usable:,} hold only readings."],
+        warnings=result.warnings,
+        tables=[
             Table("Residuals", rows, view=_residual),
             Table("Fault signatures", signatures, len(result.variables) <= _WIDEST_SCREEN),
         ],
-        ["--json and --out also give each in LaTeX."],
+        notes=["--json and --out also give each in LaTeX."],
     )
 
 

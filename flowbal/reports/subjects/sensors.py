@@ -17,7 +17,7 @@ def content(design: SensorDesign) -> Content:
     ]
     variables = Table("Variables", design.variables.rows(), bool(layouts), _prospect)
     tables = [
-        *[Table("Layouts", layouts)] * (len(layouts) > 1),
+        *([Table("Layouts", layouts)] if len(layouts) > 1 else []),
         Table("Sensors to add", [vars(sensor) for sensor in design.sensors], view=_purchase),
         variables,
     ]
@@ -31,7 +31,7 @@ def content(design: SensorDesign) -> Content:
         list(_verdict(design)),
         design.warnings,
         [tradeoffs[design.question], variables] if design.question in tradeoffs else tables,
-        plots=[("The trade-off", design, None)] * (design.question in tradeoffs),
+        plots=([("The trade-off", design, None)] if design.question in tradeoffs else []),
     )
 
 
@@ -82,12 +82,12 @@ def _about_layout(design: SensorDesign) -> Iterator[str]:
             if count == 1
             else f"There are {number} at this cost."
         )
-    yield about_statuses(design.variables)
+    yield about_statuses(design)
 
 
 def _purchase(row: Row) -> dict[str, str]:
     cells = {"sensor": row["name"], "kind": row["kind"], "cost>": figure(row["cost"])}
-    return cells | {"": "required" * row["required"]}
+    return cells | {"": ("required" if row["required"] else "")}
 
 
 def _prospect(row: Row) -> dict[str, str]:

@@ -37,13 +37,13 @@ def content(result: StateEstimates) -> Content:
             [tables[0], Table("Faults", faults), tables[1]],
         )
     return Content(
-        f"{'Diagnosis' if isinstance(result, HorizonDiagnosis) else 'States'} of "
+        title=f"{'Diagnosis' if isinstance(result, HorizonDiagnosis) else 'States'} of "
         f"{result.model.name}: "
         f"{result.model.describe()}, {counted(len(rows), 'row')}",
-        verdict,
-        result.warnings,
-        tables,
-        ["Rows count from 0. --out gives every row, or the plot."],
+        verdict=verdict,
+        warnings=result.warnings,
+        tables=tables,
+        notes=["Rows count from 0. --out gives every row, or the plot."],
         plots=[("Over time", result, None)],
     )
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from flowbal.reports.content import Content, Row, Table
+from flowbal.reports.content import Content, Row, Table, labelled
 from flowsheet.wording import counted
 from reconciliation.variances.estimation import VarianceEstimates
 
@@ -27,4 +27,4 @@ def content(result: VarianceEstimates) -> Content:
 def _error(row: Row) -> Row:
     figures = {"stated sd>": "stated_sd", "sd>": "sd", "its error>": "sd_error", "rsd (%)>": "rsd"}
     cells = {head: "" if row[key] is None else f"{row[key]:.3g}" for head, key in figures.items()}
-    return {"instrument": row["tag"], "status": row["status"], **cells}
+    return {"instrument": labelled(row, "tag"), "status": row["status"], **cells}

@@ -9,7 +9,7 @@ from flowsheet.errors import Log
 from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.headings import Heading
 from flowsheet.io.tables.numbers import parse_column
-from flowsheet.kinds import AMOUNTS, MOISTURE, PASSING_PREFIX, SIZE_PREFIX, SOLIDS
+from flowsheet.quantities import SIZES, Kind, Quantity
 from flowsheet.wording import quoted
 
 ERROR_ROLES = ("sd", "rsd", "cap", "tol", "rtol")
@@ -24,21 +24,22 @@ class QuantityCells:
 
     def __init__(
         self,
-        name: str,
+        quantity: Quantity,
         roles: Mapping[str, int],
         grid: Grid,
         headings: Sequence[Heading],
         mark: str | None,
         log: Log,
     ) -> None:
-        self._name, self._roles, self._grid, self._log = name, roles, grid, log
+        self._quantity, self._name = quantity, quantity.name
+        self._roles, self._grid, self._log = roles, grid, log
         count = len(grid.origin.rows)
         self.numbers = {role: np.full(count, np.nan) for role in _ROLES}
         self.below = np.zeros(count, dtype=bool)
         self._unit = {role: headings[position].unit for role, position in roles.items()}
         marked = {role: self._parse(role, mark) for role in _ROLES if role in roles}
-        self._in_percent = marked.get("value", self.below & False).any()
-        self.unit = "%" if self._in_percent else self._unit.get("value", "")
+        self.in_percent = "value" in marked and bool(marked["value"].any())  # as in 1.2%
+        self._stated_unit = "%" if self.in_percent else quantity.unit_of_measure or ""
         for role, cells in marked.items():
             if role in _IN_PERCENT:
                 self._split_relative(role, cells | self._is_relative(role))
@@ -75,11 +76,12 @@ class QuantityCells:
 
     def _check_signs(self, role: str, marked: Mask) -> None:
         """A column of values is in percent throughout, or not at all, and so are its bounds."""
-        self._check_unit(role)
         cells, filled = self._grid.columns[self._roles[role]], np.abs(self.numbers[role]) > 0
         filled &= np.isfinite(self.numbers[role]) & ~self.below
-        odd = marked & (self._name in AMOUNTS or ("value" in self._roles and "%" not in self.unit))
-        if self._in_percent and not odd.any():
+        odd = marked & (
+            self._quantity.is_amount or ("value" in self._roles and "%" not in self._stated_unit)
+        )
+        if self.in_percent and not odd.any():
             odd = filled & ~marked
         for row in np.flatnonzero(odd)[:1].tolist():
             self._log.problem(
@@ -89,24 +91,16 @@ class QuantityCells:
                 self._heading(role),
             )
 
-    def _check_unit(self, role: str) -> None:
-        own, main = (unit.casefold().replace(" ", "") for unit in (self._unit[role], self.unit))
-        if "/" in own + main and own not in ("", "-", "abs", main) and "/" in own and main:
-            self._log.problem(
-                f"its unit, {self._unit[role]}, is not that of the readings, {self.unit}. "
-                "Convert it.",
-                column=self._heading(role),
-            )
-
     def _is_relative(self, role: str) -> bool:
         """Settle what an error's heading means by %: a share of the reading, or its own unit."""
         if "%" not in self._unit[role] or "rel" in self._unit[role].casefold():
-            self._check_unit(role)
             return "rel" in self._unit[role].casefold()
-        is_share = self._name.startswith((SIZE_PREFIX, PASSING_PREFIX, SOLIDS, MOISTURE))
-        if not (self.unit or is_share or self._name in AMOUNTS or "abs" in self._unit[role]):
+        is_share = self._quantity.kind in (*SIZES, Kind.SOLIDS, Kind.MOISTURE)
+        if not (
+            self._stated_unit or is_share or self._quantity.is_amount or "abs" in self._unit[role]
+        ):
             self._ambiguous(role, None)
-        return "%" not in self.unit and not is_share and "abs" not in self._unit[role]
+        return "%" not in self._stated_unit and not is_share and "abs" not in self._unit[role]
 
     def _ambiguous(self, role: str, row: int | None) -> None:
         self._log.problem(
@@ -120,7 +114,7 @@ class QuantityCells:
     def _split_relative(self, role: str, marked: Mask) -> None:
         absolute, relative = self.numbers[role], self.numbers[_IN_PERCENT[role]]
         marked = marked & ~np.isnan(absolute)
-        if self._in_percent and (marked & (absolute > 0)).any():
+        if self.in_percent and (marked & (absolute > 0)).any():
             self._ambiguous(role, int(marked.argmax()))
         for row in np.flatnonzero(marked & ~np.isnan(relative)).tolist():
             self._log.problem("two relative errors in one row. Keep one.", row, self._heading(role))
@@ -135,13 +129,11 @@ class QuantityCells:
         numbers["value"][rows] = share * limit
         numbers["sd"][rows] = np.hypot(np.nan_to_num(numbers["sd"][rows]), spread * limit)
         numbers["tol"][rows] = np.nan_to_num(numbers["tol"][rows]) + reach * limit
-        taken = {"half": "half the limit", "zero": "0", "limit": "the limit"}.get(
-            rule, "unmeasured"
-        )
+        taken = {"half": "half the limit", "zero": "0", "limit": "the limit"}.get(rule)
+        treatment = f"{taken}, with an error that allows for that" if taken else "unmeasured"
         self._log.warn(
-            f"below a detection limit, and taken as {taken}"
-            + ", with an error that allows for that" * (rule in _BELOW)
-            + ". --below-limit chooses the rule.",
+            f"below a detection limit, and taken as {treatment}. "
+            "`below_limit=RULE` chooses the rule.",
             rows,
             self._heading("value"),
         )

@@ -1,20 +1,23 @@
 """What each column of a stream table is for."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from flowsheet.errors import Log
+from flowsheet.graph import ENDS
 from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.headings import (
-    ENDS,
+    IGNORED,
     PRICES_AND_RATES,
+    WATER_COLUMNS,
     Heading,
     heading_of,
     headings_of,
 )
 from flowsheet.io.tables.numbers import has_unit, is_blank, looks_numeric
-from flowsheet.kinds import ABOUT_WATER, FLOW, PASSING_PREFIX, SIZE_PREFIX
+from flowsheet.measures import is_rate
+from flowsheet.quantities import FLOW, PASSING_PREFIX, SIZE_PREFIX
 from flowsheet.wording import listing, quoted, suggestion
 
 _NEAR_ROLE = re.compile(
@@ -32,10 +35,14 @@ class Columns:
     plain: dict[str, int] = field(default_factory=dict)  # the ends, prices and rates
     quantities: dict[str, dict[str, int]] = field(default_factory=lambda: {FLOW: {}})  # by role
     unused: list[int] = field(default_factory=list)  # kept for export only
+    ignored: list[int] = field(default_factory=list)
 
 
-def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
-    """Give each column its purpose. A quantity's readings have the role "value"."""
+def sort_columns(grid: Grid, ignore: Iterable[str], declared: Collection[str], log: Log) -> Columns:
+    """Give each column its purpose. A quantity's readings have the role "value".
+
+    The `declared` names are quantities, whatever their cells look like.
+    """
     found = Columns(headings_of(grid.header, grid.units))
     usable = _usable(grid, found.headings, ignore, log)
     bases = [h.base for h in usable.values() if h.role in (None, "measured", "design")]
@@ -53,10 +60,11 @@ def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
         owner = _owner(base, [FLOW, *bases]) if role else None
         if role and owner is not None and owner not in (*ENDS, "measured", *PRICES_AND_RATES):
             assign(companions.setdefault(owner, {}), role, position)
-        elif role and _holds_numbers(grid.columns[position]):
+        elif role not in (None, "unit") and _holds_numbers(grid.columns[position]):
             log.problem(
                 f"there is no column of readings named {base!r}.{suggestion(base, bases)} "
-                "Add that column, correct this name, or skip it with --ignore.",
+                "Add that column, correct this name, or skip it with "
+                f"`ignore={grid.header[position]!r}`.",
                 column=grid.header[position],
             )
         elif role:
@@ -67,7 +75,9 @@ def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
             assign(found.plain, name, position)
         elif name == "measured":
             assign(companions.setdefault(FLOW, {}), name, position)
-        elif name in (FLOW, *ABOUT_WATER, *companions) or _is_assay(
+        elif _holds_units_of_flow(name, grid.columns[position]):
+            assign(companions.setdefault(FLOW, {}), "unit", position)
+        elif name in (FLOW, *WATER_COLUMNS, *companions, *declared) or _is_assay(
             grid, position, name, bases, log
         ):
             assign(found.quantities.setdefault(name, {}), "value", position)
@@ -77,10 +87,21 @@ def sort_columns(grid: Grid, ignore: Iterable[str], log: Log) -> Columns:
         found.quantities.setdefault(owner, {}).update(slots)
 
     found.unused += [p for p, name in enumerate(grid.header) if _is_truth(name)]
+    found.ignored = [
+        position
+        for position, heading in enumerate(found.headings)
+        if heading.base and position not in usable and position not in found.unused
+    ]
     if missing := [repr(name) for name in ENDS if name not in found.plain]:
         log.problem(f"found no column {listing(missing)}. Add stream, from and to.")
         log.check()
     return found
+
+
+def _holds_units_of_flow(name: str, cells: Sequence[str]) -> bool:
+    """A column that is just called "unit" may as well name the process units."""
+    is_named = name.casefold() in ("unit", "units", "uom")
+    return is_named and any(cells) and all(is_rate(cell) for cell in cells if cell)
 
 
 def _is_truth(name: str) -> bool:
@@ -108,6 +129,7 @@ def _usable(
         else:
             skipped.add(owner)
             log.remark("ignored, as asked.", column=name)
+    skipped |= {heading.name for heading in headings if heading.unit == IGNORED}
     usable = {}
     for position, (heading, cells) in enumerate(zip(headings, grid.columns, strict=True)):
         if not heading.base and _holds_numbers(cells) and not _counts_rows(cells):
@@ -149,7 +171,7 @@ def _is_assay(grid: Grid, position: int, name: str, bases: Sequence[str], log: L
         log.problem(
             f"this looks like an error or a bound of {owner!r}, not an assay. Rename it "
             f"{owner}_sd (absolute), {owner}_rsd (percent), {owner}_min or {owner}_max, "
-            "or skip it with --ignore.",
+            f"or skip it with `ignore={name!r}`.",
             column=grid.header[position],
         )
     return True

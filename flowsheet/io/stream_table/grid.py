@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from flowsheet.errors import InputError, Log, Origin
-from flowsheet.io.stream_table.headings import ENDS, headings_of, is_unit
+from flowsheet.description import TypedTable
+from flowsheet.errors import InputError, InputProblem, Log, Origin, Place
+from flowsheet.graph import ENDS
+from flowsheet.io.stream_table.headings import headings_of, is_unit
 from flowsheet.io.tables.numbers import looks_numeric
 from flowsheet.io.tables.rows import Row, open_source
 from flowsheet.wording import listing, quoted
@@ -27,8 +29,13 @@ class Grid:
     separator: str = ","
     warnings: Sequence[str] = ()
     units: Sequence[str] = ()  # from a row of their own
-    problems: Sequence[str] = ()
+    problems: Sequence[InputProblem] = ()
     digest: str = ""
+    study_text: str | None = None  # the study that a saved workbook holds beside its table
+
+    @staticmethod
+    def of(table: TypedTable) -> "Grid":
+        return Grid(list(table.header), table.columns(), table.origin, decimal=".")
 
 
 def read_grid(path: Path, encoding: str | None, decimal: str | None, sheet: str | None) -> Grid:
@@ -43,14 +50,16 @@ def read_grid(path: Path, encoding: str | None, decimal: str | None, sheet: str 
     )
     if absent := [repr(name) for name in ENDS if name not in present(source.header)]:
         raise InputError(
-            f"{source.name}, row {source.top + 1}: found no column {listing(absent)}. This row "
+            f"found no column {listing(absent)}. This row "
             f"holds {listing([quoted(cell) for cell in source.header])}. "
-            "A stream table needs a header row with the columns stream, from and to."
+            "A stream table needs a header row with the columns stream, from and to.",
+            Place.of(source.name).at(source.top + 1),
         )
     if (length := source.length()) > MOST_ROWS or length * len(source.header) > MOST_CELLS:
         raise InputError(
-            f"{source.name}: a stream table may have {MOST_ROWS:,} rows and {MOST_CELLS:,} cells. "
-            "Split the plant, or delete what isn't part of the table."
+            f"a stream table may have {MOST_ROWS:,} rows and {MOST_CELLS:,} cells. "
+            "Split the plant, or delete what isn't part of the table.",
+            source.name,
         )
     body = list(itertools.islice(source.body(), MOST_ROWS + 1))
     rows, log = [row for _, row in body], Log(Origin(source.name, [number for number, _ in body]))
@@ -64,15 +73,16 @@ def read_grid(path: Path, encoding: str | None, decimal: str | None, sheet: str 
         rows.pop()
     columns = [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
     return Grid(
-        source.header,
-        columns or [[] for _ in source.header],
-        Origin(source.name, [number for number, _ in body]),
-        source.decimal,
-        source.separator,
-        [*source.warnings, *log.warnings],
-        units,
-        log.problems,
-        source.digest(),
+        header=source.header,
+        columns=columns or [[] for _ in source.header],
+        origin=Origin(source.name, [number for number, _ in body]),
+        decimal=source.decimal,
+        separator=source.separator,
+        warnings=[*source.warnings, *log.warnings],
+        units=units,
+        problems=log.problems,
+        digest=source.digest(),
+        study_text=source.study_text,
     )
 
 

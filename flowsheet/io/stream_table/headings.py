@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from flowsheet.kinds import (
-    ABOUT_WATER,
+from flowsheet.graph import ENDS
+from flowsheet.measures import is_rate, measure_of
+from flowsheet.quantities import (
     FLOW,
     MOISTURE,
     PASSING_PREFIX,
@@ -15,13 +16,14 @@ from flowsheet.kinds import (
     WET,
 )
 
-ENDS = ("stream", "from", "to")
+WATER_COLUMNS = (WATER, WET, SOLIDS, MOISTURE)
+IGNORED = "ignored"  # in place of a unit, it has the column skipped
 PRICES_AND_RATES = (
     *("cost", "candidate_sd", "candidate_rsd", "failure_rate"),
     *("sample_cost", "sample_failure_rate"),
 )
-RESERVED = (*ENDS, FLOW, "measured", *ABOUT_WATER, *PRICES_AND_RATES)
-ROLES = ("sd", "rsd", "cap", "tol", "rtol", "min", "max", "measured", "design")
+RESERVED = (*ENDS, FLOW, "measured", *WATER_COLUMNS, *PRICES_AND_RATES)
+ROLES = ("sd", "rsd", "cap", "tol", "rtol", "min", "max", "measured", "design", "unit")
 
 _ALWAYS = {
     "flow_design": ("design", "design_flow", "nominal", "nominal_flow"),
@@ -58,6 +60,8 @@ _ROLE_WORDS = {role: role for role in ROLES} | {
     "tolerance": "tol",
     "minimum": "min",
     "maximum": "max",
+    "units": "unit",
+    "uom": "unit",
 }
 _ROLE_WORDS |= dict.fromkeys(("std", "stdev", "stddev", "std dev", "std_dev", "sigma"), "sd")
 _ROLE = re.compile(rf"(.+?)[_ \-.]+({'|'.join(_ROLE_WORDS)})", re.IGNORECASE | re.DOTALL)
@@ -83,7 +87,7 @@ class Heading(NamedTuple):
 
 def is_unit(cell: str) -> bool:
     """Tell whether a cell could be in a row of units. An empty one could."""
-    return bool(_IS_UNIT.fullmatch(cell.strip()))
+    return bool(_IS_UNIT.fullmatch(cell.strip()) or measure_of(cell.strip("()[] ")))
 
 
 def _folded(name: str) -> str:
@@ -102,13 +106,17 @@ def heading_of(text: str, unit: str = "") -> Heading:
             unit = (match[1] or match[2] or "").strip()
         name = pattern.sub("", name)
     role = None
-    if _folded(name) not in (*RESERVED, *_ALWAYS["flow_design"]) and (
-        parts := _ROLE.fullmatch(name)
-    ):
+    is_whole = _folded(name) in (
+        *RESERVED,
+        *_ALWAYS["flow_design"],
+        *_IF_ABSENT["from"],
+        *_IF_ABSENT["to"],
+    )
+    if not is_whole and (parts := _ROLE.fullmatch(name)):
         name, role = parts[1], _ROLE_WORDS[parts[2].casefold()]
-    folded, is_rate = _folded(name), re.fullmatch(_RATE, unit, re.IGNORECASE)
-    for meaning, spellings in (_IF_A_RATE if is_rate else {}).items():
-        folded = meaning if folded in spellings else folded
+    folded = _folded(name)
+    if re.fullmatch(_RATE, unit, re.IGNORECASE) or is_rate(unit):
+        folded = next((meaning for meaning, own in _IF_A_RATE.items() if folded in own), folded)
     folded = next((meaning for meaning, own in _ALWAYS.items() if folded in own), folded)
     if folded == "flow_design":
         return Heading(FLOW, "design", unit)

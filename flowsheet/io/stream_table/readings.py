@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
+from flowsheet.description import ReadingOptions
 from flowsheet.errors import Log
 from flowsheet.io.stream_table.cells import QuantityCells, replicate_errors
 from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.options import Options
 from flowsheet.io.tables.numbers import is_blank
-from flowsheet.kinds import FLOW
+from flowsheet.quantities import FLOW
 from flowsheet.wording import quoted
 
-_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+YES, NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
 
 @dataclass(frozen=True)
-class Quantity:
+class RowReadings:
     """A quantity's cells, by row of the table."""
 
     instrument: Mask
@@ -58,9 +58,9 @@ def read_quantity(
     cells: QuantityCells,
     grid: Grid,
     stream: Ints,
-    options: Options,
+    options: ReadingOptions,
     log: Log,
-) -> Quantity:
+) -> RowReadings:
     """Check one quantity. Replicates, and then `rsd`, serve the readings that state no error."""
     numbers = cells.numbers
     value = numbers["value"]
@@ -96,13 +96,20 @@ def read_quantity(
 
     sd = standard_deviation(value, numbers["sd"], numbers["rsd"], numbers["cap"])
     tol = tolerance(value, numbers["tol"], numbers["rtol"])
-    return Quantity(
-        instrument, value, sd, tol, numbers["rsd"], numbers["min"], numbers["max"], table
+    return RowReadings(
+        instrument=instrument,
+        value=value,
+        sd=sd,
+        tol=tol,
+        rsd=numbers["rsd"],
+        minimum=numbers["min"],
+        maximum=numbers["max"],
+        table=table,
     )
 
 
 def stream_bounds(
-    name: str, quantity: Quantity, stream_of_row: Ints, streams: int, log: Log
+    name: str, quantity: RowReadings, stream_of_row: Ints, streams: int, log: Log
 ) -> tuple[Floats, Floats]:
     """Return the tightest bounds that each stream's rows state."""
     minimum, maximum = np.full((2, streams), np.nan)
@@ -121,6 +128,6 @@ def stream_bounds(
 def _parse_answers(cells: list[str], column: str, log: Log) -> tuple[Mask, Mask]:
     answers = [cell.casefold() for cell in cells]
     for row, answer in enumerate(answers):
-        if answer not in _YES + _NO and not is_blank(answer):
+        if answer not in YES + NO and not is_blank(answer):
             log.problem(f"{quoted(cells[row])} is not an answer. Write yes or no.", row, column)
-    return np.isin(answers, _YES), np.isin(answers, _NO)
+    return np.isin(answers, YES), np.isin(answers, NO)

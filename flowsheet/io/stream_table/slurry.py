@@ -2,34 +2,31 @@
 
 import numpy as np
 
-from flowsheet import kinds
 from flowsheet.errors import Log
-from flowsheet.io.stream_table.readings import Quantity
-from flowsheet.kinds import PASSING_PREFIX, SIZE_PREFIX
+from flowsheet.io.stream_table.readings import RowReadings
+from flowsheet.quantities import MOISTURE, SOLIDS, WATER, Kind, Quantities
 from flowsheet.wording import listing
 
-_MEANT = {"water": kinds.WATER, "moisture": kinds.MOISTURE, "solids": kinds.SOLIDS}
+_MEANT = {"water": WATER, "moisture": MOISTURE, "solids": SOLIDS}
 
 
-def check_sizes(quantities: dict[str, Quantity], log: Log) -> float:
+def check_sizes(quantities: Quantities, readings: dict[str, RowReadings], log: Log) -> float:
     """Return what a stream's size classes sum to: 1 for fractions, or else 100."""
-    every = list(quantities)
-    sizes, screens = kinds.classes_of(every), kinds.sieves(every)
-    for name in every if sizes else ():
-        if "@" in name and name.rpartition("@")[2] not in sizes:
-            log.problem(
-                f"there is no such size class. Choose from {listing(sizes, 20)}.", column=name
-            )
-    if screens and (stray := [n for n in sizes if n not in (*screens, kinds.PAN)]):
+    screens, classes = quantities.sieves, quantities.size_classes
+    known = listing([own.size_class for own in classes], 20)
+    for assay in quantities.of_kind(Kind.ASSAY) if classes else ():
+        if "@" in assay.name:
+            log.problem(f"there is no such size class. Choose from {known}.", column=assay.name)
+    for stray in [own for own in quantities.of_kind(Kind.SIZE_CLASS) if own not in classes][:1]:
         log.problem(
-            f"beside cumulative passing, the classes are {listing([*screens, kinds.PAN], 20)}. "
-            "Give sizes one way, or use those names.",
-            column=SIZE_PREFIX + stray[0],
+            f"beside cumulative passing, the classes are {known}. Give sizes one way, or use those "
+            "names.",
+            column=stray.name,
         )
-    names = [PASSING_PREFIX + name for name in screens] or [SIZE_PREFIX + name for name in sizes]
+    names = [own.name for own in screens or classes]
     if not names:
         return 100.0
-    shares = np.array([quantities[name].value for name in names])
+    shares = np.array([readings[name].value for name in names])
     largest = (
         np.nan_to_num(shares).max(initial=0)
         if screens
@@ -58,25 +55,21 @@ def check_sizes(quantities: dict[str, Quantity], log: Log) -> float:
     return total
 
 
-def check_water(quantities: dict[str, Quantity], log: Log) -> None:
-    for name in quantities:
+def check_water(quantities: Quantities, readings: dict[str, RowReadings], log: Log) -> None:
+    for name in (assay.name for assay in quantities.of_kind(Kind.ASSAY)):
         if meant := _MEANT.get(name.casefold()):
             log.warn(
                 f"this is balanced as an assay, flow × {name}. If the flow is of dry solids, name "
                 f"it {meant}.",
                 column=name,
             )
-    for name in (kinds.SOLIDS, kinds.MOISTURE):
-        if name not in quantities:
-            continue
+    for name in (share.name for share in quantities.of_kind(Kind.SOLIDS, Kind.MOISTURE)):
         # A nearly dry stream can read just past 100, and the balance then brings it back.
-        values = quantities[name].value
-        noise = np.clip(
-            np.nan_to_num(np.fmax(5 * quantities[name].sd, quantities[name].tol)), 0, 10
-        )
+        values = readings[name].value
+        noise = np.clip(np.nan_to_num(np.fmax(5 * readings[name].sd, readings[name].tol)), 0, 10)
         for row in np.flatnonzero((values > 100 + noise) | (values < -noise)).tolist():
             log.problem(f"{values[row]:g} is no percentage of the wet mass. Correct it.", row, name)
-        if name == kinds.SOLIDS and 0 < np.nan_to_num(values).max(initial=0) <= 1:
+        if name == SOLIDS and 0 < np.nan_to_num(values).max(initial=0) <= 1:
             log.warn(
                 "these are taken as percentages. If they are fractions, multiply by 100.", (), name
             )

@@ -50,9 +50,9 @@ def connect(names: list[str], sources: list[str], targets: list[str], log: Log) 
     unit_number = {name: number for number, name in enumerate((*units, ""))}
     stream_number = {name: number for number, name in enumerate(first)}
     return Streams(
-        tuple(first),
-        units,
-        np.array([unit_number[sources[row]] for row in rows], dtype=np.int64),
-        np.array([unit_number[targets[row]] for row in rows], dtype=np.int64),
-        np.array([stream_number[name] for name in names], dtype=np.int64),
+        names=tuple(first),
+        units=units,
+        source=np.array([unit_number[sources[row]] for row in rows], dtype=np.int64),
+        target=np.array([unit_number[targets[row]] for row in rows], dtype=np.int64),
+        of_row=np.array([stream_number[name] for name in names], dtype=np.int64),
     )

@@ -1,37 +1,27 @@
 """The study file: what a stream table can't say."""
 
-import copy
 import math
+import re
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from flowsheet.correlation import correlated_groups
-from flowsheet.errors import Origin, gathered
-from flowsheet.io.stream_table.build import read_table
-from flowsheet.io.stream_table.headings import ENDS
-from flowsheet.io.stream_table.options import Options
+from flowsheet.errors import gathered
 from flowsheet.io.stream_table.readings import standard_deviation
-from flowsheet.io.study.document import Section, check_format, read_document
+from flowsheet.io.study.document import Section
 from flowsheet.io.study.units import read_stocks, read_tolerances, read_units
-from flowsheet.model import Flowsheet, Readings, Study
+from flowsheet.measures import TIME, ConversionError, converted, is_rate, measure_of, time_unit
+from flowsheet.model import Flowsheet
+from flowsheet.readings import Readings
+from flowsheet.study import Study
 from flowsheet.wording import listing
 
-_TABLE_KEYS = (
-    "table",
-    "rsd",
-    "ignore",
-    "encoding",
-    "decimal",
-    "sheet",
-    "below_limit",
-    "replicates",
-)
-_STUDY_KEYS = (
+STUDY_KEYS = (
     "format",
+    "quantities",
     "variables",
     "parameters",
     "equations",
@@ -49,35 +39,8 @@ _NORMAL_95 = 1.96
 _RATE = "'"  # ends the name of a state's derivative
 
 
-def read_study(path: Path, options: Options) -> Flowsheet:
-    """Read a study file and its table. The options take precedence over the file's settings."""
-    document, warnings = read_document(path)
-    check_format(document)
-    document.allow(_STUDY_KEYS + _TABLE_KEYS)
-    options = options.or_else(document)
-    if document["table"]:
-        table = path.parent / document["table"].text().replace("\\", "/")
-        if not table.is_file():
-            document["table"].fail(f"there is no file {table}. Give its path from this folder.")
-        sheet = read_table(table, options)
-    elif declares_variables(document):
-        sheet = without_streams(Origin(str(path)))
-    else:
-        document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
-    rest = {key: value for key, value in document.value.items() if key not in _TABLE_KEYS}
-    sheet = replace(
-        sheet,
-        warnings=(*warnings, *sheet.warnings),
-        files=(*sheet.files, path.resolve()),
-        digests=(*sheet.digests, document.digest),
-    )
-    return add_study(sheet, Section(rest, str(path)), options.rsd)
-
-
 def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
     """Add a study's variables, equations, correlations and kinds of unit to a plant."""
-    check_format(document)
-    document.allow(_STUDY_KEYS)
     sheet = _add_variables(sheet, document, rsd)
     readers = {
         "units": read_units,
@@ -95,7 +58,6 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
     tolerances = read_tolerances(sheet, document["tolerances"], None, [f.name for f in formulas])
     study = replace(
         sheet.study,
-        document=copy.deepcopy(document.value),
         correlations=correlations,
         splitters=tuple(units.splitters),
         unconserved=tuple(units.unconserved),
@@ -103,12 +65,13 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         tags=tags,
         stocks=stocks,
         formulas=tuple(formulas),
+        partition_formulas=frozenset(name for name, _ in units.equations),
         tolerances=tolerances | units.tolerances,
         rates={
             sheet.find(name, entry.place): sheet.find(name + _RATE, entry.place)
             for name, entry in document["dynamics"].entries()
         },
-        period_length=_period_length(document["period_length"]),
+        period_length=_period_length(sheet, document["period_length"]),
     )
     return replace(sheet, study=study)
 
@@ -142,17 +105,10 @@ def declares_variables(document: Section) -> bool:
     return bool(document["variables"].entries() or document["parameters"].entries())
 
 
-def without_streams(origin: Origin) -> Flowsheet:
-    """Return the empty plant, for a study that has only its own variables."""
-    numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
-    readings = Readings(numbers, values, values, numbers, values, values)
-    table: dict[str, list[str]] = {name: [] for name in ENDS}
-    return Flowsheet((), (), (), numbers, numbers, readings, values, values, 100.0, table, origin)
-
-
 def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
     names: list[str] = []
-    starts, bounds, readings, errors = {}, [], [], {}
+    set_aside = []
+    starts, bounds, readings, errors, units = {}, [], [], {}, {}
     own = document["variables"].entries() + [
         (name + _RATE, Section({"min": -math.inf}, entry.place))
         for name, entry in document["dynamics"].entries()
@@ -164,7 +120,9 @@ def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Fl
             constant = entry.number()
             keys = {"value": constant, "sd": 0} | ({"min": -math.inf} if constant < 0 else {})
             entry = Section(keys, entry.file, entry.path)
-        entry.allow((*_READING_KEYS, "readings", "measured", "min", "max", "start"))
+        entry.allow((*_READING_KEYS, "readings", "measured", "min", "max", "start", "unit"))
+        if entry["unit"]:
+            units[name] = entry["unit"].text()
         variable = sheet.size + len(names)
         names.append(name)
         low, high = entry["min"].number(infinite=True), entry["max"].number(infinite=True)
@@ -173,7 +131,11 @@ def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Fl
         bounds.append((low, high))
         if entry["start"]:
             starts[variable] = entry["start"].number()
-        for number, (value, stated) in enumerate(_instruments(entry, rsd)):
+        instruments = _instruments(entry, rsd)
+        if instruments and entry["measured"] and not entry["measured"].flag():
+            set_aside.append(f"{entry.place}: measured is false, so its reading is not used.")
+            continue
+        for number, (value, stated) in enumerate(instruments):
             sd = standard_deviation(*np.array([value, stated["sd"], stated["rsd"]]))
             readings.append((variable, value, float(sd), stated["tol"], stated["rsd"]))
             errors[variable, number] = stated
@@ -183,17 +145,19 @@ def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Fl
     return replace(
         sheet,
         readings=Readings(
-            np.r_[old.variable, added[0].astype(np.int64)],
-            np.r_[old.value, added[1]],
-            np.r_[old.sd, added[2]],
-            np.r_[old.row, np.full(len(readings), -1)],
-            np.r_[old.tol, added[3]],
-            np.r_[old.rsd, added[4]],
+            variable=np.r_[old.variable, added[0].astype(np.int64)],
+            value=np.r_[old.value, added[1]],
+            sd=np.r_[old.sd, added[2]],
+            row=np.r_[old.row, np.full(len(readings), -1)],
+            tol=np.r_[old.tol, added[3]],
+            rsd=np.r_[old.rsd, added[4]],
         ),
+        warnings=(*sheet.warnings, *set_aside),
         minimum=np.r_[sheet.minimum, minimum],
         maximum=np.r_[sheet.maximum, maximum],
         study=Study(
             names=tuple(names),
+            units_of_measure=units,
             starts=starts,
             errors=errors,
             parameters=tuple(range(sheet.size + len(own), sheet.size + len(names))),
@@ -218,12 +182,9 @@ def _instruments(entry: Section, rsd: float | None) -> list[tuple[float, dict[st
         if math.isnan(sd) and math.isnan(percent) and (rsd or not item["tol"]):
             percent = rsd or item.fail("no error is stated. Add sd (0 if exact), rsd or tol.")
         found.append((value, {"sd": float(sd), "rsd": percent, "tol": item["tol"].number(least=0)}))
-    if entry["measured"] and not entry["measured"].flag() and found:
-        entry.fail("measured is false, but there is a value. Remove one of them.")
-    return (
-        found
-        or [(math.nan, dict.fromkeys(("sd", "rsd", "tol"), math.nan))] * entry["measured"].flag()
-    )
+    if entry["measured"].flag() and not found:
+        return [(math.nan, dict.fromkeys(("sd", "rsd", "tol"), math.nan))]
+    return found
 
 
 def _correlations(sheet: Flowsheet, section: Section) -> dict[tuple[int, int], float]:
@@ -264,8 +225,21 @@ def _reading(sheet: Flowsheet, item: Section) -> int:
     return int(readings[int(number or 1) - 1])
 
 
-def _period_length(entry: Section) -> float | None:
-    return entry.number(least=0) or entry.fail("this must be above 0.") if entry else None
+def _period_length(sheet: Flowsheet, entry: Section) -> float | None:
+    """Return it in the flows' unit of time. It may state its own, as in "8 h"."""
+    if not isinstance(entry.value, str):
+        return entry.number(least=0) or entry.fail("this must be above 0.") if entry else None
+    parts = re.fullmatch(r"(\d+\.?\d*|\.\d+) *(\D+)", entry.text())
+    measure = measure_of(parts[2]) if parts else None
+    if not (parts and measure and measure.dimension == TIME and float(parts[1])):
+        entry.fail('write a number above 0, or one with its unit, such as "8 h".')
+    rate = sheet.quantities[0].unit_of_measure or ""
+    if not is_rate(rate):
+        entry.fail("the flows state no unit such as t/h. Add one, or write a plain number here.")
+    try:
+        return converted(float(parts[1]), parts[2], time_unit(rate))
+    except ConversionError as error:
+        entry.fail(str(error))
 
 
 def _tags(sheet: Flowsheet, section: Section) -> dict[str, str]:

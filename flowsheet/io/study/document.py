@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.errors import InputError
+from flowsheet.errors import InputError, Place
 from flowsheet.io.tables.numbers import LARGEST, RANGE, SMALLEST
 from flowsheet.io.tables.rows import tidy
 from flowsheet.io.tables.text import as_text, opener
@@ -33,17 +33,18 @@ class Section:
     """A value in a document, with the path that leads to it."""
 
     digest = ""  # of a whole file
+    source: str | None = None  # its text, with the comments
 
     def __init__(self, value: Any, file: str, path: str = "") -> None:
         self.value = value.tolist() if isinstance(value, np.ndarray) else value
         self.file, self.path = file, path
 
     @property
-    def place(self) -> str:
-        return f"{self.file}, {self.path}" if self.path else self.file
+    def place(self) -> Place:
+        return Place.of(self.file).under(self.path) if self.path else Place.of(self.file)
 
     def fail(self, text: str) -> NoReturn:
-        raise InputError(f"{self.place}: {text}")
+        raise InputError(f"{text}", self.place)
 
     def __bool__(self) -> bool:
         return self.value is not None
@@ -149,7 +150,7 @@ def document_from(source: object, name: str) -> tuple[Section, tuple[Path, ...],
     if isinstance(source, Mapping):
         return Section(source, name), (), []
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{name}: expected a path or a dict, not a {type(source).__name__}.")
+        raise InputError(f"expected a path or a dict, not a {type(source).__name__}.", name)
     document, warnings = read_document(Path(source))
     return document, (Path(source).resolve(),), warnings
 
@@ -159,22 +160,25 @@ def read_document(path: Path) -> tuple[Section, list[str]]:
     with (binary := opener(path))() as file:
         data = file.read(MOST_BYTES + 1)
     if len(data) > MOST_BYTES:
-        raise InputError(
-            f"{path}: a TOML file may have {MOST_BYTES >> 20} MB at most. Use a table."
-        )
+        raise InputError(f"a TOML file may have {MOST_BYTES >> 20} MB at most. Use a table.", path)
     reader, warnings = as_text(path, binary, None)
     with reader() as stream:
-        text = tidy(stream.read()).rstrip("\x1a")
-    if _TOO_DEEP.search(text):
-        raise InputError(
-            f"{path}: keys or lists are nested over {MOST_NESTING} deep. Flatten them."
-        )
-    try:
-        document = Section(tomllib.loads(text), str(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Text needs straight quotation marks, numbers a "
-            "decimal point, and paths forward slashes."
-        ) from None
+        document = parse_document(stream.read(), str(path))
     document.digest = hashlib.sha256(data).hexdigest()
     return document, warnings
+
+
+def parse_document(text: str, path: str) -> Section:
+    text = tidy(text).rstrip("\x1a")
+    if _TOO_DEEP.search(text):
+        raise InputError(f"keys or lists are nested over {MOST_NESTING} deep. Flatten them.", path)
+    try:
+        document = Section(tomllib.loads(text), path)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"not valid TOML: {error}. Text needs straight quotation marks, numbers a "
+            "decimal point, and paths forward slashes.",
+            path,
+        ) from None
+    document.source = text
+    return document

@@ -8,14 +8,14 @@ atom     = number | tag | function "(" sum ["," sum] ")" | "(" sum ")"
 """
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import sympy
 
 from flowsheet.equations.formula import Formula
-from flowsheet.errors import InputError
+from flowsheet.errors import InputError, Place
+from flowsheet.io.study.tokens import TOKEN
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing, quoted
 
@@ -33,19 +33,13 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "tanh": sympy.tanh,
     "logmean": lambda a, b: a if a == b else (a - b) / sympy.log(a / b),
 }
-_WORD = r"(?:[^\W\d]\w*|`[^`]+`)"
-_TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.`]))"
-    rf"|(?P<tag>(?:{_WORD}|[0-9]\w*)(?:\.{_WORD})?)"
-    r"|(?P<sign>\*\*|==|[-+*/^()=,])|(?P<other>\S))"
-)
 _PLAIN_SIGNS = str.maketrans("−–×·", "--**")
 
 
 def parse_equation(sheet: Flowsheet, name: str, text: str, place: str) -> Formula:
     """Parse `left = right` over a plant's variables."""
     if len(text) > MOST_CHARACTERS:
-        raise InputError(f"{place}: over {MOST_CHARACTERS:,} characters. Split the equation.")
+        raise InputError(f"over {MOST_CHARACTERS:,} characters. Split the equation.", place)
     parser = _Parser(sheet, text, place)
     left = parser.sum()
     parser.expect("=", "==")
@@ -54,8 +48,9 @@ def parse_equation(sheet: Flowsheet, name: str, text: str, place: str) -> Formul
     expression = left - right
     if not expression.free_symbols:
         raise InputError(
-            f"{place}: {quoted(text)} has no variable left in it. For a stream whose name is a "
-            "number, write 3.flow or `3`."
+            f"{quoted(text)} has no variable left in it. For a stream whose name is a "
+            "number, write 3.flow or `3`.",
+            place,
         )
     return Formula(name, text, expression, parser.symbols)
 
@@ -66,7 +61,7 @@ class _Parser:
         self.symbols: dict[int, Any] = {}
         self.tokens = [
             (kind, token if kind == "tag" else token.translate(_PLAIN_SIGNS), match.start(kind))
-            for match in _TOKEN.finditer(text)
+            for match in TOKEN.finditer(text)
             for kind, token in match.groupdict().items()
             if token
         ]
@@ -75,7 +70,7 @@ class _Parser:
         self.depth = 0
 
     def fail(self, text: str) -> NoReturn:
-        raise InputError(f"{self.place}, character {self.tokens[-1][2] + 1}: {text}")
+        raise InputError(text, Place.of(self.place).character(self.tokens[-1][2] + 1))
 
     def unexpected(self, wanted: str) -> NoReturn:
         token = self.tokens[-1][1]

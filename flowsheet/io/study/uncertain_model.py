@@ -81,12 +81,12 @@ def read_uncertain(source: str | os.PathLike[str] | Mapping[str, Any]) -> Uncert
     if document["generators"]:
         generators = document["generators"].matrix(size, None, "one row for each parameter")
     return UncertainModel(
-        files[0].name if files else "the model",
-        files,
-        tuple(names),
-        regressors,
-        generators,
-        document["center"].vector(size, "parameter", np.nan),
-        document["scale"].vector(generators.shape[1], "generator", np.nan, 0),
-        document["delta"].vector(len(names), "output", np.nan, 0),
+        name=files[0].name if files else "the model",
+        files=files,
+        outputs=tuple(names),
+        regressors=regressors,
+        generators=generators,
+        center=document["center"].vector(size, "parameter", np.nan),
+        scale=document["scale"].vector(generators.shape[1], "generator", np.nan, 0),
+        delta=document["delta"].vector(len(names), "output", np.nan, 0),
     )

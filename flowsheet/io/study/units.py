@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flowsheet import kinds
 from flowsheet.io.study.document import Section
-from flowsheet.model import Flowsheet, Partition, Stock
+from flowsheet.model import Flowsheet
+from flowsheet.quantities import CHANGED_BY_MILLS
+from flowsheet.study import Partition, Stock
 from flowsheet.wording import listing, suggestion
 
 Tolerances = dict[tuple[str | None, str], float]
@@ -30,10 +31,8 @@ def read_units(sheet: Flowsheet, section: Section) -> Units:
         if entry["splitter"].flag():
             found.splitters.append(numbers[name])
         if entry["mill"].flag():
-            changed = kinds.sized(sheet.quantities)
-            found.unconserved += [
-                (numbers[name], sheet.quantities.index(q)) for q in sorted(changed)
-            ]
+            changed = np.flatnonzero(sheet.quantities.are(*CHANGED_BY_MILLS)).tolist()
+            found.unconserved += [(numbers[name], quantity) for quantity in changed]
         for item in entry["not_conserved"].items():
             found.unconserved += [(numbers[name], q) for q in _quantities(sheet, item.text(), item)]
         for stream, curve in entry["partition"].entries():
@@ -46,11 +45,14 @@ def _quantities(sheet: Flowsheet, text: str, item: Section) -> list[int]:
     """Find a quantity, or all that "size" or "components" stands for."""
     if text in sheet.quantities:
         return [sheet.quantities.index(text)]
-    return [
+    found = [
         number
-        for number, name in enumerate(sheet.components, 1)
-        if text == "components" or (text == "size" and name in kinds.sized(sheet.quantities))
-    ] or item.fail(f"there is no component {text!r}. Choose from {listing(sheet.quantities, 20)}.")
+        for number, quantity in enumerate(sheet.quantities)
+        if (text == "components" and number)
+        or (text == "size" and quantity.kind in CHANGED_BY_MILLS)
+    ]
+    known = listing(sheet.quantities.names, 20)
+    return found or item.fail(f"there is no component {text!r}. Choose from {known}.")
 
 
 def _partition(sheet: Flowsheet, unit: int, name: str, curve: Section, found: Units) -> None:
@@ -66,11 +68,11 @@ def _partition(sheet: Flowsheet, unit: int, name: str, curve: Section, found: Un
                 found.partitions.append(Partition(unit, stream, quantity, share.number()))
                 continue
             sheet.find(share.text(), share.place)
-            assay = sheet.quantities[quantity]
+            assay, is_amount = sheet.quantities.names[quantity], sheet.is_amount[quantity]
             feeds = [sheet.streams[stream] for stream in np.flatnonzero(sheet.target == unit)]
             *parts, product = (
-                f"`{s}`" + f" * `{s}`.`{assay}`" * (assay not in kinds.AMOUNTS)
-                for s in (*feeds, name)
+                f"`{stream}`.`{assay}`" if is_amount else f"`{stream}` * `{stream}`.`{assay}`"
+                for stream in (*feeds, name)
             )
             text = f"`{share.text()}` * ({' + '.join(parts) or 0}) = {product}"
             found.equations.append((f"partition of {assay} to {name}", Section(text, share.place)))
@@ -107,7 +109,9 @@ def read_tolerances(
     ):
         is_whole = name in (*equations, "partition")
         for kind in (
-            [name] if is_whole else [sheet.quantities[q] for q in _quantities(sheet, name, entry)]
+            [name]
+            if is_whole
+            else [sheet.quantities.names[q] for q in _quantities(sheet, name, entry)]
         ):
             found[unit, kind] = entry.number(least=0)
     return found

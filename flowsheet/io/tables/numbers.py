@@ -19,6 +19,7 @@ _BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "n
 _NARROW = {0xFEE0 + ord(plain): plain for plain in "0123456789.,+-"} | {ord("−"): "-"}
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?|\d{4}\.\d\d?\.\d\d?")
 _WITH_UNIT = re.compile(r"[<>]?\s*(\d*[.,]\d+\s*|\d+\s+)[^\W\d][\w/]{0,5}")
+_AS_PRINTED = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")
 _PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
 _NUMBERLIKE = re.compile(r"[<>~≈≤≥=±'$€£(]?\s*[-+]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s*[%)-]?")
 
@@ -51,6 +52,11 @@ def looks_numeric(cell: str) -> bool:
     return bool(_NUMBERLIKE.fullmatch(cell)) and not _DATE.fullmatch(cell)
 
 
+def is_plain_number(cell: str) -> bool:
+    """Tell whether a cell is a number that loses nothing if it is stored as one, unlike 007."""
+    return bool(_AS_PRINTED.fullmatch(cell))
+
+
 def has_unit(cell: str) -> bool:
     """Tell whether a cell is a number with its unit, like '1.2 g/t'."""
     return _WITH_UNIT.fullmatch(cell) is not None
@@ -81,6 +87,28 @@ def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str | None
         if len(marks) == 1:
             proofs.update(marks)
     return proofs.pop() if len(proofs) == 1 else None
+
+
+def with_decimal_points(cells: list[str], mark: str | None) -> list[str]:
+    """Respell a column's numbers with a decimal point and no grouping. Other marks in a cell stay.
+
+    >>> with_decimal_points(["1.200,5", "<0,01", "2,5 %", "n/a"], ",")
+    ['1200.5', '<0.01', '2.5 %', 'n/a']
+    """
+    text = "".join(cells)
+    if mark == "." and _PLAIN[mark].fullmatch(text):
+        return cells
+
+    def respelt(cell: str) -> str:
+        number = cell.lstrip("<= ").rstrip("% ")
+        marks = list(_meanings(number))
+        if not marks:
+            return cell
+        own = mark if mark in marks else marks[0]
+        plain = re.sub(rf"[^-+0-9eE{own}]", "", number.translate(_NARROW)).replace(own, ".")
+        return cell.replace(number, plain)
+
+    return [respelt(cell) for cell in cells]
 
 
 def parse_column(
@@ -145,15 +173,16 @@ def _parse_cell(cell: str, mark: str | None, infinite: bool) -> float:
     if not meanings:
         raise ValueError(
             f"{quoted(cell)} is not a number. Write a plain number, or leave the cell empty if "
-            "there is none. To skip the whole column, use --ignore."
+            "there is none. To skip the whole column, use `ignore=COLUMN`."
         )
     if mark is not None:
         raise ValueError(
-            f"{quoted(cell)} does not use the decimal mark {mark!r}. Correct it, or set --decimal."
+            f"{quoted(cell)} does not use the decimal mark {mark!r}. Correct it, or set "
+            "`decimal=MARK`."
         )
     if len(set(meanings.values())) > 1:
         raise ValueError(
             f"{quoted(cell)} could be {meanings['.']:.15g} or {meanings[',']:.15g}. "
-            "Name the decimal mark with --decimal point or --decimal comma."
+            "Name the decimal mark with `decimal='point'` or `decimal='comma'`."
         )
     return next(iter(meanings.values()))

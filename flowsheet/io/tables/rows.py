@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TextIO
 
-from flowsheet.errors import InputError
+from flowsheet.errors import InputError, Place
 from flowsheet.io.tables.numbers import check_mark, decimal_mark, looks_numeric
 from flowsheet.io.tables.text import WORKBOOKS, as_text, opener
 from flowsheet.io.tables.workbooks import worksheets
@@ -24,6 +24,7 @@ from flowsheet.wording import listing
 Row = Sequence[str]
 Score = Callable[[Row], int]
 MOST_TITLE_ROWS = 50
+STUDY_WORKSHEET = "flowbal study"  # holds a study file's lines, in its first column
 _LONGEST_ROW = 200_000  # characters that are searched for a header
 _SEPARATORS = ",;\t|"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
@@ -42,6 +43,7 @@ class Source:
     decimal: str | None  # the mark, if it is known
     digest: Callable[[], str] = str  # the file's SHA-256
     warnings: Sequence[str] = ()
+    study_text: str | None = None  # from a workbook's worksheet for the study
 
     def body(self) -> Iterator[tuple[int, Row]]:
         """Yield the rows below the header that aren't blank, numbered as a spreadsheet does."""
@@ -67,7 +69,7 @@ def open_source(
     with binary() as file:
         is_workbook, size = file.read(4) in WORKBOOKS, file.seek(0, io.SEEK_END)
     if size > (limit := min(most_bytes, 1 << 30) if is_workbook else most_bytes):
-        raise InputError(f"{path}: this file may have {limit / 2**30:g} GB at most. Split it.")
+        raise InputError(f"this file may have {limit / 2**30:g} GB at most. Split it.", path)
 
     def digest() -> str:
         with binary() as file:
@@ -78,20 +80,20 @@ def open_source(
             return replace(_worksheet(path, file.read(), mark, sheet, score), digest=digest)
     if sheet is not None:
         raise InputError(
-            f"{path}: this is no workbook, so it has no worksheet {sheet!r}. Leave that out."
+            f"this is no workbook, so it has no worksheet {sheet!r}. Leave that out.", path
         )
     text, warnings = as_text(path, binary, encoding)
     with text() as lines:
         start = tidy("".join(lines.readline(_LONGEST_ROW) for _ in range(MOST_TITLE_ROWS)))
     if not start.strip():
-        raise InputError(f"{path}: the file is empty. Its first row should name the columns.")
+        raise InputError("the file is empty. Its first row should name the columns.", path)
     choices = []
     for separator in _SEPARATORS:
         reader = csv.reader(io.StringIO(start), delimiter=separator, skipinitialspace=True)
         with contextlib.suppress(csv.Error):
             choices += [(separator, top, cells) for top, cells in enumerate(reader) if any(cells)]
     if any(len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]) for _, _, cells in choices):
-        raise InputError(f"{path}: a table may have {MOST_COLUMNS:,} columns at most. Split it.")
+        raise InputError(f"a table may have {MOST_COLUMNS:,} columns at most. Split it.", path)
     separator, top, cells = max(choices, key=lambda c: (score(c[2]), -c[1]), default=(",", 0, []))
     rows = functools.partial(_delimited, path, text, separator)
 
@@ -100,21 +102,37 @@ def open_source(
             return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
 
     header = [cell.strip() for cell in cells]
-    return Source(str(path), rows, header, top, separator, length, mark, digest, warnings)
+    return Source(
+        name=str(path),
+        rows=rows,
+        header=header,
+        top=top,
+        separator=separator,
+        length=length,
+        decimal=mark,
+        digest=digest,
+        warnings=warnings,
+    )
 
 
 def _worksheet(
     path: Path, data: bytes, mark: str | None, wanted: str | None, score: Score
 ) -> Source:
     """Take the worksheet that is named, or else the only visible one that holds such a table."""
-    sheets = list(worksheets(path, data))
+    sheets, study = list(worksheets(path, data)), None
+    for sheet in [sheet for sheet in sheets if sheet.name == STUDY_WORKSHEET]:
+        lines = sheet.cells().rows
+        study = "".join(
+            f"{lines.get(n, {}).get(0, '')}\n" for n in range(max(lines, default=0) + 1)
+        )
+        sheets.remove(sheet)
     names = [repr(sheet.name) for sheet in sheets]
     chosen = [
         s for s in sheets if (s.name.casefold() == wanted.casefold() if wanted else not s.is_hidden)
     ]
     if not chosen:
         raise InputError(
-            f"{path}: there is no worksheet {wanted!r}. Choose from {listing(names, 20)}."
+            f"there is no worksheet {wanted!r}. Choose from {listing(names, 20)}.", path
         )
     found = []
     for sheet in chosen:
@@ -124,13 +142,13 @@ def _worksheet(
         found.append((score(first[top]) if first else -1, sheet.name, top, rows))
     best, name, top, rows = max(found, key=lambda entry: entry[0])
     if best < 0:
-        raise InputError(f"{path}: the workbook is empty. Its first row should name the columns.")
+        raise InputError("the workbook is empty. Its first row should name the columns.", path)
     if best >= 3 and len(rivals := [repr(entry[1]) for entry in found if entry[0] == best]) > 1:
         raise InputError(
-            f"{path}: the worksheets {listing(rivals)} each hold such a table. Name one "
-            "with --sheet."
+            f"the worksheets {listing(rivals)} each hold such a table. Name one with `sheet=NAME`.",
+            path,
         )
-    place = f"{path}, worksheet {name!r}" if len(sheets) > 1 else str(path)
+    place = Place.of(path).on(name) if len(sheets) > 1 else Place.of(path)
     # Numbers typed as text settle the decimal mark, and the real numbers are then written with it.
     typed = [
         c
@@ -141,8 +159,9 @@ def _worksheet(
     ]
     if typed and not (mark := mark or decimal_mark([typed], ";")):
         raise InputError(
-            f"{place}: the text {typed[0]!r} could be a number with either decimal mark. Enter it "
-            "as a number, or give --decimal point or --decimal comma."
+            f"the text {typed[0]!r} could be a number with either decimal mark. Enter it "
+            "as a number, or give `decimal='point'` or `decimal='comma'`.",
+            place,
         )
     mark, width = mark or ".", max(max(row) for row in rows.values()) + 1
     header = [cell.strip() for cell in _texts(rows[top], ".", width)]
@@ -150,7 +169,16 @@ def _worksheet(
     def every() -> Iterator[Row]:
         return (_texts(rows[n], mark, width) if n in rows else () for n in range(max(rows) + 1))
 
-    return Source(place, every, header, top, ",", rows.__len__, mark)
+    return Source(
+        name=place,
+        rows=every,
+        header=header,
+        top=top,
+        separator=",",
+        length=rows.__len__,
+        decimal=mark,
+        study_text=study,
+    )
 
 
 def _texts(cells: dict[int, Cell], mark: str, width: int) -> Row:
@@ -179,5 +207,6 @@ def _delimited(path: Path, text: Callable[[], TextIO], separator: str) -> Iterat
                 yield tuple(row)  # which the garbage collector soon ignores
         except csv.Error as error:
             raise InputError(
-                f"{path}, row {count + 1}: {error}. Check this row for an unclosed quotation mark."
+                f"{error}. Check this row for an unclosed quotation mark.",
+                Place.of(path).at(count + 1),
             ) from None

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from flowsheet.errors import InputError
+from flowsheet.errors import InputError, Place
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +26,7 @@ def opener(path: Path) -> Callable[[], BinaryIO]:
             data = None if path.is_file() else file.read(1 << 31)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: can't be read ({reason}). Check the path.") from None
+        raise InputError(f"can't be read ({reason}). Check the path.", path) from None
     return lambda: path.open("rb") if data is None else io.BytesIO(data)
 
 
@@ -38,20 +38,21 @@ def as_text(
         start = file.read(200)
     if start.startswith(WORKBOOKS):
         raise InputError(
-            f"{path}: this is a workbook or an archive, where text is expected. Check the path."
+            "this is a workbook or an archive, where text is expected. Check the path.", path
         )
     known = encoding or _evident_encoding(start)
     chosen, warnings = known or "utf-8", []
     if (row := _first_fault(path, binary, chosen)) and not known:
         warnings.append(
             f"{path}, row {row}: not UTF-8, so it was read as Windows-1252. "
-            "If a name looks wrong, give --encoding."
+            "If a name looks wrong, give `encoding=NAME`."
         )
         row = _first_fault(path, binary, chosen := "cp1252")
     if row:
         raise InputError(
-            f"{path}, row {row}: this is not {known or 'UTF-8'} text. "
-            "Save the file as UTF-8, or name its encoding with --encoding."
+            f"this is not {known or 'UTF-8'} text. "
+            "Save the file as UTF-8, or name its encoding with `encoding=NAME`.",
+            Place.of(path).at(row),
         )
     return lambda: io.TextIOWrapper(binary(), chosen), warnings
 
@@ -65,7 +66,7 @@ def _first_fault(path: Path, binary: Callable[[], BinaryIO], encoding: str) -> i
         with binary() as file:
             while block := file.read(_BLOCK):
                 if "\0" in (text := decoder.decode(block)):
-                    raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
+                    raise InputError("this is not a text file. Save it as UTF-8 text.", path)
                 row += text.count("\n")
             decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:

@@ -28,8 +28,9 @@ def worksheets(path: Path, data: bytes) -> Iterator[Worksheet]:
             raise
         except faults as error:
             raise InputError(
-                f"{path}: not a workbook that can be read ({error}). It may be damaged, locked "
-                "with a password, or binary (.xlsb). Save it again as .xlsx or CSV."
+                f"not a workbook that can be read ({error}). It may be damaged, locked "
+                "with a password, or binary (.xlsb). Save it again as .xlsx or CSV.",
+                path,
             ) from None
 
     for sheet in guarded(lambda: list(_by_kind(path, data))):
@@ -46,7 +47,7 @@ def _by_kind(path: Path, data: bytes) -> Iterator[Worksheet]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
         raise InputError(
-            f"{path}: it unpacks to over {MOST_BYTES >> 30} GB. Save the table alone, as CSV."
+            f"it unpacks to over {MOST_BYTES >> 30} GB. Save the table alone, as CSV.", path
         )
     return (open_document if "content.xml" in archive.namelist() else excel)(path, archive)
 
@@ -69,7 +70,9 @@ def _old_excel(path: Path, data: bytes) -> Iterator[Worksheet]:
                 if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
                     style = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
                     value = number_cell(
-                        value, style or "yh" * (cell.ctype == xlrd.XL_CELL_DATE), book.datemode
+                        value,
+                        style or ("yh" if cell.ctype == xlrd.XL_CELL_DATE else ""),
+                        book.datemode,
                     )
                 elif cell.ctype == xlrd.XL_CELL_ERROR:
                     value = xlrd.error_text_from_code[value]

@@ -4,11 +4,11 @@ import datetime
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flowsheet.errors import InputError
 
-MOST_CELLS, MOST_COLUMNS = 50_000_000, 5000
+MOST_CELLS, MOST_COLUMNS, MOST_LETTERS = 50_000_000, 5000, 32_767
 Cell = str | tuple[str, str]  # text; or a number with a decimal point, and its sign of percent
 
 
@@ -31,8 +31,9 @@ class FilledCells:
         self._count += height * width
         if self._count > MOST_CELLS or column + width > MOST_COLUMNS or row + height > 1 << 21:
             raise InputError(
-                f"{self._path}: a worksheet may have {MOST_COLUMNS:,} columns and {MOST_CELLS:,} "
-                "filled cells. Delete what isn't part of the table."
+                f"a worksheet may have {MOST_COLUMNS:,} columns and {MOST_CELLS:,} "
+                "filled cells. Delete what isn't part of the table.",
+                self._path,
             )
         for number in range(row, row + height):
             self.rows.setdefault(number, {}).update(
@@ -60,3 +61,14 @@ def number_cell(value: float, style: str, from_1904: bool) -> Cell:
         text = str(start + datetime.timedelta(seconds=round(value * 86_400))).removesuffix(":00")
         return text[11:] if value < 1 else text if "h" in code or value % 1 else text[:10]
     return repr(value).removesuffix(".0"), ""
+
+
+def write_text(page: Any, row: int, column: int, text: str, style: Any = None) -> None:
+    """Put text into a cell of an XlsxWriter worksheet, so that it stays text."""
+    text = re.sub(r"[\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+    if len(text) > MOST_LETTERS:
+        text = text[: MOST_LETTERS - 20] + " ... (cut short)"
+    if text.startswith("<r>") and text.endswith("</r>"):  # it would pass for XlsxWriter's markup
+        page.write_rich_string(row, column, "<", "r", text[2:], *([style] if style else []))
+    else:
+        page.write_string(row, column, text, style)

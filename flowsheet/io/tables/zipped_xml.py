@@ -108,7 +108,9 @@ def excel(path: Path, archive: ZipFile) -> Iterator[Worksheet]:
 
 def _paragraph(element: Element) -> str:
     inner = (
-        " " * (child.tag in ("s", "tab", "line-break")) + _paragraph(child) + (child.tail or "")
+        (" " if child.tag in ("s", "tab", "line-break") else "")
+        + _paragraph(child)
+        + (child.tail or "")
         for child in element
     )
     return (element.text or "") + "".join(inner)
@@ -117,7 +119,7 @@ def _paragraph(element: Element) -> str:
 def _open_cell(cell: Element, own: dict[str, str]) -> Cell:
     kind, shown = own.get("value-type"), " ".join(map(_paragraph, cell.findall("p")))
     if kind in ("float", "currency", "percentage") and not shown.startswith(("#", "Err:")):
-        return number_cell(float(own["value"]), "%" * (kind == "percentage"), False)
+        return number_cell(float(own["value"]), ("%" if kind == "percentage" else ""), False)
     if kind == "date":
         return own["date-value"].replace("T", " ").removesuffix(":00")
     if kind == "time" and (parts := re.match(r"PT(\d+)H(\d+)M(\d+)", own["time-value"])):

@@ -10,7 +10,9 @@ from flowsheet.arrays import Floats
 from flowsheet.io.stream_table.cells import ERROR_ROLES
 from flowsheet.io.stream_table.readings import standard_deviation, tolerance
 from flowsheet.io.timeseries.table import Block, Data, Series
-from flowsheet.model import Flowsheet, Readings
+from flowsheet.io.timeseries.units import in_plant_units, with_period_length
+from flowsheet.model import Flowsheet
+from flowsheet.readings import Readings
 from flowsheet.wording import listing
 
 Instrument = tuple[int, int]  # a variable, and which of its instruments, from 0
@@ -33,7 +35,7 @@ class Periods:
         exact_only: bool = False,
     ) -> None:
         def tags() -> list[str]:
-            return [*sheet.study.tags, *sheet.identity()["tag"]]
+            return [*sheet.study.tags, *sheet.tags()]
 
         folded: dict[str, str | None] = {}
         for tag in tags():
@@ -66,6 +68,9 @@ class Periods:
             ]
         )
         rows, self.stated = stated_errors(sheet, keys)
+        row_of = {key: int(rows[place[key]]) for key in columns}
+        sheet, self._factor, self._offset = in_plant_units(sheet, self.series, row_of)
+        sheet = with_period_length(sheet, self.series)
         renumbered = {own[key]: place[key] for key in keys if key in own}
         correlations = {
             (renumbered[a], renumbered[b]): coefficient
@@ -95,7 +100,7 @@ class Periods:
 
     def _widened(self, block: Block) -> Block:
         values = np.tile(self._constant, (len(block.rows), 1))
-        values[:, self._places] = block.values
+        values[:, self._places] = block.values * self._factor + self._offset
         return replace(block, values=values)
 
     def blocks(self) -> Iterator[Block]:
@@ -118,10 +123,11 @@ class Periods:
         return tolerance(values, self.stated["tol"], self.stated["rtol"])
 
     def warnings(self) -> list[str]:
-        absent = (
-            f"{self.series.name}: no column for {listing(self._absent)}, so unmeasured throughout."
-        )
-        return [*self.sheet.warnings, *self.series.warnings(), *[absent] * bool(self._absent)]
+        found = [*self.sheet.warnings, *self.series.warnings()]
+        if self._absent:
+            absent = listing(self._absent)
+            found.append(f"{self.series.name}: no column for {absent}, so unmeasured throughout.")
+        return found
 
 
 def with_readings(
@@ -143,7 +149,9 @@ def stated_errors(sheet: Flowsheet, keys: list[Instrument]) -> tuple[np.ndarray,
     rows_of, old, own = defaultdict(list), sheet.readings, _numbered(sheet.readings)
     for row, stream in enumerate(sheet.table["stream"]):
         rows_of[stream].append(row)
-    columns = {(q, r): sheet.column(f"{q}_{r}") for q in sheet.quantities for r in ERROR_ROLES}
+    columns = {
+        (q, r): sheet.column(f"{q}_{r}") for q in sheet.quantities.names for r in ERROR_ROLES
+    }
     rows, stated = (
         np.full(len(keys), -1),
         {role: np.full(len(keys), np.nan) for role in ERROR_ROLES},
@@ -159,6 +167,7 @@ def stated_errors(sheet: Flowsheet, keys: list[Instrument]) -> tuple[np.ndarray,
         rows[place] = old.row[own[key]] if key in own else rows_of[stream][: key[1] + 1][-1]
         for role in ERROR_ROLES:
             stated[role][place] = columns[quantity, role][rows[place]]
-        if sheet.rsd is not None and np.isnan([stated["sd"][place], stated["rsd"][place]]).all():
-            stated["rsd"][place] = sheet.rsd
+        rsd = sheet.description.options.rsd
+        if rsd is not None and np.isnan([stated["sd"][place], stated["rsd"][place]]).all():
+            stated["rsd"][place] = rsd
     return rows, stated

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints
-from flowsheet.errors import InputError
+from flowsheet.errors import InputError, Place
 from flowsheet.io.timeseries.table import Block, Data, Series
 from flowsheet.wording import listing
 
@@ -52,8 +52,9 @@ def require_order(series: Series[Any], block: Block) -> None:
     if series.timeline.is_disordered:
         row = block.rows[int(np.argmax(np.diff(block.times) < 0)) + 1]
         raise InputError(
-            f"{series.name}, row {row}: this time is earlier than the one before. Each step "
-            "follows from the last, so sort the rows from the oldest on."
+            "this time is earlier than the one before. Each step "
+            "follows from the last, so sort the rows from the oldest on.",
+            Place.of(series.name).at(row),
         )
 
 
@@ -63,10 +64,16 @@ def evenly_spaced(
     require_order(series, block)
     if block.missing.sum() > _MOST_MISSING:
         raise InputError(
-            f"{series.name}, row {block.rows[int(block.missing.argmax())]}: over "
-            f"{_MOST_MISSING:,} steps are missing. Correct this time, or split the file here."
+            f"over {_MOST_MISSING:,} steps are missing. Correct this time, or split the file here.",
+            Place.of(series.name).at(block.rows[int(block.missing.argmax())]),
         )
     step_of = np.cumsum(block.missing + ~block.copies) - 1
     spaced = np.full((step_of[-1] + 1, values.shape[1]), np.nan)
     spaced[step_of] = values
-    return Signals(block.labels, step_of, spaced, warnings, tuple(series.files))
+    return Signals(
+        labels=block.labels,
+        step_of=step_of,
+        values=spaced,
+        warnings=warnings,
+        files=tuple(series.files),
+    )

@@ -16,7 +16,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.errors import InputError, Log, Origin, check_choice
-from flowsheet.interchange import frame_to_source
+from flowsheet.io.frames_and_graphs import frame_to_source
 from flowsheet.io.stream_table.grid import SUMMARY, square
 from flowsheet.io.stream_table.headings import is_unit
 from flowsheet.io.tables.numbers import decimal_mark, is_blank, looks_numeric, parse_signal
@@ -101,6 +101,16 @@ class Series(Generic[Key]):
             )
         self._notes.check()
         self._labels = self._label_columns()
+        top = next((row for _, row in self.source.body()), ())
+        below = top if top and self._is_units(top) else ()
+        self.units: dict[Key, str] = {}  # of measure, where a heading or a row of units states one
+        for key, position in self.columns.items():
+            stated = (
+                None if key_of(header[position]) is not None else _UNIT.search(header[position])
+            )
+            unit = stated[0] if stated else "".join(below[position : position + 1])
+            if not is_blank(unit := unit.strip("()[] ")):
+                self.units[key] = unit
         spare = [
             n for p, n in enumerate(header) if p not in self._labels and n and meaning(n) is None
         ]
@@ -184,8 +194,9 @@ class Series(Generic[Key]):
                 continue
             if {"day", "month"} <= orders:
                 raise InputError(
-                    f"{self.name}: some dates start with the day, and others with the month. "
-                    "Write them one way, best as 2026-01-31."
+                    "some dates start with the day, and others with the month. "
+                    "Write them one way, best as 2026-01-31.",
+                    self.name,
                 )
             if orders != {"either"}:
                 return "day" in orders
@@ -202,8 +213,9 @@ class Series(Generic[Key]):
     def require_dates(self, purpose: str) -> bool:
         if self.day_first is None:
             raise InputError(
-                f"{self.name}: the dates could start with the day or with the month, which matters "
-                f"for {purpose}. Give --dates day-first or --dates month-first."
+                "the dates could start with the day or with the month, which matters "
+                f"for {purpose}. Give `dates='day-first'` or `dates='month-first'`.",
+                self.name,
             )
         return self.day_first
 
@@ -229,7 +241,7 @@ class Series(Generic[Key]):
                 rows, labels, times, values, *self.timeline.follow(rows, labels, times, values)
             )
         if not count:
-            raise InputError(f"{self.name}: there are no readings. Add rows below the header.")
+            raise InputError("there are no readings. Add rows below the header.", self.name)
 
     def whole(self) -> Block:
         blocks = list(self.blocks())

@@ -32,7 +32,9 @@ class Barrier:
         level = np.r_[problem.lower[below], problem.upper[above]]
         sign = np.r_[np.ones(len(below)), -np.ones(len(above))]
         home = np.maximum(sign * (point[variable] - level), least_home[variable])
-        return Barrier(variable, level, sign, home, 0 * home, len(point))
+        return Barrier(
+            variable=variable, level=level, sign=sign, home=home, strength=0 * home, size=len(point)
+        )
 
     def only(self, keep: Mask) -> "Barrier":
         names = ("variable", "level", "sign", "home", "strength")

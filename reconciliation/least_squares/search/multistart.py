@@ -12,7 +12,6 @@ import numpy as np
 
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats
-from flowsheet.kinds import SIZE_PREFIX
 from reconciliation.least_squares.infeasibility import failure, unclosed_rows
 from reconciliation.least_squares.search.interior_point import Interior
 from reconciliation.least_squares.search.solver_variables import Formulation
@@ -50,8 +49,7 @@ class Descents:
         self._formulation, problem = formulation, formulation.problem
         self.has_assays = bool(problem.carriers.any()) and not problem.system.is_linear
         flows = problem.weight[problem.carriers & np.isfinite(problem.weight)]
-        names = formulation.balances.sheet.components
-        has_sizes = any(name.startswith(SIZE_PREFIX) for name in names)
+        has_sizes = bool(formulation.balances.sheet.quantities.size_classes)
         self.is_survey = self.has_assays and (has_sizes or 2 * (flows == 0).sum() > len(flows))
 
     @cached_property

@@ -8,10 +8,10 @@ import numpy as np
 from analysis.graphs.forest import Forest, groups_of
 from analysis.observability.classification import dependent_rows
 from analysis.operating_points.typical import generic_point
-from flowsheet import kinds
 from flowsheet.arrays import Floats, Ints, Mask, chained, mask_of
 from flowsheet.equations.balances import Balances
-from flowsheet.model import Readings
+from flowsheet.quantities import FLOW
+from flowsheet.readings import Readings
 from reconciliation.least_squares.infeasibility import check_exact_readings
 from reconciliation.least_squares.search.roots import Roots
 from reconciliation.least_squares.search.starting_points import balanced, first_guess, where_defined
@@ -100,7 +100,7 @@ class Formulation:
     def idle_flows(self, point: Floats) -> Mask:
         """Mark the flows of the units whose component balances are void."""
         sheet, size = self.balances.sheet, len(self._partial)
-        if not sheet.components:
+        if not sheet.has_assays:
             return np.zeros(size, dtype=bool)
         idle = self.balances.units_of(self.idle_rows(point))
         return mask_of(sheet.layout[idle[sheet.source] | idle[sheet.target], 0], size)
@@ -109,7 +109,7 @@ class Formulation:
         """Mark the component balances of the units that the fit, and no reading, has emptied."""
         sheet, row_of, system = self.balances.sheet, self.balances.row_of, self.whole.system
         running, count = point[sheet.layout[:, 0]] != 0, self._plain.system.rows
-        if running.all() or not sheet.components:
+        if running.all() or not sheet.has_assays:
             return np.zeros(count, dtype=bool)
         is_running = mask_of(np.r_[sheet.source[running], sheet.target[running]], len(row_of))
         rows = row_of[~is_running][:, ~sheet.is_amount]
@@ -121,7 +121,7 @@ def _live_flows(balances: Balances, problem: Problem) -> Mask:
     """Mark the flows that carry assays and that the balances leave free to be positive."""
     sheet = balances.sheet
     live = np.zeros(len(problem.scale), dtype=bool)
-    if sheet.components:
+    if sheet.has_assays:
         flows, nodes = sheet.layout[:, 0], len(sheet.units) + 1
         source, target = balances.flow_ends()
         movable = np.isfinite(problem.weight[flows]) & (problem.upper[flows] > 0)
@@ -148,6 +148,7 @@ def _partial_flows(
     elsewhere = [terms.first, terms.second[~is_own & (terms.second >= 0)], errors.readings.variable]
     elsewhere += [formula.variables for _, formula in balances.system.formulas]
     plain = ~mask_of(np.concatenate(elsewhere), sheet.size)[assays] & live[flows]
+    plain &= (sheet.is_balanced & ~sheet.is_amount)[1:]
     signed = (problem.lower[assays] == 0) & (problem.lower[flows] >= 0)
     unbounded = np.isinf(problem.upper[assays]) & (signed | np.isinf(problem.lower[assays]))
     return mask_of(assays[plain & unbounded], len(live))
@@ -175,13 +176,13 @@ def _identities(balances: Balances, problem: Problem) -> Mask:
 
 def _sums_of_balances(balances: Balances, is_settled: Mask) -> Ints:
     """Return the balances that a unit's others add up to: a head assay's, and one size class's."""
-    names, found = balances.sheet.quantities, []
-    row_of = dict(zip(names, balances.row_of.T, strict=True))
-    for head, _, parts in kinds.by_size(names):
-        has_all = np.min([row_of[name] for name in (head, *parts)], axis=0) >= 0
-        found.append(row_of[head][has_all])
-    if classes := [row_of[name] for name in names if name.startswith(kinds.SIZE_PREFIX)]:
-        rows = np.array(classes)[:, np.min([row_of[kinds.FLOW], *classes], axis=0) >= 0]
+    quantities, found = balances.sheet.quantities, []
+    row_of = dict(zip(quantities.names, balances.row_of.T, strict=True))
+    for head, _, parts in quantities.by_size:
+        has_all = np.min([row_of[own.name] for own in (head, *parts)], axis=0) >= 0
+        found.append(row_of[head.name][has_all])
+    if classes := [row_of[size.name] for size in quantities.size_classes]:
+        rows = np.array(classes)[:, np.min([row_of[FLOW], *classes], axis=0) >= 0]
         last = np.where(is_settled[rows], -1, rows).max(axis=0)
         found.append(last[last >= 0])
     return chained(found)

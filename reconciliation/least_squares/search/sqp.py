@@ -1,4 +1,10 @@
-"""The core solver: sequential quadratic programming, from one starting point to its optimum."""
+"""Sequential quadratic programming (SQP), from one starting point to its optimum.
+
+A component's balance M (x y) = 0 multiplies flows by assays, so it has no closed solution (Ragot
+and Maquin 2005, section 3.5). Each step linearises the equations at the present point, solves that
+linear least-squares problem within the bounds, and moves as far towards its answer as lowers the
+objective plus the imbalances. Near the optimum, each step about doubles the correct digits.
+"""
 
 from dataclasses import replace
 
@@ -128,14 +134,14 @@ class _SqpDescent:
             size = np.maximum(np.abs(point), np.where(problem.carriers, 1e-3, 1.0) * size)
         weight = np.where(problem.weight == 0, self.damping / size**2, problem.weight)
         return Quadratic(
-            self.jacobian,
-            np.where(self.limits.shut, np.inf, weight),
-            self.weight * (problem.target - point),
-            -self.system.residual(point),
-            problem.lower - point,
-            problem.upper - point,
-            size,
-            self.system.magnitude(point),
+            jacobian=self.jacobian,
+            weight=np.where(self.limits.shut, np.inf, weight),
+            gradient=self.weight * (problem.target - point),
+            target=-self.system.residual(point),
+            lower=problem.lower - point,
+            upper=problem.upper - point,
+            scale=size,
+            magnitude=self.system.magnitude(point),
         )
 
     def _reach(self, model: Quadratic) -> Floats:

@@ -1,0 +1,72 @@
+"""The plant as a directed graph, and the incidence matrix M of the same edges.
+
+Units are nodes, and streams are edges. All that lies beyond the plant is one more node, the
+outside, which has no balance. The edges are held as two arrays, of their sources and their targets,
+so that a plant of a million streams pays for a networkx object only if it asks for one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from flowsheet.arrays import Ints, Sparse
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+OUTSIDE = ""
+"""The node that stands for everything beyond the plant."""
+
+ENDS = ("stream", "from", "to")
+
+
+def incidence_matrix(source: Ints, target: Ints, *, units: int) -> Sparse:
+    """Return M, with a row for each unit and a column for each stream.
+
+    An entry is +1 where the stream enters the unit, and -1 where it leaves. So if x holds the
+    flows, M x is what enters each unit less what leaves it (Ragot and Maquin 2005, section 2).
+    The outside has the number `units`, and no row.
+
+    >>> incidence_matrix(np.array([1, 0, 0]), np.array([0, 1, 1]), units=1).toarray()
+    array([[ 1., -1., -1.]])
+    """
+    streams = np.arange(len(source))
+    signs = np.repeat([1.0, -1.0], len(streams))
+    entries = signs, (np.r_[target, source], np.r_[streams, streams])
+    matrix = sparse.csr_array(entries, shape=(units + 1, len(streams)))[:-1]
+    matrix.eliminate_zeros()  # a stream from a unit to itself
+    return matrix
+
+
+def digraph(
+    streams: Sequence[str],
+    units: Sequence[str],
+    source: Ints,
+    target: Ints,
+    table: Mapping[str, Any],
+) -> nx.MultiDiGraph:
+    """Return the graph with these edges. Their attributes are the filled cells of the table.
+
+    A stream's further rows go to the attribute `instruments`, as a list.
+    """
+    import networkx as nx
+
+    graph, nodes = nx.MultiDiGraph(order=list(streams)), [*units, OUTSIDE]
+    ends = {name: (nodes[a], nodes[b]) for name, a, b in zip(streams, source, target, strict=True)}
+    columns = {name: list(column) for name, column in table.items() if name not in ENDS}
+    for row, stream in enumerate(table["stream"]):
+        cells = {name: column[row] for name, column in columns.items()}
+        cells = {
+            name: cell if isinstance(cell, str) else float(cell)
+            for name, cell in cells.items()
+            if (cell != "" if isinstance(cell, str) else not np.isnan(cell))
+        }
+        if graph.has_edge(*ends[stream], stream):
+            graph.edges[*ends[stream], stream].setdefault("instruments", []).append(cells)
+        else:
+            graph.add_edges_from([(*ends[stream], stream, cells)])
+    return graph

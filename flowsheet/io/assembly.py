@@ -1,0 +1,128 @@
+"""From a plant's description to its flowsheet: the table first, and then the study on top of it."""
+
+import copy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from flowsheet.description import READING_OPTIONS, Description, ReadingOptions
+from flowsheet.errors import InputError, Origin
+from flowsheet.graph import ENDS
+from flowsheet.io.frames_and_graphs import cell_text
+from flowsheet.io.stream_table.build import build_flowsheet
+from flowsheet.io.stream_table.grid import Grid, read_grid
+from flowsheet.io.study.build import STUDY_KEYS, add_study, declares_variables
+from flowsheet.io.study.document import Section, check_format, parse_document, read_document
+from flowsheet.io.study.hints import check_declared, hints_of
+from flowsheet.model import Flowsheet
+from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
+from flowsheet.readings import Readings
+
+TABLE_KEYS = ("table", *READING_OPTIONS)  # those of a study file that are about its table
+
+
+def assembled(grid: Grid | None, options: ReadingOptions, study: Section) -> Flowsheet:
+    """Return the plant of a table's cells and a study's sections. Either may be missing."""
+    check_format(study)
+    study.allow(STUDY_KEYS)
+    description = Description(
+        table=None,
+        options=options,
+        study=copy.deepcopy(study.value or {}),
+        study_text=study.source,
+        study_name=study.file,
+    )
+    if grid is None or (not grid.origin.rows and declares_variables(study)):
+        sheet = _without_streams(description, grid.origin if grid else Origin(study.file))
+    else:
+        sheet = build_flowsheet(grid, description, hints_of(study))
+    if not study.value:
+        return sheet
+    check_declared(sheet, study)
+    return add_study(sheet, study, options.rsd)
+
+
+def read_table(path: Path, options: ReadingOptions) -> Flowsheet:
+    """Read a stream table, with the study that a saved workbook may hold."""
+    grid = read_grid(path, options.encoding, options.decimal, options.sheet)
+    study = Section(None, "the study")
+    if grid.study_text is not None:
+        study, options = _split(parse_document(grid.study_text, str(path)), options)
+    sheet = assembled(grid, options, study)
+    return replace(sheet, files=(path.resolve(),), digests=(grid.digest,))
+
+
+def read_study(path: Path, options: ReadingOptions) -> Flowsheet:
+    """Read a study file and its table. The options take precedence over the file's settings."""
+    document, warnings = read_document(path)
+    study, options = _split(document, options)
+    grid, files, digests = None, [path.resolve()], [document.digest]
+    if isinstance(document["table"].value, dict):
+        grid = _inline_grid(document["table"])
+    elif document["table"]:
+        table = path.parent / document["table"].text().replace("\\", "/")
+        if not table.is_file():
+            document["table"].fail(f"there is no file {table}. Give its path from this folder.")
+        grid = read_grid(table, options.encoding, options.decimal, options.sheet)
+        files, digests = [table.resolve(), *files], [grid.digest, *digests]
+        if grid.study_text is not None:
+            warnings.append(f"{table}: the study in this workbook gives way to {path.name}.")
+    elif not declares_variables(document):
+        document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
+    sheet = assembled(grid, options, study)
+    warnings += sheet.warnings
+    return replace(sheet, files=tuple(files), digests=tuple(digests), warnings=tuple(warnings))
+
+
+def _split(document: Section, options: ReadingOptions) -> tuple[Section, ReadingOptions]:
+    """Return a study's own sections, and the options with what it adds to them."""
+    check_format(document)
+    document.allow(STUDY_KEYS + TABLE_KEYS)
+    ignored = [entry.text() for entry in document["ignore"].items()]
+    options = replace(options, ignore=dict.fromkeys([*options.ignore, *ignored]))
+    readers = {"rsd": Section.number, "replicates": Section.flag}
+    for name in READING_OPTIONS:
+        if name != "ignore" and (entry := document[name]) and not getattr(options, name):
+            value = readers.get(name, Section.text)(entry)  # type: ignore[operator]
+            try:
+                options = replace(options, **{name: value})
+            except InputError as error:
+                entry.fail(str(error))
+    study = Section({k: v for k, v in document.value.items() if k not in TABLE_KEYS}, document.file)
+    study.source = document.source
+    return study, options
+
+
+def _inline_grid(table: Section) -> Grid:
+    """Read a table that a study holds itself, as `columns` and `rows`."""
+    table.allow(("columns", "rows"))
+    header = [column.text() for column in table["columns"].items()]
+    rows = table["rows"].items()
+    for row in rows:
+        is_flat = isinstance(row.value, list) and not any(
+            isinstance(c, list | dict) for c in row.value
+        )
+        if not is_flat or len(row.value) != len(header):
+            row.fail(f'give a list of {len(header)} cells, with "" for an empty one.')
+    columns = [[cell_text(row.value[place]) for row in rows] for place in range(len(header))]
+    return Grid(header, columns, Origin(table.file, range(1, len(rows) + 1), "table row"), ".")
+
+
+def _without_streams(description: Description, origin: Origin) -> Flowsheet:
+    """Return the empty plant, for a study that has only its own variables."""
+    numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
+    return Flowsheet(
+        description=description,
+        streams=(),
+        units=(),
+        source=numbers,
+        target=numbers,
+        quantities=Quantities([Quantity(FLOW, Kind.FLOW)]),
+        readings=Readings(numbers, values, sd=values, row=numbers, tol=values, rsd=values),
+        minimum=values,
+        maximum=values,
+        origin=origin,
+        stream_of_row=numbers,
+        table={name: [] for name in ENDS},
+    )

@@ -1,0 +1,206 @@
+"""Edits to a stream table's cells, which leave all the others as they were typed."""
+
+from collections.abc import Collection, Mapping
+
+from flowsheet.description import TypedTable
+from flowsheet.errors import InputError, Origin
+from flowsheet.io.frames_and_graphs import cell_text
+from flowsheet.io.stream_table.grid import Grid
+from flowsheet.io.stream_table.headings import heading_of, headings_of
+from flowsheet.io.stream_table.readings import NO, YES
+from flowsheet.io.tables.numbers import is_blank
+from flowsheet.io.tables.rows import tidy
+from flowsheet.measures import ConversionError, conversion, converted, is_rate, is_same
+from flowsheet.quantities import FLOW
+
+
+class EditedTable:
+    """A column is named as in the manual, such as "flow_sd", however its heading is spelt."""
+
+    def __init__(self, table: TypedTable) -> None:
+        self._header, self._columns = list(table.header), table.columns()
+        self._origin, self._labels = table.origin, list(table.origin.rows)
+        self._headings = headings_of(self._header)
+        self._rows: dict[str, list[int]] = {}
+        self._number_rows()
+
+    def grid(self) -> Grid:
+        origin = Origin(self._origin.name, list(self._labels), self._origin.row_word)
+        return Grid(list(self._header), [list(cells) for cells in self._columns], origin, ".")
+
+    def streams(self) -> Collection[str]:
+        return self._rows.keys()
+
+    def has_column(self, name: str) -> bool:
+        return self._place(name) is not None
+
+    def _number_rows(self) -> None:
+        self._rows = {}
+        for row, stream in enumerate(self._cells("stream")):
+            self._rows.setdefault(stream, []).append(row)
+
+    def _place(self, name: str) -> int | None:
+        """Letter case counts only to tell Co from CO, as when a table is read."""
+        names = [heading.name for heading in self._headings]
+        names = ["flow_measured" if own == "measured" else own for own in names]
+        if name in names:
+            return names.index(name)
+        base, role, _ = heading_of(name)
+        owners = [own for own in names if own.casefold() == base.casefold()]
+        alike = [place for place, own in enumerate(names) if own.casefold() == name.casefold()]
+        return alike[0] if role and alike and len(owners) == 1 else None
+
+    def _cells(self, name: str) -> list[str]:
+        """Return a column to read. It is empty if there is none."""
+        place = self._place(name)
+        return [""] * len(self._labels) if place is None else self._columns[place]
+
+    def _put(self, heading: str, row: int, value: object) -> None:
+        text, name = tidy(cell_text(value)), heading_of(heading).name
+        if "\0" in text + heading:
+            raise InputError(f"{text!r} holds a null character, which no file could. Remove it.")
+        place = self._place("flow_measured" if name == "measured" else name)
+        if place is None and text:
+            place = len(self._header)
+            self._header.append(heading)
+            self._columns.append([""] * len(self._labels))
+            self._headings = headings_of(self._header)
+        if place is not None:
+            self._columns[place][row] = text
+
+    def _add_row(self, stream: str) -> int:
+        row = len(self._labels)
+        self._labels.append(f"added for {stream!r}")
+        for cells in self._columns:
+            cells.append("")
+        self._put("stream", row, stream)
+        self._rows.setdefault(stream, []).append(row)
+        return row
+
+    def add_stream(
+        self, name: str, source: str | None, target: str | None, cells: Mapping[str, object]
+    ) -> None:
+        for heading in cells:
+            own, place = heading_of(heading), self._place(heading_of(heading).name)
+            if own.unit and place is not None and own.unit != self._headings[place].unit:
+                raise InputError(
+                    f"{heading!r} is not the unit of the column {self._header[place]!r}. Give this "
+                    f"row's unit as {own.base}_unit."
+                )
+        row = self._add_row(name)
+        for heading, value in {**cells, "from": source, "to": target}.items():
+            self._put(heading, row, value)
+
+    def remove_stream(self, name: str) -> None:
+        # The results are in the first row's unit, which must not change with that row.
+        for place, heading in enumerate(self._headings):
+            unit = None if heading.role or heading.unit else self._result_unit(heading.name)
+            if unit and any(self._cells(f"{heading.name}_unit")[r] for r in self._rows[name]):
+                self._header[place] += f" ({unit})"
+        self._headings = headings_of(self._header)
+        for row in reversed(self._rows[name]):
+            del self._labels[row]
+            for cells in self._columns:
+                del cells[row]
+        self._number_rows()
+
+    def rename_stream(self, old: str, new: str) -> None:
+        for row in self._rows[old]:
+            self._put("stream", row, new)
+        self._number_rows()
+
+    def _instruments(self, stream: str, quantity: str) -> list[int]:
+        """Return the rows that have an instrument in use, as a flowsheet numbers them."""
+        values, answers = self._cells(quantity), self._cells(f"{quantity}_measured")
+        return [
+            row
+            for row in self._rows[stream]
+            if answers[row].casefold() in YES
+            or not (is_blank(values[row]) or answers[row].casefold() in NO)
+        ]
+
+    def _row_to_set(self, stream: str, quantity: str, number: int | None) -> int:
+        """Return an instrument's row. The next number takes an excluded, a free or a new row."""
+        used = self._instruments(stream, quantity)
+        if number is None and len(used) > 1:
+            raise InputError(
+                f"{stream!r} has {len(used)} instruments for {quantity}. Choose one, as with #1."
+            )
+        if (number := number or 1) <= len(used):
+            return used[number - 1]
+        if number > len(used) + 1:
+            raise InputError(
+                f"{stream!r} has no instrument {number - 1} for {quantity}. Add that first."
+            )
+        free = [row for row in self._rows[stream] if row not in used]
+        free.sort(key=lambda row: is_blank(self._cells(quantity)[row]))
+        return free[0] if free else self._add_row(stream)
+
+    def _result_unit(self, quantity: str) -> str | None:
+        place = self._place(quantity)
+        by_row = [unit for unit in self._cells(f"{quantity}_unit") if not is_blank(unit)]
+        by_row.sort(key=lambda unit: not is_rate(unit))  # stocks don't count
+        return (place is not None and self._headings[place].unit) or next(iter(by_row), None)
+
+    def set_reading(
+        self,
+        stream: str,
+        quantity: str,
+        number: int | None,
+        value: float | str | None,
+        *,
+        sd: float | None,
+        rsd: float | None,
+        unit: str | None,
+    ) -> None:
+        """A row keeps its own unit, since its other cells are in it. The new value is converted."""
+        row = self._row_to_set(stream, quantity, number)
+        of_results, of_row = self._result_unit(quantity), self._cells(f"{quantity}_unit")[row]
+        is_stock = bool(of_row) and is_rate(of_results) and not is_rate(of_row)
+        given, wanted = unit or (of_row if is_stock else of_results), of_row or of_results
+        if given and wanted:
+            value, sd = restated(value, sd, given, wanted)
+        if wanted is None or self._is_unsettled(quantity, row):
+            self._put(f"{quantity}_unit", row, wanted or given)
+        self._put(quantity, row, value)
+        if sd is not None or rsd is not None:
+            self._put(f"{quantity}_sd", row, sd)
+            self._put(f"{quantity}_rsd", row, rsd)
+        if self._cells(f"{quantity}_measured")[row].casefold() in NO:
+            self._put(f"{quantity}_measured", row, "")
+
+    def _is_unsettled(self, quantity: str, row: int) -> bool:
+        """Tell whether rows state their own units, and this one has none yet."""
+        units = self._cells(f"{quantity}_unit")
+        return any(units) and not units[row]
+
+    def exclude_reading(self, stream: str, quantity: str, number: int | None) -> None:
+        used = self._instruments(stream, quantity)
+        rows = used if number is None else used[number - 1 : number]
+        if not rows:
+            raise InputError(f"{stream!r} has no such reading of {quantity} to exclude.")
+        for row in rows:
+            self._put("measured" if quantity == FLOW else f"{quantity}_measured", row, "no")
+
+
+def restated(
+    value: float | str | None, sd: float | None, given: str, wanted: str
+) -> tuple[str, float | None]:
+    """Return a cell and its standard deviation in another unit.
+
+    >>> restated("<100", 20, "ppm", "%")
+    ('<0.01', 0.002)
+    """
+    text = cell_text(value)
+    sign, number = ("<", text[1:]) if text.startswith("<") else ("", text)
+    try:
+        if is_same(given, wanted):
+            return text, sd
+        if sd is not None:
+            sd = float(f"{sd * conversion(given, wanted).factor:.15g}")
+        if not is_blank(number):
+            text = f"{sign}{converted(float(number), given, wanted):.15g}"
+    except ValueError as error:
+        reason = error if isinstance(error, ConversionError) else f"{text!r} is not a number."
+        raise InputError(reason) from None
+    return text, sd

@@ -1,0 +1,168 @@
+"""A grid of cells as streams, quantities and numbers. All its problems are gathered in one log."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from flowsheet.arrays import Floats
+from flowsheet.description import ReadingOptions, TypedTable
+from flowsheet.errors import InputError, Log
+from flowsheet.graph import ENDS
+from flowsheet.io.stream_table.cells import ERROR_ROLES, QuantityCells
+from flowsheet.io.stream_table.columns import sort_columns
+from flowsheet.io.stream_table.grid import Grid
+from flowsheet.io.stream_table.headings import PRICES_AND_RATES, heading_of
+from flowsheet.io.stream_table.kinds import kind_of, reserved_kind, unit_in_name
+from flowsheet.io.stream_table.quantities import completed
+from flowsheet.io.stream_table.readings import RowReadings, read_quantity
+from flowsheet.io.stream_table.row_units import RowUnits
+from flowsheet.io.stream_table.streams import connect
+from flowsheet.io.tables.numbers import decimal_mark, parse_column, with_decimal_points
+from flowsheet.measures import amount_unit, is_rate, whole_in
+from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
+
+MOST_VARIABLES = 30_000_000
+
+
+@dataclass(frozen=True)
+class StudyHints:
+    """What a study says that bears on how its table is read."""
+
+    kinds: Mapping[str, Kind] = field(default_factory=dict)  # its [quantities]
+    stocks: frozenset[str] = frozenset()  # the streams that are opening or closing stocks
+    has_period_length: bool = False
+    mentions: Callable[[str], bool] = frozenset[str]().__contains__  # a quantity, by name
+
+
+class ParsedTable:
+    """`readings` holds the numbers of the `quantities`, and of the `properties`, by name."""
+
+    def __init__(self, grid: Grid, options: ReadingOptions, hints: StudyHints) -> None:
+        self.grid, self._options, self._hints = grid, options, hints
+        self.log = log = Log(grid.origin)
+        log.problems += grid.problems
+        self.columns = columns = sort_columns(grid, options.ignore, hints.kinds, log)
+        names, sources, targets = (grid.columns[columns.plain[name]] for name in ENDS)
+        self.streams = connect(names, sources, targets, log)
+        self._is_stock = np.zeros(len(names), dtype=bool)
+        if hints.stocks:
+            self._is_stock[:] = [name in hints.stocks for name in names]
+        self._offers = {name: p for name, p in columns.plain.items() if name in PRICES_AND_RATES}
+        numeric = (grid.columns[position] for position in self._numeric())
+        self._mark = grid.decimal or decimal_mark(numeric, grid.separator)
+
+        self.units = {name: self._units_of(name) for name in columns.quantities}
+        stated = [self._quantity(name) for name in columns.quantities]
+        carried = [q for q in stated if q.kind == Kind.PROPERTY and not hints.mentions(q.name)]
+        variables = completed([quantity for quantity in stated if quantity not in carried], log)
+        if len(variables) * len(names) > MOST_VARIABLES:
+            message = f"a plant may have {MOST_VARIABLES:,} variables. Split it."
+            raise InputError(message, grid.origin.name)
+
+        self.readings: dict[str, RowReadings] = {}
+        self._error_factors: dict[str, Floats] = {}  # from each row's unit to the results'
+        self.quantities = Quantities(
+            [self._read(q, options) for q in variables], variables.size_unit
+        )
+        as_given = ReadingOptions(below_limit=options.below_limit)
+        self.properties = [self._read(q, as_given) for q in carried if self._holds_numbers(q)]
+        self._prices = {name: self._price(name, place) for name, place in self._offers.items()}
+
+    def _numeric(self) -> list[int]:
+        """Return the positions of the columns of numbers."""
+        roles = (own.items() for own in self.columns.quantities.values())
+        places = [place for own in roles for role, place in own if role not in ("unit", "measured")]
+        return [*places, *self._offers.values()]
+
+    def _units_of(self, name: str) -> RowUnits:
+        roles = self.columns.quantities.get(name, {})
+        return RowUnits(roles, self.grid, self.columns.headings, self._is_stock)
+
+    def _quantity(self, name: str) -> Quantity:
+        roles, units, kind = self.columns.quantities[name], self.units[name], reserved_kind(name)
+        unit = units.unit or (None if kind else unit_in_name(name))
+        kind = kind or self._hints.kinds.get(name)
+        kind = kind or kind_of(
+            name,
+            unit=unit,
+            flow_unit=self.units[FLOW].unit,
+            has_errors=any(role in roles for role in ERROR_ROLES),
+        )
+        if kind in (Kind.SOLIDS, Kind.MOISTURE) and whole_in(unit) not in (100, np.inf):
+            unit = "%"
+        quantity = Quantity(name, kind, unit)
+        if not (quantity.is_amount and (units.of_stocks or self._hints.has_period_length)):
+            return quantity
+        if unit and is_rate(unit):
+            return replace(quantity, stock_unit=amount_unit(unit))
+        return replace(quantity, stock_unit=None if unit else units.of_stocks)
+
+    def _cells(self, quantity: Quantity, log: Log) -> QuantityCells:
+        roles = self.columns.quantities.get(quantity.name, {})
+        return QuantityCells(quantity, roles, self.grid, self.columns.headings, self._mark, log)
+
+    def _holds_numbers(self, carried: Quantity) -> bool:
+        """A lone column of a property may hold any text. It is then kept as a column of remarks."""
+        roles, trial = self.columns.quantities[carried.name], Log(self.grid.origin)
+        self._cells(carried, trial)
+        if trial.problems and list(roles) == ["value"]:
+            self.columns.unused.append(self.columns.quantities.pop(carried.name)["value"])
+            return False
+        return True
+
+    def _read(self, quantity: Quantity, options: ReadingOptions) -> Quantity:
+        """Read a quantity's columns. Percent signs in its cells may yet give it a unit."""
+        name, cells = quantity.name, self._cells(quantity, self.log)
+        units = self.units.get(name) or self._units_of(name)
+        if cells.in_percent and whole_in(quantity.unit_of_measure) != 100 and not units.by_row:
+            quantity = replace(quantity, unit_of_measure="%")
+        elif units.unit or units.by_row:
+            self._error_factors[name] = units.convert(cells.numbers, quantity, self.log)
+        roles = self.columns.quantities.get(name, {})
+        self.readings[name] = read_quantity(
+            name, roles, cells, self.grid, self.streams.of_row, options, self.log
+        )
+        return quantity
+
+    def _price(self, name: str, position: int) -> Floats:
+        """Read a column that describes the sensors on offer."""
+        signs = "$€£¥ " if "cost" in name else "% " if "rsd" in name else ""
+        cells = [cell.strip(signs) for cell in self.grid.columns[position]]
+        values = parse_column(cells, self.grid.header[position], self._mark, self.log)
+        return values * self._error_factors.get(FLOW, 1.0) if name == "candidate_sd" else values
+
+    def cleaned(self) -> dict[str, Any]:
+        """Return the columns under their standard names, as numbers in the results' units."""
+        streams, grid = self.streams, self.grid
+        units = np.array([*streams.units, ""], dtype=object)
+        table: dict[str, Any] = {
+            "stream": grid.columns[self.columns.plain["stream"]],
+            "from": list(units[streams.source[streams.of_row]]),
+            "to": list(units[streams.target[streams.of_row]]),
+        }
+        for quantity in (*self.quantities, *self.properties):
+            table |= (own := self.readings[quantity.name].table)
+            unit = quantity.unit_of_measure or ""
+            if own and (unit or quantity.stock_unit):
+                of_stock = quantity.stock_unit or unit
+                table[f"{quantity.name}_unit"] = [of_stock if s else unit for s in self._is_stock]
+        table |= self._prices
+        for position in sorted(self.columns.unused):
+            table.setdefault(grid.header[position], grid.columns[position])
+        return table
+
+    def as_typed(self) -> TypedTable:
+        """Return the cells as text that reads the same with no word on its dialect."""
+        grid, numeric = self.grid, set(self._numeric())
+        header = list(grid.header)
+        for place, unit in enumerate(grid.units):
+            unit = unit.strip("()[] ")
+            if unit.strip("-–") and place in numeric and not heading_of(header[place]).unit:
+                header[place] += f" ({unit})"
+        columns = (
+            with_decimal_points(cells, self._mark) if place in numeric else cells
+            for place, cells in enumerate(grid.columns)
+        )
+        return TypedTable(header, columns, grid.origin)

@@ -1,0 +1,66 @@
+"""What a study says that must be known before its table is read."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from flowsheet.io.stream_table.headings import heading_of
+from flowsheet.io.stream_table.kinds import OVERRIDES, reserved_kind
+from flowsheet.io.stream_table.parsing import StudyHints
+from flowsheet.io.study.document import Section
+from flowsheet.model import Flowsheet
+from flowsheet.quantities import Kind
+from flowsheet.wording import listing, suggestion
+
+
+def hints_of(document: Section) -> StudyHints:
+    kinds = {}
+    for column, entry in document["quantities"].entries():
+        if reserved_kind(name := heading_of(column).name):
+            entry.fail("this column's kind is fixed by its name. Rename the column.")
+        if entry.text() not in OVERRIDES:
+            entry.fail(
+                f"there is no kind {entry.text()!r}.{suggestion(entry.text(), OVERRIDES)} "
+                f"Choose from {listing(OVERRIDES)}."
+            )
+        kinds[name] = Kind(entry.text())
+    stocks = [row for _, stock in document["stocks"].entries() for _, row in stock.entries()]
+    rest = {key: entry.value for key, entry in document.entries() if key != "quantities"}
+    return StudyHints(
+        kinds=kinds,
+        stocks=frozenset(row.text() for row in stocks),
+        has_period_length=bool(document["period_length"]),
+        mentions=_Texts(tuple(_texts_in(rest))).mention,
+    )
+
+
+def check_declared(sheet: Flowsheet, document: Section) -> None:
+    """Refuse a kind for a column that the table lacks."""
+    header = sheet.description.table.header if sheet.description.table else ()
+    known = [*(heading_of(text).base for text in header), *sheet.quantities.names]
+    for column, entry in document["quantities"].entries():
+        if heading_of(column).name not in known:
+            entry.fail(
+                f"the table has no such column.{suggestion(column, known)} Correct the name."
+            )
+
+
+class _Texts(NamedTuple):
+    """Every key and every text of a study."""
+
+    texts: tuple[str, ...]
+
+    def mention(self, quantity: str) -> bool:
+        """Tell whether one is the quantity's name, or holds a tag of it, as feed.pH is."""
+        tag = re.compile(rf"\.`?{re.escape(quantity)}(?!\w)")
+        return any(text == quantity or tag.search(text) for text in self.texts)
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping):
+        yield from _texts_in([*value, *value.values()])
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _texts_in(item)

@@ -1,0 +1,181 @@
+"""What a stream can carry: each quantity, with its kind and its unit of measure.
+
+The kind decides which equations a quantity enters. A stream table's reader settles it once, from
+the heading, the unit and the study. All other code asks the quantity, and never reads its name.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from flowsheet.arrays import Mask
+from flowsheet.measures import Conversion, conversion, water_conversion, whole_in
+
+# The names that a stream table reserves.
+FLOW, WATER, WET = "flow", "water_flow", "wet_flow"
+SOLIDS, MOISTURE = "percent_solids", "percent_moisture"
+SIZE_PREFIX, PASSING_PREFIX, PAN = "size:", "passing:", "pan"
+
+
+class Kind(StrEnum):
+    FLOW = "flow"  # the total, or beside water the dry solids
+    COMPONENT_FLOW = "component_flow"  # as salt in kg/h: balanced as it stands
+    ASSAY = "assay"  # balanced as flow × assay
+    TEMPERATURE = "temperature"  # balanced as flow × temperature: equal heat capacities
+    PROPERTY = "property"  # as pH: carried along, and never balanced
+    WATER = "water_flow"
+    WET = "wet_flow"  # solids and water
+    SOLIDS = "percent_solids"
+    MOISTURE = "percent_moisture"
+    SIZE_CLASS = "size_class"  # the share retained in a class
+    PASSING = "passing"  # the cumulative share that passes a sieve
+    CLASS_ASSAY = "class_assay"  # Cu@75: the assay within a size class
+    CLASS_PART = "class_part"  # Cu*75: the points of the head assay that come from that class
+
+
+AMOUNTS = (Kind.FLOW, Kind.COMPONENT_FLOW, Kind.WATER, Kind.WET)
+ABOUT_WATER = (Kind.WATER, Kind.WET, Kind.SOLIDS, Kind.MOISTURE)
+SIZES = (Kind.SIZE_CLASS, Kind.PASSING)
+CHANGED_BY_MILLS = (Kind.SIZE_CLASS, Kind.CLASS_PART)
+CONDITIONS = (Kind.TEMPERATURE, Kind.PROPERTY)  # they measure no material
+_UNBALANCED = (Kind.WET, Kind.SOLIDS, Kind.MOISTURE, Kind.PASSING, Kind.CLASS_ASSAY, Kind.PROPERTY)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One thing that every stream has, such as its flow, its copper grade or its pH.
+
+    `scale` turns its values into the unit that its stream's relations use: water into the flow's
+    unit, and an assay by size into the head assay's.
+    """
+
+    name: str
+    kind: Kind
+    unit_of_measure: str | None = None  # as the user wrote it
+    stock_unit: str | None = None  # that of the rows that hold stocks, if it differs
+    scale: float = 1.0
+    time_scale: float = 1.0  # its rate's units of time in one of the flow's
+    size_class: str | None = None  # the class or the sieve that it belongs to
+    lower_size: float | None = None  # the sieve on which that class is retained; 0 for the pan
+    upper_size: float | None = None  # the sieve that it passed, if its name tells
+    head: str | None = None  # the head assay that it is a part of
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether it is an amount in itself, and not a share of the flow."""
+        return self.kind in AMOUNTS
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether each unit has a balance of it. Relations tie most others to those that do."""
+        return self.kind not in _UNBALANCED
+
+    @property
+    def ceiling(self) -> float:
+        """What it would be in a pure substance; infinity if its unit doesn't tell."""
+        if self.kind in (Kind.SOLIDS, Kind.MOISTURE):
+            return 100.0
+        if self.kind in (Kind.ASSAY, Kind.CLASS_ASSAY):
+            return whole_in(self.unit_of_measure)
+        return math.inf
+
+    def conversion(self, given: str, wanted: str) -> Conversion:
+        """Return the conversion between two of its units. Only water has a known density."""
+        return (water_conversion if self.kind == Kind.WATER else conversion)(given, wanted)
+
+    @property
+    def label(self) -> str:
+        """Its name with its unit, for a heading or an axis."""
+        return f"{self.name} ({self.unit_of_measure})" if self.unit_of_measure else self.name
+
+
+class SizeByAssay(NamedTuple):
+    """A component that is assayed in each size class. The lists follow the classes."""
+
+    head: Quantity
+    assays: list[Quantity]
+    parts: list[Quantity]
+
+
+class Quantities:
+    """A plant's quantities in order, the flow first. Each is found by its place or its name.
+
+    >>> own = Quantities([Quantity("flow", Kind.FLOW), Quantity("Cu", Kind.ASSAY, "%")])
+    >>> own["Cu"].ceiling, own.index("Cu"), own.are(Kind.ASSAY).tolist()
+    (100.0, 1, [False, True])
+    """
+
+    def __init__(self, quantities: Iterable[Quantity], size_unit: str | None = None) -> None:
+        self._all = tuple(quantities)
+        self.names = tuple(quantity.name for quantity in self._all)
+        self._places = {name: place for place, name in enumerate(self.names)}
+        self.size_unit = size_unit  # of the sieves, if their names state one
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def __iter__(self) -> Iterator[Quantity]:
+        return iter(self._all)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._places
+
+    def __getitem__(self, key: int | str) -> Quantity:
+        return self._all[self._places[key] if isinstance(key, str) else key]
+
+    def __repr__(self) -> str:
+        return f"<Quantities: {', '.join(f'{own.label} as {own.kind}' for own in self)}>"
+
+    def index(self, name: str) -> int:
+        return self._places[name]
+
+    def are(self, *kinds: Kind) -> Mask:
+        """Mark the quantities that are of any of these kinds."""
+        return np.array([quantity.kind in kinds for quantity in self._all])
+
+    def of_kind(self, *kinds: Kind) -> list[Quantity]:
+        return [quantity for quantity in self._all if quantity.kind in kinds]
+
+    def unit_of_balance(self, name: str | None) -> str:
+        """Return the unit of a quantity's balances, as "t/h × %". It is empty if not known."""
+        if name is None or name not in self:
+            return ""
+        own, of_flow = self[name].unit_of_measure, self[0].unit_of_measure
+        if self[name].is_amount:
+            return own or ""
+        return f"{of_flow} × {own}" if own and of_flow else ""
+
+    @cached_property
+    def sieves(self) -> list[Quantity]:
+        """The shares passing, from the coarsest sieve to the finest."""
+        found = self.of_kind(Kind.PASSING)
+        if not all(sieve.lower_size or sieve.upper_size for sieve in found):
+            return found
+        return sorted(found, key=lambda sieve: -(sieve.upper_size or sieve.lower_size or 0))
+
+    @cached_property
+    def size_classes(self) -> list[Quantity]:
+        """The shares retained. Beside `sieves`, they follow those, and end with the pan."""
+        if not self.sieves:
+            return self.of_kind(Kind.SIZE_CLASS)
+        by_class = {own.size_class: own for own in self.of_kind(Kind.SIZE_CLASS)}
+        return [*(by_class[sieve.size_class] for sieve in self.sieves), by_class[PAN]]
+
+    @cached_property
+    def by_size(self) -> list[SizeByAssay]:
+        found = {(own.kind, own.head, own.size_class): own for own in self._all}
+        classes = [own.size_class for own in self.size_classes]
+        heads = dict.fromkeys(own.head for own in self.of_kind(Kind.CLASS_ASSAY) if own.head)
+        return [
+            SizeByAssay(
+                head=self[head],
+                assays=[found[Kind.CLASS_ASSAY, head, size] for size in classes],
+                parts=[found[Kind.CLASS_PART, head, size] for size in classes],
+            )
+            for head in heads
+        ]

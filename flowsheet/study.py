@@ -1,0 +1,56 @@
+"""What a study file adds to a stream table, in the plant's own numbering."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from flowsheet.equations.formula import Formula
+
+
+class Stock(NamedTuple):
+    """What a unit holds, as two streams: one into it, and one out of it."""
+
+    opening: int
+    closing: int
+
+
+class Partition(NamedTuple):
+    """This share of a component that enters a unit leaves it by one stream."""
+
+    unit: int
+    stream: int
+    quantity: int
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What a study file adds to a stream table.
+
+    `tolerances` go by unit (None for any) and by a quantity, "partition" or an equation's name.
+    `errors` are those of the study's own instruments, by variable and number.
+    """
+
+    names: tuple[str, ...] = ()  # free-standing variables and parameters
+    units_of_measure: Mapping[str, str] = field(default_factory=dict)  # of those that state one
+    starts: Mapping[int, float] = field(default_factory=dict)  # by variable
+    formulas: tuple[Formula, ...] = ()
+    partition_formulas: frozenset[str] = frozenset()  # the names of those that state a partition
+    correlations: Mapping[tuple[int, int], float] = field(default_factory=dict)  # by readings
+    splitters: tuple[int, ...] = ()
+    unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
+    parameters: tuple[int, ...] = ()  # the variables of that section
+    stocks: tuple[Stock, ...] = ()
+    rates: Mapping[int, int] = field(default_factory=dict)  # each state's derivative in time
+    period_length: float | None = None  # in the flows' unit of time
+    partitions: tuple[Partition, ...] = ()
+    tolerances: Mapping[tuple[str | None, str], float] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)  # a historian's names, and their tags
+    errors: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
+
+    @property
+    def stock_streams(self) -> list[int]:
+        return [stream for stock in self.stocks for stream in stock]
