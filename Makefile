@@ -15,7 +15,7 @@ QUICK := released published zeros equation_domains bounded sensors reports
 
 test-oldest:
 	$(PYTHON) -m venv .venv/oldest
-	.venv/oldest/bin/python -m pip install --quiet $$($(PYTHON) .ci/oldest.py) pytest openpyxl --editable .
+	.venv/oldest/bin/python -m pip install --quiet $$($(PYTHON) .ci/oldest.py) pytest --editable .
 	.venv/oldest/bin/python -m pytest -q -W ignore::DeprecationWarning $(QUICK:%=tests/test_%.py)
 
 lint: .venv/.dev

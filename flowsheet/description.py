@@ -9,11 +9,12 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from flowsheet.errors import InputError, Origin, check_choice
 
 BELOW_LIMIT = ("half", "zero", "limit", "missing")
+LAYOUTS = ("rows", "columns", "retained", "passing")  # each settles a doubt about a data file
 _BETWEEN_CELLS = "\0"  # which no table's text holds
 
 
@@ -28,6 +29,9 @@ class ReadingOptions:
     sheet: str | None = None
     below_limit: str | None = None
     replicates: bool = False
+    outside: Iterable[str] = ()
+    data: Iterable[Any] = ()  # once they are read, their cells are part of the table
+    layout: str | None = None
 
     def __post_init__(self) -> None:
         if self.rsd is not None and not (isinstance(self.rsd, Real) and 0 < self.rsd < 1e30):
@@ -35,8 +39,15 @@ class ReadingOptions:
         if self.decimal not in (None, "point", "comma", ".", ","):
             raise InputError(f"decimal is {self.decimal!r}. Write 'point' or 'comma'.")
         check_choice("rule for values below a limit", self.below_limit or "half", BELOW_LIMIT)
-        ignore = [self.ignore] if isinstance(self.ignore, str) else self.ignore
-        object.__setattr__(self, "ignore", tuple(ignore))
+        check_choice("layout", self.layout or "rows", LAYOUTS)
+        for name in ("ignore", "outside", "data"):
+            given = getattr(self, name)
+            is_one = (
+                not isinstance(given, Iterable)
+                or isinstance(given, str)
+                or hasattr(given, "columns")
+            )
+            object.__setattr__(self, name, (given,) if is_one else tuple(given))
 
     def stated(self) -> dict[str, Any]:
         """Return those that are set."""
@@ -44,6 +55,13 @@ class ReadingOptions:
 
 
 READING_OPTIONS = tuple(option.name for option in fields(ReadingOptions))
+
+
+class Dialect(NamedTuple):
+    """How a CSV file separates its cells, and writes its numbers."""
+
+    separator: str = ","
+    decimal: str = "."
 
 
 class TypedTable:

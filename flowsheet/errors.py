@@ -4,8 +4,8 @@ A message that offers a setting writes it as Python does, in backticks: `rsd=2`.
 the same advice as its own option.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
@@ -151,6 +151,8 @@ class Origin:
     name: str
     rows: Sequence[object] = ()
     row_word: str = "row"
+    # The cells that were written elsewhere, in a data file or a turned table, by row and column.
+    cells: Mapping[tuple[object, str], Place] = field(default_factory=dict)
 
     def place(self, row: int | None = None, column: str | None = None) -> Place:
         """Name a row (by position), a column or a cell.
@@ -158,6 +160,8 @@ class Origin:
         >>> Origin("plant.csv", [2, 3]).place(1, "flow")
         "plant.csv, row 3, column 'flow'"
         """
+        if row is not None and (elsewhere := self.cells.get((self.rows[row], column or ""))):
+            return elsewhere
         return Place.of(self.name).at(
             None if row is None else self.rows[row], column, self.row_word
         )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
-from flowsheet.description import Description
+from flowsheet.description import Description, Dialect
 from flowsheet.display import Shown
 from flowsheet.errors import InputError, Origin, Place
 from flowsheet.graph import digraph, incidence_matrix
@@ -83,6 +83,7 @@ class Flowsheet(Shown):
     remarks_on_cells: tuple[tuple[str, Sequence[int], str | None], ...] = ()
     files: tuple[Path, ...] = ()  # what it was read from: the table, then the study
     digests: tuple[str, ...] = ()  # each file's SHA-256
+    dialect: Dialect = field(default_factory=Dialect)  # of the table's file
     emptiness: Emptiness | None = None  # None until it is worked out, and if there is none
     basis: float | None = None  # what the feeds sum to, where no flow is measured
 

@@ -10,6 +10,9 @@ import pandas as pd
 import flowbal as fb
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+EXPORTS = (
+    Path(__file__).parent / "exports"
+)  # made-up files, in the layouts that other programs write
 UNTIDY = Path(__file__).parent / "untidy"  # made-up and simulated files, each with one awkwardness
 
 

@@ -124,9 +124,9 @@ def test_names_stay_text_and_errors_add_in_quadrature(read):
 
 
 def test_numbers_in_a_text_column_are_pointed_out(read):
-    sheet = read("stream,from,to,flow,Au\na,,U,1,1.2 g/t\nb,U,,1,1.3 g/t\n")
+    sheet = read("stream,from,to,flow,Au\na,,U,1,1.2 gtt\nb,U,,1,1.3 gtt\n")
     assert sheet.components == ()
-    assert "row 2, column 'Au' (and 1 more): '1.2 g/t' holds a number" in sheet.warnings[0]
+    assert "row 2, column 'Au' (and 1 more): '1.2 gtt' holds a number" in sheet.warnings[0]
 
 
 def test_cobalt_is_not_carbon_monoxide(read):

@@ -23,7 +23,10 @@ def run(loop: Callable[..., None], steps: int, *arguments: Any) -> None:
     if all(array.dtype != object for array in arrays):
         _steps_left -= steps
         if _steps_left < 0:
-            _compiled(loop)(*arguments)
+            try:
+                _compiled(loop, cache=True)(*arguments)
+            except OSError:  # the cache failed while compiling, so the loop has not yet run
+                _compiled(loop, cache=False)(*arguments)
             return
     loop(*map(_quick_to_index, arguments))
 
@@ -34,10 +37,10 @@ def _quick_to_index(argument: Any) -> Any:
 
 
 @functools.cache
-def _compiled(loop: Callable[..., None]) -> Any:
+def _compiled(loop: Callable[..., None], *, cache: bool) -> Any:
     import numba
 
     try:
-        return numba.njit(loop, cache=True, error_model="numpy")
+        return numba.njit(loop, cache=cache, error_model="numpy")
     except RuntimeError:  # there is no writable folder for the cache
         return numba.njit(loop, error_model="numpy")

@@ -113,7 +113,8 @@ def _islands(sheet: Flowsheet) -> Iterator[Finding]:
 
 
 def _self_loops(sheet: Flowsheet) -> Iterator[Finding]:
-    for stream in np.flatnonzero(sheet.source == sheet.target).tolist():
+    is_inside = sheet.source < len(sheet.units)
+    for stream in np.flatnonzero((sheet.source == sheet.target) & is_inside).tolist():
         name, unit = sheet.streams[stream], sheet.units[sheet.source[stream]]
         yield Finding(
             "self_loop",

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Unpack
 
 from analysis.long_jobs.clock import Progress, clock_for
+from flowbal.reports.delimited import dialect_for
 from flowbal.reports.period_files import stream_to
 from flowsheet.basis import with_basis
 from flowsheet.io.timeseries.periods import Periods
@@ -28,9 +29,11 @@ def reconcile_periods(
     readings: Data,
     method: str = "least-squares",
     *,
+    every: str | None = None,
     basis: float | None = None,
     spans: str | Iterable[str] = (),
     out: Path | Iterable[Path] = (),
+    like_input: bool = False,
     keep: bool = True,
     executor: Executor | None = None,
     encoding: str | None = None,
@@ -41,6 +44,9 @@ def reconcile_periods(
     **options: Unpack[MethodOptions],
 ) -> PeriodResults:
     """Reconcile every row of a readings table, total the `spans`, and test the instruments' health.
+
+    `readings` is a path, a DataFrame or a list of those: wide, long, or in pairs of times and
+    values. `every`, such as "1h", averages them into periods of that length.
 
     The method and its options are those of `reconcile`. Periods go to the `out` files (.csv, .json
     or .jsonl) as they finish; without `keep`, the result holds none, and memory stays level.
@@ -54,13 +60,14 @@ def reconcile_periods(
     """
     require_flowsheet(sheet)
     settings = settings_of(method, **options)
-    periods = Periods(sheet, readings, encoding=encoding, decimal=decimal, dates=dates)
+    periods = Periods(sheet, readings, encoding=encoding, decimal=decimal, dates=dates, every=every)
     periods.sheet = with_basis(periods.sheet, basis)
     spans = [spans] if isinstance(spans, str) else list(spans)
     run, kept = Run(periods, settings, spans, clock_for(time_limit, progress)), []
     with contextlib.ExitStack() as stack:
         paths = [out] if isinstance(out, str | os.PathLike) else out
-        streams = [stack.enter_context(stream_to(path, periods.sheet)) for path in paths]
+        dialect = dialect_for(sheet, like_input=like_input)
+        streams = [stack.enter_context(stream_to(path, periods.sheet, dialect)) for path in paths]
         for batch in run.batches(executor):
             for stream in streams:
                 stream.add(batch)

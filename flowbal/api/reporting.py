@@ -44,11 +44,18 @@ def summary(result: object, rows: int | None = 100) -> str:
     return as_summary(ready_to_show(result), rows)
 
 
-def write(result: Document, path: str | os.PathLike[str], *, plot: str | None = None) -> None:
+def write(
+    result: Document,
+    path: str | os.PathLike[str],
+    *,
+    plot: str | None = None,
+    like_input: bool = False,
+) -> None:
     """Write a result as `.csv` (the variables), `.json`, `.xlsx` or `.html`, by the extension.
 
     `.png`, `.svg` and `.pdf` take its plot, of the kind that `plot` names. An existing file is
-    replaced only once the new one is complete. To write a plant, use `save`.
+    replaced only once the new one is complete. With `like_input`, a CSV file has the separator
+    and the decimal mark of the plant's table. To write a plant, use `save`.
     """
     from flowbal.reports.content import subject_of
     from flowbal.reports.files import write_result
@@ -56,7 +63,7 @@ def write(result: Document, path: str | os.PathLike[str], *, plot: str | None = 
     subject_of(result)
     if Path(path).suffix.casefold() in (".xlsx", ".html") or plot == "partition":
         result = ready_to_show(result, in_full=True)
-    write_result(result, path, plot)
+    write_result(result, path, plot, like_input)
 
 
 def plot(result: object, ax: Any = None, kind: str | None = None) -> Any:

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import errno
 import os
 import shutil
 import sys
@@ -30,6 +31,9 @@ def add_input(parser: Parser, name: str, kind: str) -> None:
     parser.add_argument("file", metavar=name, help=kind)
     add("--rsd", type=float, metavar="PERCENT", help="the error of readings that state none")
     add_list(add, "--ignore", "COLUMN", "skip a column (repeatable)")
+    add_list(add, "--data", "FILE", "add readings by stream from another table (repeatable)")
+    add("--layout", help="if a data file is in doubt: rows, columns, retained or passing")
+    add_list(add, "--outside", "NAMES", "units that stand for the outside, as in Mine,Market")
     add("--sheet", metavar="NAME", help="the worksheet, if several hold a table")
     add("--below-limit", metavar="RULE", help="for <0.01: half (default), zero, limit or missing")
     add("--replicates", action="store_true", help="take unstated errors from repeated rows")
@@ -49,6 +53,11 @@ def add_output(parser: Parser, more: str = "") -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add_list(add, "--out", "FILE", "write .csv, .xlsx, .json, .html or a plot (repeatable)" + more)
+    add(
+        "--like-input",
+        action="store_true",
+        help="give a .csv the input's separator and decimal mark",
+    )
 
 
 def add_list(add: Callable[..., object], flag: str, kind: str, purpose: str) -> None:
@@ -98,7 +107,7 @@ def report(result: Any, options: Options) -> None:
     for path in sorted(
         options.out, key=lambda path: not path.casefold().endswith((".toml", *PICTURES))
     ):
-        fb.write(result, path, plot=getattr(options, "plot", None))
+        fb.write(result, path, plot=getattr(options, "plot", None), like_input=options.like_input)
     if options.json:
         show(to_json(result.to_dict()))
     else:
@@ -112,8 +121,14 @@ def show_summary(result: Any, options: Options) -> None:
 def show(text: str) -> None:
     try:
         print(as_options(text.rstrip("\n")), flush=True)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        # The reader, such as `head`, has seen enough. Windows calls that an invalid argument.
+        if error.errno not in (errno.EPIPE, errno.EINVAL) and not isinstance(
+            error, BrokenPipeError
+        ):
+            raise fb.InputError(f"The output can't be written ({error.strerror}).") from None
+        with contextlib.suppress(OSError, AttributeError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextlib.contextmanager

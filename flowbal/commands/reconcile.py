@@ -59,7 +59,13 @@ def add(parser: Parser) -> None:
         help="for a picture: adjustments, corrections, partition or flowsheet",
     )
     add = parser.add_argument_group("many periods").add_argument
-    add("--readings", metavar="TABLE", help="reconcile each row of this table")
+    add(
+        "--readings",
+        action="append",
+        metavar="TABLE",
+        help="reconcile each period of this (repeatable)",
+    )
+    add("--every", metavar="LENGTH", help="average the readings into periods, as in 1h or 8h")
     add_list(add, "--span", "FIRST..LAST", "total these periods; by default, all")
     add_dates(add)
     add("--jobs", type=int, metavar="N", help="use so many processes")
@@ -81,7 +87,7 @@ def _settings(options: Options, *more: str) -> dict[str, Any]:
 def _one(sheet: "fb.Flowsheet", options: Options) -> Any:
     from analysis.long_jobs.executors import executor_for
 
-    needs = ("span", "dates") if options.monte_carlo else ("span", "dates", "jobs", "scheduler")
+    needs = ["span", "dates", "every"] + ([] if options.monte_carlo else ["jobs", "scheduler"])
     if stray := [name for name in needs if getattr(options, name)]:
         raise fb.InputError(f"--{stray[0]} belongs to --readings. Add that, or leave it out.")
     settings = _settings(options, "figures", "monte_carlo", "seed")
@@ -107,10 +113,10 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
         raise fb.InputError(
             "--covariance, --figures and --monte-carlo are for one period, without --readings."
         )
-    check_outputs(options, [Path(options.readings)])
+    check_outputs(options, [Path(table) for table in options.readings])
     streamed = [path for path in options.out if path.casefold().endswith(STREAMED)]
     others = [path for path in options.out if path not in streamed]
-    settings = _settings(options, "readings", "encoding", "decimal", "dates")
+    settings = _settings(options, "readings", "encoding", "decimal", "dates", "every", "like_input")
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(ValueError):  # only the main thread may handle signals
             stack.callback(
@@ -130,7 +136,7 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
                 **settings,
             )
         for path in others:
-            fb.write(result, path)
+            fb.write(result, path, like_input=options.like_input)
         if not options.json:
             show_summary(result, options)
             return result

@@ -10,7 +10,7 @@ from typing import Any
 import orjson
 
 from flowbal.reports.content import content_of, subject_of
-from flowbal.reports.delimited import to_csv
+from flowbal.reports.delimited import dialect_for, to_csv
 from flowbal.reports.plots.choice import picture
 from flowsheet.errors import InputError
 from flowsheet.io.replacing import replace_file
@@ -20,7 +20,9 @@ from flowsheet.wording import listing
 PICTURES = (".png", ".svg", ".pdf")
 
 
-def write_result(result: Document, path: str | os.PathLike[str], plot: str | None) -> None:
+def write_result(
+    result: Document, path: str | os.PathLike[str], plot: str | None, like_input: bool
+) -> None:
     """Write a result in the form that the path's extension names."""
     subject_of(result)
     suffix = (file := check_destination(path, inputs_of(result))).suffix.casefold()
@@ -36,7 +38,8 @@ def write_result(result: Document, path: str | os.PathLike[str], plot: str | Non
         data = to_json(result.to_dict()).encode()
     elif suffix == ".csv":
         content = content_of(result)
-        data = to_csv((content.filled or content.tables)[0].rows)
+        dialect = dialect_for(getattr(result, "sheet", None), like_input=like_input)
+        data = to_csv((content.filled or content.tables)[0].rows, dialect)
     elif suffix == ".xlsx":
         from flowbal.reports.workbook import workbook
 

@@ -11,7 +11,9 @@ from flowsheet.errors import InputError, Origin
 from flowsheet.graph import ENDS
 from flowsheet.io.frames_and_graphs import cell_text
 from flowsheet.io.stream_table.build import build_flowsheet
-from flowsheet.io.stream_table.grid import Grid, read_grid
+from flowsheet.io.stream_table.grid import Grid
+from flowsheet.io.stream_table.layouts import read_grid
+from flowsheet.io.stream_table.tidying import tidied
 from flowsheet.io.study.build import STUDY_KEYS, add_study, declares_variables
 from flowsheet.io.study.document import Section, check_format, parse_document, read_document
 from flowsheet.io.study.hints import check_declared, hints_of
@@ -20,15 +22,22 @@ from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
 from flowsheet.readings import Readings
 
 TABLE_KEYS = ("table", *READING_OPTIONS)  # those of a study file that are about its table
+_LISTS = ("ignore", "outside", "data")  # to which the options add
 
 
 def assembled(grid: Grid | None, options: ReadingOptions, study: Section) -> Flowsheet:
     """Return the plant of a table's cells and a study's sections. Either may be missing."""
     check_format(study)
     study.allow(STUDY_KEYS)
+    digests: dict[Path, str] = {}
+    grid = grid and tidied(grid, options)
+    if grid and options.data:
+        from flowsheet.io.data_files.merging import with_data
+
+        grid, digests = with_data(grid, options)
     description = Description(
         table=None,
-        options=options,
+        options=replace(options, data=(), layout=None),
         study=copy.deepcopy(study.value or {}),
         study_text=study.source,
         study_name=study.file,
@@ -37,6 +46,7 @@ def assembled(grid: Grid | None, options: ReadingOptions, study: Section) -> Flo
         sheet = _without_streams(description, grid.origin if grid else Origin(study.file))
     else:
         sheet = build_flowsheet(grid, description, hints_of(study))
+    sheet = replace(sheet, files=tuple(digests), digests=tuple(digests.values()))
     if not study.value:
         return sheet
     check_declared(sheet, study)
@@ -45,12 +55,14 @@ def assembled(grid: Grid | None, options: ReadingOptions, study: Section) -> Flo
 
 def read_table(path: Path, options: ReadingOptions) -> Flowsheet:
     """Read a stream table, with the study that a saved workbook may hold."""
-    grid = read_grid(path, options.encoding, options.decimal, options.sheet)
+    grid = read_grid(path, options)
     study = Section(None, "the study")
     if grid.study_text is not None:
         study, options = _split(parse_document(grid.study_text, str(path)), options)
     sheet = assembled(grid, options, study)
-    return replace(sheet, files=(path.resolve(),), digests=(grid.digest,))
+    return replace(
+        sheet, files=(*sheet.files, path.resolve()), digests=(*sheet.digests, grid.digest)
+    )
 
 
 def read_study(path: Path, options: ReadingOptions) -> Flowsheet:
@@ -64,7 +76,7 @@ def read_study(path: Path, options: ReadingOptions) -> Flowsheet:
         table = path.parent / document["table"].text().replace("\\", "/")
         if not table.is_file():
             document["table"].fail(f"there is no file {table}. Give its path from this folder.")
-        grid = read_grid(table, options.encoding, options.decimal, options.sheet)
+        grid = read_grid(table, options)
         files, digests = [table.resolve(), *files], [grid.digest, *digests]
         if grid.study_text is not None:
             warnings.append(f"{table}: the study in this workbook gives way to {path.name}.")
@@ -72,18 +84,29 @@ def read_study(path: Path, options: ReadingOptions) -> Flowsheet:
         document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
     sheet = assembled(grid, options, study)
     warnings += sheet.warnings
-    return replace(sheet, files=tuple(files), digests=tuple(digests), warnings=tuple(warnings))
+    return replace(
+        sheet,
+        files=(*sheet.files, *files),
+        digests=(*sheet.digests, *digests),
+        warnings=tuple(warnings),
+    )
 
 
 def _split(document: Section, options: ReadingOptions) -> tuple[Section, ReadingOptions]:
     """Return a study's own sections, and the options with what it adds to them."""
     check_format(document)
     document.allow(STUDY_KEYS + TABLE_KEYS)
-    ignored = [entry.text() for entry in document["ignore"].items()]
-    options = replace(options, ignore=dict.fromkeys([*options.ignore, *ignored]))
+    lists = {key: [entry.text() for entry in document[key].items()] for key in _LISTS}
+    folder = Path(document.file).parent
+    options = replace(
+        options,
+        ignore=dict.fromkeys([*options.ignore, *lists["ignore"]]).keys(),
+        outside=dict.fromkeys([*options.outside, *lists["outside"]]).keys(),
+        data=[*(folder / name.replace("\\", "/") for name in lists["data"]), *options.data],
+    )
     readers = {"rsd": Section.number, "replicates": Section.flag}
     for name in READING_OPTIONS:
-        if name != "ignore" and (entry := document[name]) and not getattr(options, name):
+        if name not in _LISTS and (entry := document[name]) and not getattr(options, name):
             value = readers.get(name, Section.text)(entry)  # type: ignore[operator]
             try:
                 options = replace(options, **{name: value})

@@ -1,5 +1,6 @@
 """Writing a file so that a failure leaves the old one whole."""
 
+import contextlib
 import os
 import shutil
 import uuid
@@ -26,11 +27,33 @@ def replace_file(
                 check(draft)
             if file.exists():
                 shutil.copymode(file, draft)
-            draft.replace(file)
+            put_in_place(draft, file, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise unwritable(path, error) from None
+
+
+def put_in_place(draft: Path, file: Path, path: object) -> None:
+    """Replace a file by a finished draft. If another program holds it, keep the draft beside it."""
+    try:
+        draft.replace(file)
+    except PermissionError as error:
+        spare = file
+        while spare.exists():
+            spare = spare.with_suffix(".new" + file.suffix)
+        with contextlib.suppress(OSError):
+            draft = draft.rename(spare)
+        where = (
+            f" What was to go there is in {draft}."
+            if draft == spare or draft.name[0] != "."
+            else ""
+        )
+        raise InputError(
+            f"can't be replaced ({error.strerror}). Close it if another program, such as Excel, "
+            f"has it open.{where}",
+            path,
+        ) from None
 
 
 def unwritable(path: object, error: OSError) -> InputError:

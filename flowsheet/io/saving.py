@@ -75,6 +75,8 @@ def _with_options_written_in(
     grid, options = Grid.of(table), sheet.description.options
     found = sort_columns(grid, options.ignore, (), Log(grid.origin))
     header, columns = grid.header, grid.columns
+    for end in (found.plain[name] for name in ("from", "to")) if options.outside else ():
+        columns[end] = list(sheet.table[found.headings[end].name])
     for place in found.ignored:
         if found.headings[place].unit != IGNORED:
             header[place] += f" ({IGNORED})"

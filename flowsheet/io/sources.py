@@ -30,8 +30,15 @@ def read(
     sheet: str | None = None,
     below_limit: str | None = None,
     replicates: bool = False,
+    data: Any = (),
+    outside: Iterable[str] = (),
+    layout: str | None = None,
 ) -> Flowsheet:
-    """Read a stream table (CSV, xlsx, xls or ods) or a study file (`.toml`).
+    """Read a stream table (CSV, or a workbook of any kind) or a study file (`.toml`).
+
+    `data` adds readings by stream from other tables: a path, a DataFrame, or a list of those.
+    `layout` settles a doubt about one: "rows" or "columns", and "retained" or "passing". `outside`
+    names the units that stand for the outside.
 
     `rsd` is the error, in percent, of readings that state none. `ignore` names columns to skip.
     `encoding` and `decimal` ("point" or "comma") settle what the file itself leaves open, and
@@ -53,6 +60,9 @@ def read(
         sheet=sheet,
         below_limit=below_limit,
         replicates=replicates,
+        data=data,
+        outside=outside,
+        layout=layout,
     )
     if Path(path).suffix.casefold() == ".toml":
         return read_study(Path(path), options)
@@ -67,6 +77,8 @@ def from_frame(
     study: Mapping[str, Any] | None = None,
     below_limit: str | None = None,
     replicates: bool = False,
+    data: Any = (),
+    outside: Iterable[str] = (),
 ) -> Flowsheet:
     """Make a flowsheet from a DataFrame with the columns of a stream table.
 
@@ -77,7 +89,14 @@ def from_frame(
     <Flowsheet the DataFrame: 2 streams, 1 unit>
     """
     grid = frame_to_grid(frame)
-    options = ReadingOptions(rsd=rsd, ignore=ignore, below_limit=below_limit, replicates=replicates)
+    options = ReadingOptions(
+        rsd=rsd,
+        ignore=ignore,
+        below_limit=below_limit,
+        replicates=replicates,
+        data=data,
+        outside=outside,
+    )
     study = frame.attrs.get("study") if study is None else study
     return assembled(grid, options, Section(study, "the study"))
 

@@ -166,7 +166,10 @@ def diagnose_plant(periods: Periods, settings: Settings, clock: Clock) -> Interv
     sheet, block = periods.sheet, periods.whole()
     variable, rows = sheet.readings.variable, np.arange(len(block.rows))
     tol = with_defaults(
-        periods.tol(block.values), block.values, periods.sd(block.values), settings.rtol
+        periods.tol(block.values, block.limits),
+        block.values,
+        periods.sd(block.values, block.limits),
+        settings.rtol,
     )
     require_tolerances(
         sheet,

@@ -31,6 +31,7 @@ class Batch:
     def __init__(self, block: Block, size: int, method: str, confidence: float) -> None:
         count = len(block.labels)
         self.labels, self.times, self.copies = block.labels, block.times, block.copies
+        self.coverage = block.coverage
         self.method, self.confidence = method, confidence
         self.has_ranges = method in RANGE_METHODS
         names = _COLUMNS if self.has_ranges else _COLUMNS[:4]
@@ -121,6 +122,7 @@ class Batch:
                     passed=verdict,
                 ),
                 unsteady=bool(self.unsteady[row]),
+                coverage=None if np.isnan(self.coverage[row]) else float(self.coverage[row]),
                 warnings=self.warnings.get(row, ()),
                 variables=Records(
                     Value,
@@ -154,6 +156,10 @@ class Batch:
                 "poorly determined", ((row, tags[v]) for row, v in np.argwhere(self.poor).tolist())
             ),
             dict.fromkeys(np.flatnonzero(self.unsteady).tolist(), "unsteady"),
+            {
+                row: f"a tag had data for {self.coverage[row]:.0%} of it"
+                for row in np.flatnonzero(self.coverage < 0.9).tolist()
+            },
             {row: f"not solved: {error}" for row, error in self.errors.items()},
         ):
             notes |= {
@@ -172,7 +178,9 @@ class Batch:
         numbers = np.column_stack(
             [self.objective, self.tests()[1], values.reshape(len(values), -1)]
         )
-        return ["chi-square", "p-value", *names], numbers
+        if np.isnan(self.coverage).all():
+            return ["chi-square", "p-value", *names], numbers
+        return ["chi-square", "p-value", *names, "coverage"], np.c_[numbers, self.coverage]
 
     def to_frame(self, sheet: Flowsheet) -> pd.DataFrame:
         import pandas as pd

@@ -73,9 +73,9 @@ class Joined:
         values, labels = self._values[places], [self.block.labels[row] for row in rows.tolist()]
         self._clock.tell(f"reconciling {labels[0]} to {labels[-1]} together")
         steps = np.r_[np.nan, self._steps[places[1:]]]
-        unrolled = Unrolled(
-            periods.sheet, labels, values, periods.sd(values), periods.tol(values), steps
-        )
+        limits = self.block.limits[rows]
+        sd, tol = periods.sd(values, limits), periods.tol(values, limits)
+        unrolled = Unrolled(periods.sheet, labels, values, sd, tol, steps)
         try:
             if not len(unrolled.sheet.readings):
                 raise NoSolutionError("there are no readings.")

@@ -47,6 +47,7 @@ class Period(Result[Value]):
     degrees_of_redundancy: int | None
     global_test: GlobalTest
     unsteady: bool
+    coverage: float | None  # if readings were averaged, the least share of it that a tag had data
     warnings: tuple[str, ...]
     variables: Records[Value]
     details: Mapping[str, Any] = field(repr=False)
@@ -64,16 +65,17 @@ class Total:
     span: str
     stream: str
     quantity: str
-    total: float | None  # None if any period lacks it
+    total: float | None  # over the periods that all the span's totals share; None if one lacks it
     total_sd: float | None  # with errors independent from period to period
     persistent_sd: float | None  # the most, if they all lean the same way
     lower: float | None
     upper: float | None
-    periods: int  # that have it
+    periods: int  # of those, the ones that have it
     periods_without: int
     partial: float  # their sum
     poorly_determined: bool  # whether `total_sd` exceeds the total
     unit_of_measure: str | None
+    wherever_known: float  # its sum over every period that has it, which no other need share
 
 
 @dataclass(frozen=True, eq=False)

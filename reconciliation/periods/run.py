@@ -11,6 +11,7 @@ from analysis.long_jobs.clock import Clock
 from analysis.long_jobs.executors import in_order
 from flowsheet.arrays import Floats
 from flowsheet.equations.balances import balances_of
+from flowsheet.errors import FlowbalError, InputError, NoSolutionError
 from flowsheet.io.timeseries.periods import Periods, with_readings
 from flowsheet.io.timeseries.table import Block
 from flowsheet.wording import counted
@@ -44,6 +45,7 @@ class Run:
         else:
             require_errors(plant)
         watched = [k for k in periods.in_table if plant.readings.sd[k] != 0]
+        watched = [k for k in watched if k not in periods.held_for_long]
         self._watch = Watch(watched, [sheet.instrument(k) for k in watched])
         self._totals = Totals(sheet, [Span(text, periods.series) for text in spans or [".."]])
         self._evidence: Evidence | None = None
@@ -51,6 +53,7 @@ class Run:
         self._sums, self._labels = np.zeros((2, len(ones))), dict[int, str]()
         self._remarks: list[Remark] = []
         self._warnings: list[str] = []
+        self._first_error = ""
         self._zeros: dict[tuple[str, str], ZeroTally] = {}
 
     def batches(self, executor: Executor | None) -> Iterator[Batch]:
@@ -80,9 +83,16 @@ class Run:
         """A slow period goes by itself, so that it is on disk as soon as it is done."""
         start, periods, is_shared = 0, self._periods, job.is_shared
         for block in periods.blocks():
-            count, sd = len(block.rows), periods.sd(block.values)
-            tol = np.broadcast_to(np.nan, sd.shape) if is_shared else periods.tol(block.values)
-            unsteady, width = self._watch.follow(block, sd), bin_width(start + count, sd.shape[1])
+            count, sd = len(block.rows), periods.sd(block.values, block.limits)
+            tol = (
+                np.broadcast_to(np.nan, sd.shape)
+                if is_shared
+                else periods.tol(block.values, block.limits)
+            )
+            unsteady, width = (
+                self._watch.follow(_without_limits(block), sd),
+                bin_width(start + count, sd.shape[1]),
+            )
             self._note(block, start, width)
             for rows in [slice(0, count)] if is_shared else (slice(k, k + 1) for k in range(count)):
                 marks[start + rows.start] = unsteady[rows]
@@ -103,7 +113,9 @@ class Run:
     def _joined(self) -> Batch:
         joined = Joined(self._periods, self._settings, self._clock)
         block, batch = joined.block, joined.batch
-        batch.unsteady = self._watch.follow(block, self._periods.sd(block.values))
+        batch.unsteady = self._watch.follow(
+            _without_limits(block), self._periods.sd(block.values, block.limits)
+        )
         self._note(block, 0, 1)
         self._count(batch)
         self._objective, self._counts["freedom"] = joined.overall()
@@ -125,6 +137,8 @@ class Run:
         )
         counts.update(unsteady=int(batch.unsteady.sum()), freedom=int(batch.freedom[tested].sum()))
         counts.update(warned=sum(map(bool, batch.warnings.values())))
+        for row, error in list(batch.errors.items())[:1]:
+            self._first_error = self._first_error or f"In {batch.labels[row]}: {error}"
         self._objective += float(batch.objective[tested].sum())
         for key, rows in batch.zeros.items():
             seen = self._zeros.get(key, ZeroTally(*key, periods=0, first=batch.labels[min(rows)]))
@@ -133,8 +147,17 @@ class Run:
             remarks = batch.remarks(self._periods.sheet).items()
             self._remarks += [Remark(batch.labels[row], text) for row, text in remarks]
 
+    def _failure(self) -> FlowbalError:
+        """A run that solves no period is an error, and the table's warnings often say why."""
+        said = "\n".join([f"no period was solved. {self._first_error}", *self._periods.warnings()])
+        if not self._sums[1][self._periods.in_table].any():
+            return InputError(said, self._periods.series.name)
+        return NoSolutionError(f"{self._periods.series.name}: {said}")
+
     def result(self, kept: Sequence[Batch]) -> PeriodResults:
         sheet, counts, settings = self._periods.sheet, self._counts, self._settings
+        if counts["unsolved"] == counts["periods"]:
+            raise self._failure()
         warnings, health = (
             [*self._periods.warnings(), *self._warnings, *self._totals.warnings()],
             None,
@@ -184,3 +207,8 @@ class Run:
             zeros=tuple(self._zeros.values()),
             _batches=tuple(kept),
         )
+
+
+def _without_limits(block: Block) -> Block:
+    """Readings below a detection limit are all alike, and are no frozen signal."""
+    return replace(block, values=np.where(np.isnan(block.limits), block.values, np.nan))

@@ -1,6 +1,7 @@
 """What each stream carried over chosen spans of periods."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from flowsheet.quantities import CONDITIONS, Quantity
 from flowsheet.records import Records
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.result import Total
+
+_MOST_KEPT = 1_000_000  # patterns times variables; periods with yet other gaps are left out
 
 
 class Span:
@@ -63,14 +66,40 @@ def amounts(sheet: Flowsheet, values: Floats) -> Floats:
     return table.reshape(*values.shape[:-1], -1)
 
 
+class _Sums:
+    """What some periods add up to, by variable."""
+
+    def __init__(self, size: int) -> None:
+        self.periods, self.known, self.parts = 0, np.zeros(size), np.zeros((5, size))
+
+    def add(self, value: Floats, sd: Floats, lower: Floats, upper: Floats) -> None:
+        self.periods += len(value)
+        self.known += (~np.isnan(value)).sum(axis=0)
+        self.parts += [part.sum(axis=0) for part in (np.nan_to_num(value), sd**2, sd, lower, upper)]
+
+    @property
+    def is_whole(self) -> Mask:
+        return np.asarray((self.known == self.periods) & (self.periods > 0))
+
+
 class Totals:
+    """Sums that can be compared, since all those of a span cover the same periods.
+
+    Which periods those are is known only at the end. So the sums are kept apart for each pattern
+    of gaps, of which a plant has few.
+    """
+
     def __init__(self, sheet: Flowsheet, spans: Sequence[Span]) -> None:
         self._sheet, self.spans = sheet, spans
-        self._sums = np.zeros((7, len(spans), sheet.layout.size))
+        is_material = (sheet.is_balanced | sheet.is_amount) & ~sheet.quantities.are(*CONDITIONS)
+        self._shown = np.tile(is_material, (len(sheet.streams), 1))
+        self._shown[sheet.study.stock_streams] = False
+        self._patterns: list[dict[bytes, _Sums]] = [{} for _ in spans]
+        self._every = [_Sums(int(self._shown.sum())) for _ in spans]
         self.variance: Floats | None = None  # given as a whole, where periods are not independent
 
     def add(self, batch: Batch) -> list[Mask]:
-        """Add a batch, and return the periods that each span took from it."""
+        """Add a batch, and return the periods of it that each span's totals cover so far."""
         sheet, size = self._sheet, self._sheet.layout.size
         value = amounts(sheet, batch.columns["estimate"])
         sd = batch.columns["estimate_sd"][:, :size] if batch.amount_sd is None else batch.amount_sd
@@ -80,66 +109,97 @@ class Totals:
         is_stopped = (batch.columns["estimate"][:, flows] == 0) & (doubt == 0)
         is_stopped &= np.tile(~sheet.is_amount, len(sheet.streams))
         value = np.where(is_stopped, 0.0, value)
-        ends = [value[:, :1] * np.nan] * 2
+        ends = [value * np.nan, value * np.nan]
         if batch.has_ranges:  # a product's ends come from the factors' if none is negative
             lower = np.where(batch.columns["lower"] < 0, np.nan, 0) if sheet.has_assays else 0
             ends = [amounts(sheet, batch.columns[end] + lower) for end in ("lower", "upper")]
             ends = [np.where(is_stopped, 0.0, end) for end in ends]
         else:
             sd = np.where(is_stopped, 0.0, sd)
+        parts = [part[:, self._shown.ravel()] for part in (value, sd, *ends)]
+        gaps = np.isnan(parts[0])
         members = [span.holds(batch) & ~batch.copies for span in self.spans]
-        for number, rows in enumerate(members):
-            known, spread = ~np.isnan(value[rows]), sd[rows]
-            parts = known, ~known, np.where(known, value[rows], 0), spread**2, spread
-            self._sums[:5, number] += [part.sum(axis=0) for part in parts]
-            self._sums[5:, number] += [end[rows].sum(axis=0) for end in ends]
-        return members
+        for every, patterns, rows in zip(self._every, self._patterns, members, strict=True):
+            every.add(*(part[rows] for part in parts))
+            alike = defaultdict(list)
+            keys = map(bytes, np.packbits(gaps[rows], axis=1))
+            for row, key in zip(np.flatnonzero(rows).tolist(), keys, strict=True):
+                alike[key].append(row)
+            for key, own in alike.items():
+                if key in patterns or len(patterns) * gaps.shape[1] < _MOST_KEPT:
+                    sums = patterns.setdefault(key, _Sums(gaps.shape[1]))
+                    sums.add(*(part[own] for part in parts))
+        return [rows & ~gaps[:, self._compared(k)].any(axis=1) for k, rows in enumerate(members)]
 
-    def warnings(self) -> list[str]:
-        counts = (
-            self._sums[:2, :, :1].sum(axis=(0, 2))
-            if self._sheet.streams
-            else np.ones(len(self.spans))
-        )
-        return [
-            f"The span {span.name} "
-            f"{'ends at no label, and runs to the end' if count else 'holds no period'}. "
-            "Check its labels."
-            for span, count in zip(self.spans, counts, strict=True)
-            if not count or span.is_unfinished
-        ]
+    def _compared(self, span: int) -> Mask:
+        """Choose the variables that a period must have, to count in a span's totals.
+
+        The best known come first. One that would leave under half of the periods is passed over.
+        """
+        every, patterns = self._every[span], list(self._patterns[span].values())
+        compared = every.is_whole
+        has = np.array([sums.is_whole for sums in patterns]).reshape(len(patterns), len(compared))
+        counts, left = np.array([sums.periods for sums in patterns]), np.ones(len(patterns), bool)
+        solved = int(counts[has.any(axis=1)].sum()) if patterns else 0
+        for variable in np.argsort(-every.known, kind="stable").tolist():
+            if every.known[variable] and not compared[variable]:
+                remaining = left & has[:, variable]
+                if 2 * counts[remaining].sum() >= solved:
+                    compared[variable], left = True, remaining
+        return compared
+
+    def _common(self, span: int) -> _Sums:
+        """Return the sums over the periods that have every compared variable."""
+        compared = self._compared(span)
+        if self._every[span].is_whole[compared].all():
+            return self._every[span]
+        common = _Sums(len(compared))
+        for sums in self._patterns[span].values():
+            if sums.is_whole[compared].all():
+                common.periods += sums.periods
+                common.known, common.parts = common.known + sums.known, common.parts + sums.parts
+        return common
+
+    def warnings(self) -> Iterator[str]:
+        for number, span in enumerate(self.spans):
+            every, common = self._every[number].periods, self._common(number).periods
+            if not every or span.is_unfinished:
+                fault = "ends at no label, and runs to the end" if every else "holds no period"
+                yield f"The span {span.name} {fault}. Check its labels."
+            if common < every:
+                yield (
+                    f"The totals of the span {span.name} cover {common:,} of its {every:,} periods. "
+                    "The others have gaps, and are left out of every total, so that all compare."
+                )
 
     def records(self) -> Records[Total]:
-        sheet = self._sheet
-        is_material = (sheet.is_balanced | sheet.is_amount) & ~sheet.quantities.are(*CONDITIONS)
-        shown = np.tile(is_material, (len(sheet.streams), 1))
-        shown[sheet.study.stock_streams] = False
-        sums = self._sums.copy()
-        sums[3] = sums[3] if self.variance is None else self.variance
-        known, lacking, partial, variance, linear, lower, upper = sums[..., shown.ravel()].reshape(
-            7, -1
-        )
-        quantities = np.tile(np.nonzero(shown)[1], len(self.spans))
+        sheet, spans, shown = self._sheet, range(len(self.spans)), self._shown
+        common, size = [self._common(span) for span in spans], int(shown.sum())
+        value, variance, linear, lower, upper = np.hstack([sums.parts for sums in common])
+        if self.variance is not None:
+            variance = self.variance[:, shown.ravel()].ravel()
+        quantities = np.tile(np.nonzero(shown)[1], len(spans))
         length = sheet.period_lengths[quantities]
+        whole = np.where(np.hstack([sums.is_whole for sums in common]), length, np.nan)
+        known = np.hstack([sums.known for sums in common]).astype(np.int64)
         units = [_unit_of_total(sheet, quantity) for quantity in sheet.quantities]
-        whole = np.where((lacking == 0) & (known > 0), length, np.nan)
-        keys = [sheet.key(variable) for variable in sheet.layout[shown].tolist()] * len(self.spans)
+        keys = [sheet.key(variable) for variable in sheet.layout[shown].tolist()] * len(spans)
         return Records(
             Total,
-            span=[span.name for span in self.spans for _ in range(int(shown.sum()))],
+            span=[span.name for span in self.spans for _ in range(size)],
             stream=[stream for stream, _ in keys],
             quantity=[quantity for _, quantity in keys],
-            total=partial * whole,
+            total=value * whole,
             total_sd=np.sqrt(variance) * whole,
             persistent_sd=linear * whole,
             lower=lower * length,
             upper=upper * length,
-            periods=known.astype(np.int64),
-            periods_without=lacking.astype(np.int64),
-            partial=partial * length,
-            poorly_determined=(np.sqrt(variance) * whole > np.abs(partial * whole))
-            & (partial != 0),
+            periods=known,
+            periods_without=np.repeat([sums.periods for sums in self._every], size) - known,
+            partial=value * length,
+            poorly_determined=(np.sqrt(variance) * whole > np.abs(value * whole)) & (value != 0),
             unit_of_measure=[units[quantity] for quantity in quantities.tolist()],
+            wherever_known=np.hstack([sums.parts[0] for sums in self._every]) * length,
         )
 
 

@@ -81,7 +81,7 @@ class _DataSets:
         self.sheet, self.warnings = periods.sheet, periods.warnings()
         self.labels, self.values = [block.labels[k] for k in kept], block.values[kept]
         self.origin = Origin(periods.series.name, [block.rows[k] for k in kept])
-        self.sd = periods.sd(self.values)
+        self.sd = periods.sd(self.values, block.limits[kept])
         self._settle_zeros()
         self.relative = np.where(periods.stated["sd"] > 0, np.nan, periods.stated["rsd"])
 

@@ -126,7 +126,7 @@ def _total(row: Row) -> dict[str, str]:
     cells["if errors persist>"] = short(row["persistent_sd"], 3)
     for heading, end in (("from>", "lower"), ("to>", "upper")):
         cells[heading] = "" if row[end] is None else outward(row[end], end == "upper")
-    partial = f"unknown in {lacking:,}; the other {row['periods']:,} give {figure(row['partial'])}"
-    if lacking:
+    partial = f"known in only {row['periods']:,} of {row['periods'] + lacking:,} periods"
+    if row["total"] is None:
         return cells | {"": partial if row["periods"] else "unknown"}
     return cells | {"": POOR if row["poorly_determined"] else ""}

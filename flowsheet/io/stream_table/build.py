@@ -57,6 +57,7 @@ def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> 
         row_units={name: own.by_row for name, own in table.units.items() if own.by_row},
         warnings=(*grid.warnings, *log.warnings),
         remarks_on_cells=tuple(log.remarks),
+        dialect=grid.dialect,
     )
 
 

@@ -16,7 +16,11 @@ ERROR_ROLES = ("sd", "rsd", "cap", "tol", "rtol")
 _ROLES = ("value", *ERROR_ROLES, "min", "max", "design")
 _IN_PERCENT = {"sd": "rsd", "tol": "rtol"}
 # For each rule: the value, its rms error and its largest error, as shares of the limit.
-_BELOW = {"half": (0.5, 12**-0.5, 0.5), "zero": (0, 3**-0.5, 1), "limit": (1, 3**-0.5, 1)}
+BELOW_LIMIT_RULES = {
+    "half": (0.5, 12**-0.5, 0.5),
+    "zero": (0, 3**-0.5, 1),
+    "limit": (1, 3**-0.5, 1),
+}
 
 
 class QuantityCells:
@@ -59,7 +63,14 @@ class QuantityCells:
         if role == "value" and "<" in text:
             self.below = np.array([cell.startswith("<") and len(cell) > 1 for cell in cells])
             cells = [cell.removeprefix("<").lstrip("= ") or cell for cell in cells]
-        values = parse_column(cells, self._heading(role), mark, self._log, role in ("min", "max"))
+        values = parse_column(
+            cells,
+            self._heading(role),
+            mark,
+            self._log,
+            infinite=role in ("min", "max"),
+            is_reading=role == "value",
+        )
         self.numbers[role] = values
         faulty, remedy = values < 0, "an error can't be negative"
         if role not in ERROR_ROLES:
@@ -125,18 +136,26 @@ class QuantityCells:
         if not self.below.any():
             return
         numbers, rows = self.numbers, np.flatnonzero(self.below).tolist()
-        limit, (share, spread, reach) = numbers["value"][rows], _BELOW.get(rule, (np.nan,) * 3)
+        limit, (share, spread, reach) = (
+            numbers["value"][rows],
+            BELOW_LIMIT_RULES.get(rule, (np.nan,) * 3),
+        )
         numbers["value"][rows] = share * limit
         numbers["sd"][rows] = np.hypot(np.nan_to_num(numbers["sd"][rows]), spread * limit)
         numbers["tol"][rows] = np.nan_to_num(numbers["tol"][rows]) + reach * limit
-        taken = {"half": "half the limit", "zero": "0", "limit": "the limit"}.get(rule)
-        treatment = f"{taken}, with an error that allows for that" if taken else "unmeasured"
         self._log.warn(
-            f"below a detection limit, and taken as {treatment}. "
-            "`below_limit=RULE` chooses the rule.",
+            about_limits(rule),
             rows,
             self._heading("value"),
         )
+
+
+def about_limits(rule: str) -> str:
+    taken = {"half": "half the limit", "zero": "0", "limit": "the limit"}.get(rule)
+    treatment = f"{taken}, with an error that allows for that" if taken else "unmeasured"
+    return (
+        f"below a detection limit, and taken as {treatment}. `below_limit=RULE` chooses the rule."
+    )
 
 
 def replicate_errors(value: Floats, stream: np.ndarray) -> tuple[Floats, float]:

@@ -1,9 +1,10 @@
 """Edits to a stream table's cells, which leave all the others as they were typed."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from flowsheet.description import TypedTable
-from flowsheet.errors import InputError, Origin
+from flowsheet.errors import InputError, Place
 from flowsheet.io.frames_and_graphs import cell_text
 from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.headings import heading_of, headings_of
@@ -22,10 +23,13 @@ class EditedTable:
         self._origin, self._labels = table.origin, list(table.origin.rows)
         self._headings = headings_of(self._header)
         self._rows: dict[str, list[int]] = {}
+        self._places: dict[str, int | None] = {}  # of the columns that have been asked for
+        self._elsewhere = dict(table.origin.cells)
+        self._nothing: list[str] = []
         self._number_rows()
 
     def grid(self) -> Grid:
-        origin = Origin(self._origin.name, list(self._labels), self._origin.row_word)
+        origin = replace(self._origin, rows=list(self._labels), cells=dict(self._elsewhere))
         return Grid(list(self._header), [list(cells) for cells in self._columns], origin, ".")
 
     def streams(self) -> Collection[str]:
@@ -40,6 +44,21 @@ class EditedTable:
             self._rows.setdefault(stream, []).append(row)
 
     def _place(self, name: str) -> int | None:
+        if name not in self._places:
+            self._places[name] = self._find(name)
+        return self._places[name]
+
+    def _read_headings(self) -> None:
+        self._headings, self._places = headings_of(self._header), {}
+
+    def spelling_of(self, quantity: str) -> str:
+        """Return the table's own spelling of a quantity, if that differs only in letter case."""
+        if self._place(quantity) is not None:
+            return quantity
+        alike = {own.base for own in self._headings if own.base.casefold() == quantity.casefold()}
+        return alike.pop() if len(alike) == 1 else quantity
+
+    def _find(self, name: str) -> int | None:
         """Letter case counts only to tell Co from CO, as when a table is read."""
         names = [heading.name for heading in self._headings]
         names = ["flow_measured" if own == "measured" else own for own in names]
@@ -53,7 +72,8 @@ class EditedTable:
     def _cells(self, name: str) -> list[str]:
         """Return a column to read. It is empty if there is none."""
         place = self._place(name)
-        return [""] * len(self._labels) if place is None else self._columns[place]
+        self._nothing += [""] * (len(self._labels) - len(self._nothing))
+        return self._nothing if place is None else self._columns[place]
 
     def _put(self, heading: str, row: int, value: object) -> None:
         text, name = tidy(cell_text(value)), heading_of(heading).name
@@ -64,13 +84,13 @@ class EditedTable:
             place = len(self._header)
             self._header.append(heading)
             self._columns.append([""] * len(self._labels))
-            self._headings = headings_of(self._header)
+            self._read_headings()
         if place is not None:
             self._columns[place][row] = text
 
     def _add_row(self, stream: str) -> int:
         row = len(self._labels)
-        self._labels.append(f"added for {stream!r}")
+        self._labels.append(f"{len(self._rows.get(stream, ())) + 1} of {stream!r}, as added")
         for cells in self._columns:
             cells.append("")
         self._put("stream", row, stream)
@@ -97,7 +117,7 @@ class EditedTable:
             unit = None if heading.role or heading.unit else self._result_unit(heading.name)
             if unit and any(self._cells(f"{heading.name}_unit")[r] for r in self._rows[name]):
                 self._header[place] += f" ({unit})"
-        self._headings = headings_of(self._header)
+        self._read_headings()
         for row in reversed(self._rows[name]):
             del self._labels[row]
             for cells in self._columns:
@@ -138,9 +158,63 @@ class EditedTable:
 
     def _result_unit(self, quantity: str) -> str | None:
         place = self._place(quantity)
-        by_row = [unit for unit in self._cells(f"{quantity}_unit") if not is_blank(unit)]
-        by_row.sort(key=lambda unit: not is_rate(unit))  # stocks don't count
-        return (place is not None and self._headings[place].unit) or next(iter(by_row), None)
+        if place is not None and self._headings[place].unit:
+            return self._headings[place].unit
+        by_row = self._cells(f"{quantity}_unit") if self.has_column(f"{quantity}_unit") else []
+        stated = [unit for unit in dict.fromkeys(by_row) if not is_blank(unit)]
+        return next(filter(is_rate, stated), None) or next(iter(stated), None)  # stocks come last
+
+    def readings_of(self, stream: str, quantity: str, unit: str) -> list[str]:
+        """Return a variable's readings as cells, in this unit where they can be."""
+        cells, found = self._cells(quantity), []
+        for row in self._instruments(stream, quantity):
+            own = self._cells(f"{quantity}_unit")[row] or self._result_unit(quantity)
+            if not is_blank(cells[row]):
+                found.append(
+                    restated(cells[row], None, own, unit)[0] if own and unit else cells[row]
+                )
+        return found
+
+    def add_reading(
+        self,
+        stream: str,
+        quantity: str,
+        cells: Mapping[str, str],
+        unit: str,
+        places: Mapping[str, Place],
+    ) -> None:
+        """Add a reading, with its cells by role. If it has no errors, its stream's first serve."""
+        rows, values = self._rows[stream], self._cells(quantity)
+        free = [row for row in rows if is_blank(values[row])]
+        row, errors = free[0] if free else self._add_row(stream), {"sd", "rsd", "tol", "rtol"}
+        if all(is_blank(self._cells(f"{quantity}_{role}")[row]) for role in errors):
+            for role in (*errors, "cap", "unit"):
+                self._put(f"{quantity}_{role}", row, self._cells(f"{quantity}_{role}")[rows[0]])
+        wanted = self._settle_unit(quantity, row, unit or None)
+        for role in {"sd", "rsd"} if cells.keys() & {"sd", "rsd"} else ():
+            self._put(f"{quantity}_{role}", row, "")
+        for role, text in cells.items():
+            if unit and wanted and role in ("sd", "tol", "cap") and not is_same(unit, wanted):
+                text = cell_text(restated(None, float(text), unit, wanted)[1])
+            elif unit and wanted and role not in ("rsd", "rtol"):
+                text = restated(text, None, unit, wanted)[0]
+            name = quantity if role == "value" else f"{quantity}_{role}"
+            self._put(name, row, text)
+            for key in (name, self._header[self._place(name) or 0]) if role in places else ():
+                self._elsewhere[self._labels[row], key] = places[role]
+
+    def _settle_unit(self, quantity: str, row: int, given: str | None) -> str | None:
+        """Return the unit of a row's cells. A quantity that has none takes the one that is given."""
+        wanted = self._cells(f"{quantity}_unit")[row] or self._result_unit(quantity)
+        if wanted is None and given:
+            if (place := self._place(quantity)) is None:
+                self._put(quantity, row, "-")
+                place = len(self._header) - 1
+            self._header[place] += f" ({given})"
+            self._read_headings()
+        elif self.has_column(f"{quantity}_unit"):
+            self._put(f"{quantity}_unit", row, wanted)
+        return wanted or given
 
     def set_reading(
         self,
@@ -157,22 +231,15 @@ class EditedTable:
         row = self._row_to_set(stream, quantity, number)
         of_results, of_row = self._result_unit(quantity), self._cells(f"{quantity}_unit")[row]
         is_stock = bool(of_row) and is_rate(of_results) and not is_rate(of_row)
-        given, wanted = unit or (of_row if is_stock else of_results), of_row or of_results
-        if given and wanted:
+        given = unit or (of_row if is_stock else of_results)
+        if given and (wanted := self._settle_unit(quantity, row, given)):
             value, sd = restated(value, sd, given, wanted)
-        if wanted is None or self._is_unsettled(quantity, row):
-            self._put(f"{quantity}_unit", row, wanted or given)
         self._put(quantity, row, value)
         if sd is not None or rsd is not None:
             self._put(f"{quantity}_sd", row, sd)
             self._put(f"{quantity}_rsd", row, rsd)
         if self._cells(f"{quantity}_measured")[row].casefold() in NO:
             self._put(f"{quantity}_measured", row, "")
-
-    def _is_unsettled(self, quantity: str, row: int) -> bool:
-        """Tell whether rows state their own units, and this one has none yet."""
-        units = self._cells(f"{quantity}_unit")
-        return any(units) and not units[row]
 
     def exclude_reading(self, stream: str, quantity: str, number: int | None) -> None:
         used = self._instruments(stream, quantity)

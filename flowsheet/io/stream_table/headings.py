@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from flowsheet.graph import ENDS
@@ -49,6 +50,9 @@ _IF_ABSENT = {
         "flowrate",
         "flow_rate",
         "mass_flow",
+        "mass_flows",
+        "mass_flow_rate",
+        "mass_flowrate",
         "massflow",
         "tonnage",
         "throughput",
@@ -56,6 +60,7 @@ _IF_ABSENT = {
         "dry_flow",
     ),
 }
+_WIDE_BRACKETS = {0xFF08: " (", 0xFF09: ")", 0xFF05: "%"}
 _ROLE_WORDS = {role: role for role in ROLES} | {
     "tolerance": "tol",
     "minimum": "min",
@@ -94,13 +99,14 @@ def _folded(name: str) -> str:
     return re.sub(r"[ \-]+", "_", name.casefold()).rstrip(".:")
 
 
+@lru_cache(4096)
 def heading_of(text: str, unit: str = "") -> Heading:
     """Take the unit and the role off a heading.
 
     >>> heading_of("Au g/t"), heading_of("FLOW std (t/h)").name
     (Heading(base='Au', role=None, unit='g/t'), 'flow_sd')
     """
-    name = " ".join(text.split())
+    name = " ".join(text.translate(_WIDE_BRACKETS).split())
     for pattern in (_BRACKETS, _BARE):
         for match in pattern.finditer(name):
             unit = (match[1] or match[2] or "").strip()

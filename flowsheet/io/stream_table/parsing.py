@@ -45,7 +45,7 @@ class ParsedTable:
         log.problems += grid.problems
         self.columns = columns = sort_columns(grid, options.ignore, hints.kinds, log)
         names, sources, targets = (grid.columns[columns.plain[name]] for name in ENDS)
-        self.streams = connect(names, sources, targets, log)
+        self.streams = connect(names, sources, targets, options.outside, log)
         self._is_stock = np.zeros(len(names), dtype=bool)
         if hints.stocks:
             self._is_stock[:] = [name in hints.stocks for name in names]

@@ -1,11 +1,13 @@
 """The stream, from and to columns as a graph."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from flowsheet.arrays import Ints
 from flowsheet.errors import Log
+from flowsheet.io.stream_table.network import settled_ends
 
 
 @dataclass(frozen=True)
@@ -19,15 +21,18 @@ class Streams:
     of_row: Ints  # each row's stream
 
 
-def connect(names: list[str], sources: list[str], targets: list[str], log: Log) -> Streams:
+def connect(
+    names: list[str], sources: list[str], targets: list[str], outside: Iterable[str], log: Log
+) -> Streams:
     """Number the streams and units. A stream's second row repeats its ends or leaves both out."""
-    first: dict[str, int] = {}
+    typed, first = (sources, targets), dict[str, int]()
+    sources, targets = settled_ends(sources, targets, outside, log)
     for row, name in enumerate(names):
         earlier = first.setdefault(name, row)
         ends = sources[row], targets[row]
         if not name:
             log.problem("the stream has no name. Give it one, or delete the row.", row, "stream")
-        elif earlier == row and ends == ("", ""):
+        elif earlier == row and not (typed[0][row] or typed[1][row]):
             log.problem(
                 f"stream {name!r} has neither a 'from' nor a 'to'. Name a unit at one end at "
                 "least, or delete the row if it is not a stream.",

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flowsheet.io.stream_table.network import folded
 from flowsheet.io.study.document import Section
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import CHANGED_BY_MILLS
@@ -25,6 +26,8 @@ class Units:
 def read_units(sheet: Flowsheet, section: Section) -> Units:
     found, numbers = Units(), {name: number for number, name in enumerate(sheet.units)}
     for name, entry in section.entries():
+        alike = [unit for unit in numbers if name not in numbers and folded(unit) == folded(name)]
+        name = alike[0] if len(alike) == 1 else name
         if name not in numbers:
             entry.fail(f"the table has no such unit.{suggestion(name, numbers)} Correct the name.")
         entry.allow(("splitter", "mill", "not_conserved", "partition", "tolerances"))

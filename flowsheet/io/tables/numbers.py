@@ -7,6 +7,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError, Log
+from flowsheet.measures import measure_of
 from flowsheet.wording import quoted
 
 # Variances of products are fourth powers of the input, and must stay within a double.
@@ -20,6 +21,15 @@ _NARROW = {0xFEE0 + ord(plain): plain for plain in "0123456789.,+-"} | {ord("−
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?|\d{4}\.\d\d?\.\d\d?")
 _WITH_UNIT = re.compile(r"[<>]?\s*(\d*[.,]\d+\s*|\d+\s+)[^\W\d][\w/]{0,5}")
 _AS_PRINTED = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")
+_NOT_DETECTED = (
+    r"(?:n\.?d\.?|b\.?d\.?l\.?|blod|<? ?(?:lod|loq|lor|m?dl)|not detected|below detection)"
+)
+_BELOW_LIMIT = re.compile(
+    rf"(?:{_NOT_DETECTED} ?)?\(?(?:<=?|≤|\uff1c) *(?P<after_sign>[\d.,][^()]*)\)?"
+    rf"|{_NOT_DETECTED}(?: ?\((?P<in_brackets>[\d.,]+)\))?",
+    re.IGNORECASE,
+)
+_NUMBER_AND_UNIT = re.compile(r"(<?[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?) *([^\d\s.,].*)")
 _PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
 _NUMBERLIKE = re.compile(r"[<>~≈≤≥=±'$€£(]?\s*[-+]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s*[%)-]?")
 
@@ -52,6 +62,28 @@ def looks_numeric(cell: str) -> bool:
     return bool(_NUMBERLIKE.fullmatch(cell)) and not _DATE.fullmatch(cell)
 
 
+def as_limit(cell: str) -> str | None:
+    """Return a cell that is below a detection limit as "<LIMIT", or as "<" if it names none.
+
+    >>> [as_limit(cell) for cell in ("ND<0.01", "≤ 0,5", "BDL (0.2)", "b.d.l.", "0.01")]
+    ['<0.01', '<0,5', '<0.2', '<', None]
+    """
+    if found := _BELOW_LIMIT.fullmatch(cell):
+        number = found["after_sign"] or found["in_brackets"]
+        return f"<{number or ''}"
+    return None
+
+
+def with_unit_apart(cell: str) -> tuple[str, str]:
+    """Split a number from a unit of measure that flowbal knows. Any other cell stays whole.
+
+    >>> with_unit_apart("<1.2 g/t"), with_unit_apart("3 bags")
+    (('<1.2', 'g/t'), ('3 bags', ''))
+    """
+    parts = _NUMBER_AND_UNIT.fullmatch(cell) if len(cell) < 60 else None
+    return (parts[1], parts[2]) if parts and measure_of(parts[2]) else (cell, "")
+
+
 def is_plain_number(cell: str) -> bool:
     """Tell whether a cell is a number that loses nothing if it is stored as one, unlike 007."""
     return bool(_AS_PRINTED.fullmatch(cell))
@@ -62,10 +94,10 @@ def has_unit(cell: str) -> bool:
     return _WITH_UNIT.fullmatch(cell) is not None
 
 
-def _meanings(cell: str) -> dict[str, float]:
+def meanings_of(cell: str) -> dict[str, float]:
     """Return a cell's value under each decimal mark that fits it.
 
-    >>> _meanings("1,5"), _meanings("1,500")
+    >>> meanings_of("1,5"), meanings_of("1,500")
     ({',': 1.5}, {'.': 1500.0, ',': 1.5})
     """
     cell = cell.translate(_NARROW)
@@ -83,7 +115,7 @@ def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str | None
         return "."
     proofs: set[str] = set()
     for cell in {cell for cells in numeric for cell in cells}:
-        marks = _meanings(cell.rstrip("% "))
+        marks = meanings_of(cell.rstrip("% "))
         if len(marks) == 1:
             proofs.update(marks)
     return proofs.pop() if len(proofs) == 1 else None
@@ -101,7 +133,7 @@ def with_decimal_points(cells: list[str], mark: str | None) -> list[str]:
 
     def respelt(cell: str) -> str:
         number = cell.lstrip("<= ").rstrip("% ")
-        marks = list(_meanings(number))
+        marks = list(meanings_of(number))
         if not marks:
             return cell
         own = mark if mark in marks else marks[0]
@@ -112,17 +144,26 @@ def with_decimal_points(cells: list[str], mark: str | None) -> list[str]:
 
 
 def parse_column(
-    cells: Sequence[str], column: str, mark: str | None, log: Log, infinite: bool = False
+    cells: Sequence[str],
+    column: str,
+    mark: str | None,
+    log: Log,
+    infinite: bool = False,
+    *,
+    is_reading: bool = False,
 ) -> Floats:
     """Return a column's numbers, with NaN for blanks. Faulty cells go to the log."""
-    values = _parse_plain(cells, mark)
+    values = parse_plain(cells, mark)
     if values is None:
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             try:
-                values[row] = _parse_cell(cell, mark, infinite)
+                values[row] = parse_cell(cell, mark, infinite)
             except ValueError as error:
                 log.problem(str(error), row, column)
+    if is_reading and (traces := (np.abs(values) < SMALLEST) & (values != 0)).any():
+        values[traces] = 0.0  # what is left of a component after a simulator's rounding
+        log.remark(f"below {SMALLEST:g}, and taken as 0.", np.flatnonzero(traces).tolist(), column)
     size = np.abs(values)
     beyond = (size > LARGEST) | ((size < SMALLEST) & (size > 0))
     for row in np.flatnonzero(beyond & ~(np.isinf(size) & infinite)).tolist():
@@ -130,26 +171,13 @@ def parse_column(
     return values
 
 
-def parse_signal(
-    cells: Sequence[str], column: str, mark: str | None, log: Log
-) -> tuple[Floats, list[str]]:
-    """Return a historian's column as numbers, and the cells, such as "Bad", that are none."""
-    values, words = _parse_plain(cells, mark), []
-    if values is None:
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(map(str.strip, cells)):
-            try:
-                values[row] = _parse_cell(cell, mark, False)
-            except ValueError as error:
-                if _meanings(cell):
-                    log.problem(str(error), row, column)
-                words.append(cell)
-    beyond = np.abs(values) > LARGEST
-    values[beyond], values[np.abs(values) < SMALLEST] = np.nan, 0.0
-    return values, words + [cells[row] for row in np.flatnonzero(beyond).tolist()]
+def pointed(cell: str, mark: str | None) -> str:
+    """Return a number, a limit or a percentage with a decimal point, or raise `ValueError`."""
+    parse_cell(cell.lstrip("<").removesuffix("%").strip() or cell, mark, infinite=True)
+    return with_decimal_points([cell], mark)[0]
 
 
-def _parse_plain(cells: Sequence[str], mark: str | None) -> Floats | None:
+def parse_plain(cells: Sequence[str], mark: str | None) -> Floats | None:
     """Convert a column quickly if it holds nothing but plain numbers and empty cells."""
     if mark is None or not _PLAIN[mark].fullmatch("".join(cells)):
         return None
@@ -162,12 +190,12 @@ def _parse_plain(cells: Sequence[str], mark: str | None) -> Floats | None:
         return None
 
 
-def _parse_cell(cell: str, mark: str | None, infinite: bool) -> float:
+def parse_cell(cell: str, mark: str | None, infinite: bool) -> float:
     if is_blank(cell):
         return np.nan
     if infinite and cell.casefold() in ("inf", "+inf", "-inf"):
         return float(cell)
-    meanings = _meanings(cell)
+    meanings = meanings_of(cell)
     if mark in meanings:
         return meanings[mark]
     if not meanings:

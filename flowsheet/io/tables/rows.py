@@ -7,6 +7,7 @@ import hashlib
 import io
 import itertools
 import math
+import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
@@ -26,6 +27,9 @@ Score = Callable[[Row], int]
 MOST_TITLE_ROWS = 50
 STUDY_WORKSHEET = "flowbal study"  # holds a study file's lines, in its first column
 _LONGEST_ROW = 200_000  # characters that are searched for a header
+_MARKUP = re.compile(
+    rb"(?i)[\s\xef\xbb\xbf\xff\xfe]*<(\?xml|!doctype|!--|html|head|meta|body|table|div|style)"
+)
 _SEPARATORS = ",;\t|"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
 
@@ -43,6 +47,8 @@ class Source:
     decimal: str | None  # the mark, if it is known
     digest: Callable[[], str] = str  # the file's SHA-256
     warnings: Sequence[str] = ()
+    doubt: str = ""  # why its cells can't be read as they are, if it is this table that is wanted
+    text: Callable[[], TextIO] | None = None  # opens a delimited file afresh
     study_text: str | None = None  # from a workbook's worksheet for the study
 
     def body(self) -> Iterator[tuple[int, Row]]:
@@ -56,6 +62,12 @@ def tidy(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)
 
 
+def path_and_worksheet(data: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """Split BOOK.xlsx::NAME."""
+    file, colon, name = str(data).rpartition("::")
+    return (Path(file), name) if colon and not os.path.exists(data) else (Path(data), None)
+
+
 def open_source(
     path: Path,
     encoding: str | None,
@@ -64,10 +76,34 @@ def open_source(
     score: Score,
     most_bytes: float = math.inf,
 ) -> Source:
-    """Find the worksheet or the separator, and the header: the first row of the highest score."""
+    """Take the worksheet that is named, or else the only visible one that holds such a table."""
+    sources = open_sources(path, encoding, decimal, sheet, score, most_bytes)
+    best = max(score(source.header) for source in sources)
+    rivals = [source for source in sources if score(source.header) == best]
+    if best >= 3 and len(rivals) > 1:
+        names = [repr(Place.of(source.name).worksheet) for source in rivals]
+        raise InputError(
+            f"the worksheets {listing(names)} each hold such a table. Name one with `sheet=NAME`.",
+            path,
+        )
+    if rivals[0].doubt:
+        raise InputError(rivals[0].doubt, rivals[0].name)
+    return rivals[0]
+
+
+def open_sources(
+    path: Path,
+    encoding: str | None,
+    decimal: str | None,
+    sheet: str | None,
+    score: Score,
+    most_bytes: float = math.inf,
+) -> list[Source]:
+    """Return a file's tables. Each one's header is its first row of the highest score."""
     binary, mark = opener(path), check_mark(decimal)
     with binary() as file:
-        is_workbook, size = file.read(4) in WORKBOOKS, file.seek(0, io.SEEK_END)
+        first, size = file.read(200), file.seek(0, io.SEEK_END)
+    is_workbook = first.startswith(WORKBOOKS) or _MARKUP.match(first.replace(b"\0", b""))
     if size > (limit := min(most_bytes, 1 << 30) if is_workbook else most_bytes):
         raise InputError(f"this file may have {limit / 2**30:g} GB at most. Split it.", path)
 
@@ -77,7 +113,8 @@ def open_source(
 
     if is_workbook:
         with binary() as file:
-            return replace(_worksheet(path, file.read(), mark, sheet, score), digest=digest)
+            found = _worksheets(path, file.read(), mark, sheet, score)
+        return [replace(source, digest=functools.cache(digest)) for source in found]
     if sheet is not None:
         raise InputError(
             f"this is no workbook, so it has no worksheet {sheet!r}. Leave that out.", path
@@ -102,7 +139,7 @@ def open_source(
             return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
 
     header = [cell.strip() for cell in cells]
-    return Source(
+    source = Source(
         name=str(path),
         rows=rows,
         header=header,
@@ -112,13 +149,14 @@ def open_source(
         decimal=mark,
         digest=digest,
         warnings=warnings,
+        text=text,
     )
+    return [source]
 
 
-def _worksheet(
+def _worksheets(
     path: Path, data: bytes, mark: str | None, wanted: str | None, score: Score
-) -> Source:
-    """Take the worksheet that is named, or else the only visible one that holds such a table."""
+) -> list[Source]:
     sheets, study = list(worksheets(path, data)), None
     for sheet in [sheet for sheet in sheets if sheet.name == STUDY_WORKSHEET]:
         lines = sheet.cells().rows
@@ -136,19 +174,19 @@ def _worksheet(
         )
     found = []
     for sheet in chosen:
-        rows = sheet.cells().rows
-        first = {n: _texts(rows[n], ".", max(rows[n]) + 1) for n in sorted(rows)[:MOST_TITLE_ROWS]}
-        top = max(first, key=lambda number: (score(first[number]), -number), default=0)
-        found.append((score(first[top]) if first else -1, sheet.name, top, rows))
-    best, name, top, rows = max(found, key=lambda entry: entry[0])
-    if best < 0:
+        place = Place.of(path).on(sheet.name) if len(sheets) > 1 else Place.of(path)
+        if rows := sheet.cells().rows:
+            found.append(replace(_worksheet(place, rows, mark, score), study_text=study))
+    if not found:
         raise InputError("the workbook is empty. Its first row should name the columns.", path)
-    if best >= 3 and len(rivals := [repr(entry[1]) for entry in found if entry[0] == best]) > 1:
-        raise InputError(
-            f"the worksheets {listing(rivals)} each hold such a table. Name one with `sheet=NAME`.",
-            path,
-        )
-    place = Place.of(path).on(name) if len(sheets) > 1 else Place.of(path)
+    return found
+
+
+def _worksheet(
+    place: Place, rows: dict[int, dict[int, Cell]], mark: str | None, score: Score
+) -> Source:
+    first = {n: _texts(rows[n], ".", max(rows[n]) + 1) for n in sorted(rows)[:MOST_TITLE_ROWS]}
+    top, doubt = max(first, key=lambda number: (score(first[number]), -number)), ""
     # Numbers typed as text settle the decimal mark, and the real numbers are then written with it.
     typed = [
         c
@@ -158,10 +196,9 @@ def _worksheet(
         if isinstance(c, str) and "," in c and looks_numeric(c)
     ]
     if typed and not (mark := mark or decimal_mark([typed], ";")):
-        raise InputError(
-            f"the text {typed[0]!r} could be a number with either decimal mark. Enter it "
-            "as a number, or give `decimal='point'` or `decimal='comma'`.",
-            place,
+        doubt = (
+            f"the text {typed[0]!r} could be a number with either decimal mark. Enter it as a "
+            "number, or give `decimal='point'` or `decimal='comma'`."
         )
     mark, width = mark or ".", max(max(row) for row in rows.values()) + 1
     header = [cell.strip() for cell in _texts(rows[top], ".", width)]
@@ -177,7 +214,7 @@ def _worksheet(
         separator=",",
         length=rows.__len__,
         decimal=mark,
-        study_text=study,
+        doubt=doubt,
     )
 
 

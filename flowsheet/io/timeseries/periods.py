@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.io.stream_table.cells import ERROR_ROLES
+from flowsheet.io.stream_table.cells import BELOW_LIMIT_RULES, ERROR_ROLES, about_limits
 from flowsheet.io.stream_table.readings import standard_deviation, tolerance
-from flowsheet.io.timeseries.table import Block, Data, Series
+from flowsheet.io.timeseries.opening import SeriesOptions, open_series
+from flowsheet.io.timeseries.table import Block, Data
 from flowsheet.io.timeseries.units import in_plant_units, with_period_length
 from flowsheet.model import Flowsheet
 from flowsheet.readings import Readings
-from flowsheet.wording import listing
+from flowsheet.wording import counted, listing
 
 Instrument = tuple[int, int]  # a variable, and which of its instruments, from 0
 
@@ -33,6 +34,7 @@ class Periods:
         decimal: str | None = None,
         dates: str | None = None,
         exact_only: bool = False,
+        every: str | None = None,
     ) -> None:
         def tags() -> list[str]:
             return [*sheet.study.tags, *sheet.tags()]
@@ -46,7 +48,15 @@ class Periods:
                 folded.get(heading.casefold()) or ""
             )
 
-        self.series = Series(data, key_of, tags, encoding, decimal, dates)
+        def flow_of(key: Instrument) -> Instrument | None:
+            stream, quantity = divmod(key[0], len(sheet.quantities))
+            is_share = key[0] < sheet.layout.size and not sheet.is_amount[quantity]
+            return (int(sheet.layout[stream, 0]), 0) if is_share else None
+
+        self._rule, self._below = sheet.description.options.below_limit or "half", 0
+        self._share, self._spread, self._reach = BELOW_LIMIT_RULES.get(self._rule, (np.nan,) * 3)
+        options = SeriesOptions(encoding, decimal, dates, every, self._share)
+        self.series = open_series(data, key_of, tags, options, flow_of)
         old, columns = sheet.readings, self.series.columns
         own = _numbered(old)
         lasting = (old.sd == 0) | ((old.row < 0) & ~np.isnan(old.value) & (not exact_only))
@@ -101,7 +111,12 @@ class Periods:
     def _widened(self, block: Block) -> Block:
         values = np.tile(self._constant, (len(block.rows), 1))
         values[:, self._places] = block.values * self._factor + self._offset
-        return replace(block, values=values)
+        limits = np.full(values.shape, np.nan)
+        limits[:, self._places] = block.limits * self._factor
+        if (is_below := ~np.isnan(limits)).any():
+            values[is_below] = self._share * limits[is_below]
+            self._below += int(is_below.sum())
+        return replace(block, values=values, limits=limits)
 
     def blocks(self) -> Iterator[Block]:
         """Yield the periods in blocks, with a value for each of the sheet's readings."""
@@ -116,14 +131,31 @@ class Periods:
         values[0] = np.where(np.isnan(values[0]), self._opening, values[0])
         return values
 
-    def sd(self, values: Floats) -> Floats:
-        return standard_deviation(values, self.stated["sd"], self.stated["rsd"], self.stated["cap"])
+    def sd(self, values: Floats, limits: Floats | None = None) -> Floats:
+        """Return the readings' errors. One below a detection limit has the doubt in that added."""
+        absolute = self.stated["sd"]
+        if limits is not None and not np.isnan(limits).all():
+            added = np.hypot(np.nan_to_num(absolute), self._spread * limits)
+            absolute = np.where(np.isnan(added), absolute, added)
+        return standard_deviation(values, absolute, self.stated["rsd"], self.stated["cap"])
 
-    def tol(self, values: Floats) -> Floats:
-        return tolerance(values, self.stated["tol"], self.stated["rtol"])
+    def tol(self, values: Floats, limits: Floats | None = None) -> Floats:
+        stated = tolerance(values, self.stated["tol"], self.stated["rtol"])
+        if limits is None:
+            return stated
+        return np.where(np.isnan(limits), stated, np.nan_to_num(stated) + self._reach * limits)
+
+    @property
+    def held_for_long(self) -> list[int]:
+        """The readings that stand through several periods, as a daily composite's do."""
+        return [place for place, key in enumerate(self.keys) if key in self.series.slow]
 
     def warnings(self) -> list[str]:
         found = [*self.sheet.warnings, *self.series.warnings()]
+        if self._below:
+            found.append(
+                f"{self.series.name}: {counted(self._below, 'cell')} {about_limits(self._rule)}"
+            )
         if self._absent:
             absent = listing(self._absent)
             found.append(f"{self.series.name}: no column for {absent}, so unmeasured throughout.")

@@ -8,8 +8,9 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints
 from flowsheet.errors import InputError, Place
+from flowsheet.io.timeseries.opening import SeriesOptions, open_series
 from flowsheet.io.timeseries.table import Block, Data, Series
-from flowsheet.wording import listing
+from flowsheet.wording import counted, listing
 
 _MOST_MISSING = 1_000_000
 
@@ -33,7 +34,10 @@ def tagged_series(data: Data, tags: tuple[str, ...], **dialect: str | None) -> S
     """Open a table whose tags are these, in any letter case."""
     exact = {tag: number for number, tag in enumerate(tags)}
     folded = {tag.casefold(): number for tag, number in exact.items()}
-    return Series(data, lambda h: exact.get(h, folded.get(h.casefold())), lambda: tags, **dialect)
+    options = SeriesOptions(dialect.get("encoding"), dialect.get("decimal"), dialect.get("dates"))
+    return open_series(
+        data, lambda h: exact.get(h, folded.get(h.casefold())), lambda: tags, options
+    )
 
 
 def read_signals(data: Data, tags: tuple[str, ...], **dialect: str | None) -> Signals:
@@ -42,8 +46,14 @@ def read_signals(data: Data, tags: tuple[str, ...], **dialect: str | None) -> Si
     values = np.full((len(block.rows), len(tags)), np.nan)
     values[:, list(series.columns)] = block.values
     absent = [tag for number, tag in enumerate(tags) if number not in series.columns]
-    notes = [f"{series.name}: no column for {listing(absent)}, so unmeasured throughout."]
-    return evenly_spaced(series, block, values, series.warnings() + notes * bool(absent))
+    warnings = series.warnings()
+    if absent:
+        warnings.append(
+            f"{series.name}: no column for {listing(absent)}, so unmeasured throughout."
+        )
+    if below := int((~np.isnan(block.limits)).sum()):
+        warnings.append(f"{series.name}: {counted(below, 'cell')} below a limit, left unmeasured.")
+    return evenly_spaced(series, block, values, warnings)
 
 
 def require_order(series: Series[Any], block: Block) -> None:

@@ -15,24 +15,25 @@ from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
-from flowsheet.errors import InputError, Log, Origin, check_choice
-from flowsheet.io.frames_and_graphs import frame_to_source
+from flowsheet.errors import InputError, Log, Origin
 from flowsheet.io.stream_table.grid import SUMMARY, square
 from flowsheet.io.stream_table.headings import is_unit
-from flowsheet.io.tables.numbers import decimal_mark, is_blank, looks_numeric, parse_signal
-from flowsheet.io.tables.rows import Row, open_source
+from flowsheet.io.tables.numbers import decimal_mark, is_blank, looks_numeric
+from flowsheet.io.tables.rows import Row, Source
+from flowsheet.io.timeseries.cells import parse_signal, unit_in_cells
 from flowsheet.io.timeseries.timeline import Timeline
-from flowsheet.io.timeseries.times import date_order, is_count, looks_like_time, times_of
+from flowsheet.io.timeseries.times import date_order, looks_like_time, times_of
 from flowsheet.wording import counted, listing, quoted, suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Data: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+_Table: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+Data: TypeAlias = "_Table | Sequence[_Table]"
 Key = TypeVar("Key", bound=Hashable)
 
 _CELLS = 60_000  # in a block
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+UNIT_IN_HEADING = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _LABELS = re.compile(r"(start|end|from|to)?[ _]?(date|time|shift|hour|day|period|stamp)*s?", re.I)
 
 
@@ -46,40 +47,28 @@ class Block:
     values: Floats  # rows by columns; NaN where there is no reading
     copies: Mask  # the rows that repeat the one before in full
     missing: Ints  # the periods that are absent before each row
+    limits: Floats  # as the values: the detection limit of a cell that is below one, or NaN
+    is_bad: Mask  # as the values: whether a word stood there
+    coverage: Floats  # if the rows are averages, the least share of each that a tag had data
 
 
 class Series(Generic[Key]):
-    """`key_of` gives a heading's meaning, or None if it is spare. `tags` serve messages."""
+    """A wide table. `key_of` gives a tag's meaning, and `meaning` a heading's, unit and all."""
 
     def __init__(
         self,
-        data: Data,
+        source: Source,
         key_of: Callable[[str], Key | None],
+        meaning: Callable[[str], Key | None],
         tags: Callable[[], Sequence[str]],
-        encoding: str | None = None,
-        decimal: str | None = None,
-        dates: str | None = None,
+        dates: str | None,
+        files: list[Path],
     ) -> None:
-        def meaning(cell: str) -> Key | None:
-            key = key_of(cell.strip())
-            return key_of(_UNIT.sub("", cell.strip())) if key is None and cell.strip() else key
-
-        def score(cells: Row) -> int:
-            """Numbers may name streams, but so may a row of data seem to: the first one wins."""
-            known = [cell.strip() for cell in cells if meaning(cell) is not None]
-            is_data = is_count(cells[0].strip()) or looks_like_time(cells[0].strip())
-            names = {cell for cell in known if not is_count(cell)}
-            return 2 * len(names) + (bool(known) and len(cells) > 1 and not is_data)
-
-        check_choice("dates", dates or "day-first", ("day-first", "month-first"))
-        self._dates, self.files = dates, list[Path]()
-        if isinstance(data, str | os.PathLike):
-            file, colon, name = str(data).rpartition("::")
-            data, worksheet = (file, name) if colon and not Path(data).exists() else (data, None)
-            self.source = open_source(Path(data), encoding, decimal, worksheet, score)
-            self.files.append(Path(data).resolve())
-        else:
-            self.source = frame_to_source(data)
+        self.source, self._dates, self.files = source, dates, files
+        # These three tell of readings that were averaged into periods.
+        self.coverage: Floats | None = None
+        self.slow: frozenset[Hashable] = frozenset()
+        self.period_seconds: float | None = None
         self._mark = self.source.decimal
         self.name, header = self.source.name, self.source.header
         self._notes, self._words = Log(Origin(self.name)), Counter[str]()
@@ -101,24 +90,27 @@ class Series(Generic[Key]):
             )
         self._notes.check()
         self._labels = self._label_columns()
-        top = next((row for _, row in self.source.body()), ())
+        first = [row for _, row in itertools.islice(self.source.body(), 50)]
+        top = first[0] if first else ()
         below = top if top and self._is_units(top) else ()
         self.units: dict[Key, str] = {}  # of measure, where a heading or a row of units states one
         for key, position in self.columns.items():
             stated = (
-                None if key_of(header[position]) is not None else _UNIT.search(header[position])
+                None
+                if key_of(header[position]) is not None
+                else UNIT_IN_HEADING.search(header[position])
             )
             unit = stated[0] if stated else "".join(below[position : position + 1])
             if not is_blank(unit := unit.strip("()[] ")):
                 self.units[key] = unit
+            elif typed := unit_in_cells(["".join(row[position : position + 1]) for row in first]):
+                self.units[key] = typed
         spare = [
             n for p, n in enumerate(header) if p not in self._labels and n and meaning(n) is None
         ]
         if spare:
-            hint = next(filter(None, (suggestion(name, tags()) for name in spare[:5])), "")
-            self._notes.warn(
-                f"not used, as no tag has that name: {listing([*map(quoted, spare)])}.{hint}"
-            )
+            free = [tag for tag in tags() if key_of(tag) not in self.columns]
+            self._notes.warn(about_unused(spare, free))
 
     def _label_columns(self) -> list[int]:
         """Take the first column and a second of times; or else those that are headed as times."""
@@ -177,7 +169,8 @@ class Series(Generic[Key]):
         for _, _, cells in self._texts() if self._mark is None else ():
             if self.source.separator != ";" and not any("," in "".join(c) for c in cells):
                 return "."
-            if mark := decimal_mark(cells, self.source.separator):
+            numbers = ([cell.lstrip("<≤ ") for cell in column] for column in cells)
+            if mark := decimal_mark(numbers, self.source.separator):
                 return mark
         return self._mark
 
@@ -225,45 +218,51 @@ class Series(Generic[Key]):
         self.timeline, self._words, self._spoilt, count = Timeline(), Counter(), {}, 0
         for rows, labels, cells in self._texts():
             log = Log(Origin(self.name, rows))
-            values = np.empty((len(rows), len(cells)))
-            for place, position in enumerate(self.columns.values()):
-                values[:, place], words = parse_signal(cells[place], header[position], mark, log)
-                self._spoilt.update({header[position]: None} if words else {})
+            values, limits = np.full((2, len(rows), len(cells)), np.nan)
+            is_bad = np.zeros(values.shape, dtype=bool)
+            for place, (key, position) in enumerate(self.columns.items()):
+                own = parse_signal(cells[place], header[position], mark, self.units.get(key), log)
+                values[:, place], limits[:, place] = (
+                    own.values,
+                    np.nan if own.limits is None else own.limits,
+                )
+                if own.words:
+                    words = set(own.words)
+                    is_bad[:, place] = [cell.strip() in words for cell in cells[place]]
+                    self._spoilt[header[position]] = None
                 self._words.update(
-                    w if w in self._words or len(self._words) < 20 else "..." for w in words
+                    w if w in self._words or len(self._words) < 20 else "..." for w in own.words
                 )
             log.check()
             times = times_of(
                 labels, self._reach[True] <= self._reach[False] if day_first is None else day_first
             )
+            copies, missing = self.timeline.follow(rows, labels, times, values)
+            has_data = np.full(len(rows), np.nan)
+            if self.coverage is not None:
+                has_data = self.coverage[count : count + len(rows)]
             count += len(rows)
-            yield Block(
-                rows, labels, times, values, *self.timeline.follow(rows, labels, times, values)
-            )
+            yield Block(rows, labels, times, values, copies, missing, limits, is_bad, has_data)
         if not count:
             raise InputError("there are no readings. Add rows below the header.", self.name)
 
     def whole(self) -> Block:
         blocks = list(self.blocks())
         rows, labels = [n for b in blocks for n in b.rows], [n for b in blocks for n in b.labels]
-        names = ("times", "values", "copies", "missing")
+        names = ("times", "values", "copies", "missing", "limits", "is_bad", "coverage")
         return Block(
             rows, labels, *(np.concatenate([getattr(b, n) for b in blocks]) for n in names)
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self, *, with_times: bool = True) -> list[str]:
         """Say what was done with the table, once it has been read."""
-        notes = self.timeline.warnings()
+        notes = self.timeline.warnings() if with_times else []
         if self.day_first is None and notes:
             notes.append(
                 "day and month could be either way, so times were taken as close together."
             )
         if self._words:
-            words = [f"{quoted(word)} ({n:,})" for word, n in self._words.most_common()]
-            notes.append(
-                f"{counted(self._words.total(), 'cell')} of {listing(list(self._spoilt))} held no "
-                f"number, and count as unmeasured: {listing(words, 6)}."
-            )
+            notes.append(about_words(self._words, f" of {listing(list(self._spoilt))}"))
         if self._skipped:
             notes.append(f"skipped, as no period: row {listing(self._skipped)}.")
         return [
@@ -272,3 +271,16 @@ class Series(Generic[Key]):
             *self._short,
             *(f"{self.name}: {n}" for n in notes),
         ]
+
+
+def about_unused(names: list[str], free: list[str]) -> str:
+    """Say which names are no tag. Only a tag that is still `free` of readings is suggested."""
+    hint = next(filter(None, (suggestion(name, free) for name in names[:5])), "")
+    return f"not used, as no tag has that name: {listing([*map(quoted, names)])}.{hint}"
+
+
+def about_words(words: Counter[str], where: str) -> str:
+    found = listing([f"{quoted(word)} ({count:,})" for word, count in words.most_common()], 6)
+    return (
+        f"{counted(words.total(), 'cell')}{where} held no number, and count as unmeasured: {found}."
+    )

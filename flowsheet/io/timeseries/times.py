@@ -1,5 +1,6 @@
 """The labels of a readings table as times."""
 
+import contextlib
 import datetime
 import functools
 import re
@@ -21,7 +22,7 @@ _STAMP = re.compile(
     re.DOTALL,
 )
 _CLOCK = re.compile(r"\d\d?:\d\d.*", re.DOTALL)
-_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?\n)+")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?Z?")
 _COUNT = re.compile(r"-?\d+(?:\.\d*)?")
 
 
@@ -71,14 +72,15 @@ def time_of(label: str, day_first: bool) -> float:
 
 
 def times_of(labels: Sequence[str], day_first: bool) -> Floats:
-    if _ISO.fullmatch("\n".join(labels) + "\n"):
-        with warnings.catch_warnings():
+    """Read many labels, and quickly if all are in the form of ISO 8601."""
+    if len(labels) and _ISO.fullmatch(labels[0]) and len({*map(len, labels)}) < 4:
+        plain = [label.removesuffix("Z") for label in labels] if labels[0][-1] == "Z" else labels
+        with warnings.catch_warnings(), contextlib.suppress(ValueError, Warning):
             warnings.simplefilter("error")
-            try:
-                return np.array(labels, dtype="datetime64[s]").astype(np.float64)
-            except (ValueError, Warning):
-                pass
-    return np.array([time_of(label, day_first) for label in labels], dtype=np.float64)
+            times = np.array(plain, dtype="datetime64[us]")
+            if not np.isnat(times).any() and min(map(len, labels)) >= 10:
+                return np.asarray(times.astype(np.int64) / 1e6)
+    return np.array([time_of(label.strip(), day_first) for label in labels], dtype=np.float64)
 
 
 def date_order(label: str) -> str | None:

@@ -11,6 +11,7 @@ from flowsheet.io.stream_table.quantities import related_by_unit
 from flowsheet.io.timeseries.table import Series
 from flowsheet.io.timeseries.times import looks_like_time
 from flowsheet.measures import (
+    TIME,
     Conversion,
     ConversionError,
     amount_unit,
@@ -101,9 +102,19 @@ def _with_units_adopted(sheet: Flowsheet, stated: Mapping[Instrument, str]) -> F
 
 def with_period_length(sheet: Flowsheet, series: Series[Instrument]) -> Flowsheet:
     """Where stocks are amounts and flows are rates, the times give a length that isn't stated."""
-    if sheet.study.period_length is not None or not sheet.has_stocks_beside_rates:
+    rate, stated = sheet.quantities[0].unit_of_measure or "", sheet.study.period_length
+    if series.period_seconds and (span := measure_of(time_unit(rate)) if is_rate(rate) else None):
+        length = series.period_seconds / span.factor if span.dimension == TIME else stated
+        if stated is not None and not np.isclose(stated, length or stated):
+            raise InputError(
+                f"the study's period_length is {stated:g} {time_unit(rate)}, and the readings are "
+                "averaged into periods of another length. Remove it, or make them agree.",
+                sheet.name,
+            )
+        return replace(sheet, study=replace(sheet.study, period_length=length))
+    if stated is not None or not sheet.has_stocks_beside_rates:
         return sheet
-    block, rate = next(series.blocks()), sheet.quantities[0].unit_of_measure or ""
+    block = next(series.blocks())
     steps = np.diff(block.times)
     try:
         if not (looks_like_time(block.labels[0]) and (steps > 0).any() and is_rate(rate)):

@@ -1,0 +1,67 @@
+"""A historian's column as numbers. What is no number is unmeasured, and is counted."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flowsheet.arrays import Floats
+from flowsheet.errors import Log
+from flowsheet.io.tables.numbers import (
+    LARGEST,
+    SMALLEST,
+    as_limit,
+    meanings_of,
+    parse_cell,
+    parse_plain,
+    with_unit_apart,
+)
+from flowsheet.measures import converted
+
+
+class ParsedSignal(NamedTuple):
+    values: Floats  # NaN where there is no reading, or it is below a limit
+    limits: Floats | None  # the detection limit of each cell that is below one; None if none is
+    words: list[str]  # the cells, such as "Bad", that are no number
+
+
+def parse_signal(
+    cells: Sequence[str], column: str, mark: str | None, unit: str | None, log: Log
+) -> ParsedSignal:
+    """A cell with a unit of its own is converted to `unit`.
+
+    One such as BDL, which names no limit, takes the limit that the other cells agree on.
+    """
+    values, words, limits, unnamed = parse_plain(cells, mark), [], None, []
+    if values is None:
+        values, limits = np.full((2, len(cells)), np.nan)
+        for row, typed in enumerate(map(str.strip, cells)):
+            cell, own_unit = with_unit_apart(as_limit(typed) or typed)
+            if cell == "<":
+                unnamed.append(row)
+                continue
+            try:
+                value = parse_cell(cell.removeprefix("<"), mark, infinite=False)
+                value = converted(value, own_unit, unit) if own_unit and unit else value
+            except ValueError as error:
+                if meanings_of(cell.removeprefix("<")):
+                    log.problem(str(error), row, column)
+                words.append(typed)
+            else:
+                (limits if cell.startswith("<") else values)[row] = value
+        limits[~((limits > SMALLEST) & (limits < LARGEST))] = np.nan
+        stated = np.unique(limits[~np.isnan(limits)])
+        if len(stated) == 1:
+            limits[unnamed] = stated[0]
+        else:
+            words += [cells[row].strip() for row in unnamed]
+        limits = limits if len(stated) else None
+    beyond = np.abs(values) > LARGEST
+    values[beyond], values[np.abs(values) < SMALLEST] = np.nan, 0.0
+    return ParsedSignal(values, limits, words + [cells[k] for k in np.flatnonzero(beyond).tolist()])
+
+
+def unit_in_cells(cells: Sequence[str]) -> str | None:
+    """Return the unit of the first cell that has one."""
+    units = (with_unit_apart(as_limit(cell.strip()) or cell.strip())[1] for cell in cells)
+    return next(filter(None, units), None)

@@ -1,0 +1,180 @@
+"""Readings tables in any layout, opened as one series of periods."""
+
+import itertools
+import os
+import re
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from flowsheet.errors import InputError, Origin, Place, check_choice
+from flowsheet.io.frames_and_graphs import frame_to_source
+from flowsheet.io.tables.long_headings import long_columns
+from flowsheet.io.tables.rows import Row, Source, open_source, path_and_worksheet
+from flowsheet.io.timeseries.averaging import period_seconds
+from flowsheet.io.timeseries.matching import by_period, by_time
+from flowsheet.io.timeseries.table import UNIT_IN_HEADING, Series, about_unused, about_words
+from flowsheet.io.timeseries.times import is_count, looks_like_time
+from flowsheet.io.timeseries.traces import TimeReader, Traces
+from flowsheet.measures import ConversionError, conversion
+from flowsheet.wording import counted, listing
+
+Key = TypeVar("Key", bound=Hashable)
+_TIME_HEADING = re.compile(r"(?i)(.*[ _.])?(time|date|timestamp|datetime)(\.\d+)?")
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    """How readings tables are to be read. `flowbal.reconcile_periods` explains each."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    every: str | None = None
+    below_share: float = 0.5  # of its limit, that a reading below it counts as in an average
+
+
+def open_series(
+    data: Any,
+    key_of: Callable[[str], Key | None],
+    tags: Callable[[], Sequence[str]],
+    options: SeriesOptions,
+    flow_of: Callable[[Any], Any] = lambda _: None,
+) -> Series[Key]:
+    """Open a path, a DataFrame or a list of those.
+
+    `key_of` gives a tag's meaning, or None if it is spare, and `tags` serve messages. `flow_of`
+    gives the flow that weights an assay in an average.
+    """
+
+    def meaning(cell: str) -> Key | None:
+        key = key_of(cell.strip())
+        return (
+            key_of(UNIT_IN_HEADING.sub("", cell.strip())) if key is None and cell.strip() else key
+        )
+
+    def long_places(cells: Row) -> dict[str, int]:
+        places = long_columns(cells)
+        return {} if places and meaning(cells[places["value"]]) is not None else places
+
+    def score(cells: Row) -> int:
+        """Numbers may name streams, but so may a row of data seem to: the first one wins."""
+        if long_places(cells):
+            return 1000
+        known = [cell.strip() for cell in cells if meaning(cell) is not None]
+        is_data = any(looks_like_time(cell.strip()) for cell in cells[:4])
+        names = set() if is_data else {cell for cell in known if not is_count(cell)}
+        return 2 * len(names) + (
+            bool(known) and len(cells) > 1 and not (is_data or is_count(cells[0].strip()))
+        )
+
+    check_choice("dates", options.dates or "day-first", ("day-first", "month-first"))
+    length = None if options.every is None else period_seconds(options.every)
+    sources, files = _sources(data, options, score)
+    if len(sources) == 1 and length is None:
+        source = sources[0]
+        if not (long_places(source.header) or _pairs(source, meaning)):
+            return Series(source, key_of, meaning, tags, options.dates, files)
+
+    from flowsheet.io.timeseries.long_tables import read_long, read_pairs  # loads pandas
+
+    traces = Traces(TimeReader(options.dates, keeps_labels=length is None))
+    for source in sources:
+        traces.warnings += source.warnings
+        if places := long_places(source.header):
+            read_long(source, places, meaning, traces)
+        elif pairs := _pairs(source, meaning):
+            read_pairs(source, pairs, meaning, traces)
+        else:
+            _add_wide(
+                Series(replace(source, warnings=()), key_of, meaning, tags, options.dates, []),
+                traces,
+            )
+    name = sources[0].name if len(sources) == 1 else listing([source.name for source in sources])
+    if not any(trace.parts for trace in traces.by_key.values()):
+        found = f" It has {listing(list(traces.unused), 3)}." if traces.unused else ""
+        raise InputError(
+            f"there is no reading of any of the plant's tags, such as {listing(tags(), 3)}.{found} "
+            "Give a historian's names their meanings under [tags] in a study.",
+            name,
+        )
+    free = [tag for tag in tags() if key_of(tag) not in traces.by_key]
+    traces.warnings += [f"{name}: {text}" for text in _about_cells(traces, free)]
+    if length is None:
+        matched = by_time(traces, name)
+    else:
+        matched = by_period(traces, name, length, flow_of, options.below_share)
+    source = replace(matched.source, warnings=traces.warnings)
+    series = Series(source, key_of, meaning, tags, options.dates, files)
+    series.units = {key: unit for key in series.columns if (unit := traces.by_key[key].unit)}
+    series.coverage, series.slow, series.period_seconds = matched.coverage, matched.slow, length
+    return series
+
+
+def _sources(
+    data: Any, options: SeriesOptions, score: Callable[[Row], int]
+) -> tuple[list[Source], list[Path]]:
+    sources, files = [], []
+    for table in data if isinstance(data, list | tuple) and data else [data]:
+        if isinstance(table, str | os.PathLike):
+            path, worksheet = path_and_worksheet(table)
+            sources.append(open_source(path, options.encoding, options.decimal, worksheet, score))
+            files.append(path.resolve())
+        else:
+            sources.append(frame_to_source(table))
+    return sources, files
+
+
+def _pairs(
+    source: Source, meaning: Callable[[str], Hashable | None]
+) -> list[tuple[list[int], int, str]]:
+    """Find columns of values that follow different columns of times, if there are any."""
+    header, rows = source.header, [row for _, row in itertools.islice(source.body(), 5)]
+
+    def holds_times(place: int) -> bool:
+        cells = [cell.strip() for row in rows for cell in row[place : place + 1] if cell.strip()]
+        is_named = _TIME_HEADING.fullmatch(header[place]) and meaning(header[place]) is None
+        return any(map(looks_like_time, cells)) or bool(is_named and all(map(is_count, cells)))
+
+    pairs, when = [], list[int]()
+    for place, heading in enumerate(header):
+        if holds_times(place):
+            when = [when[-1], place] if when and when[-1] == place - 1 else [place]
+        elif when:
+            is_borrowed = meaning(heading) is None and place == when[-1] + 1
+            named = [header[own] for own in when if meaning(header[own]) is not None]
+            pairs.append((when, place, named[0] if is_borrowed and named else heading))
+    used = {when[0] for when, _, tag in pairs if meaning(tag) is not None}
+    return [pair for pair in pairs if pair[2]] if len(used) > 1 else []
+
+
+def _add_wide(series: Series[Any], traces: Traces) -> None:
+    """An empty cell is no reading, so the one before it still stands. A word such as Bad ends it."""
+    if series.day_first is not None or traces.clock.day_first is None:
+        traces.clock.day_first = series.require_dates("matching the times")
+    for block in series.blocks():
+        times = traces.clock.times(block.labels, Origin(series.name, block.rows).place)
+        for column, (key, position) in enumerate(series.columns.items()):
+            unit, tag = series.units.get(key), series.source.header[position]
+            trace = traces.of(key, tag, unit)
+            try:
+                change = conversion(unit or "", (trace.unit or "") if unit else "")
+            except ConversionError as error:
+                raise InputError(error, Place.of(series.name).at(column=tag)) from None
+            values, limits = (change.of(part[:, column]) for part in (block.values, block.limits))
+            own = (~np.isnan(values) | ~np.isnan(limits) | block.is_bad[:, column]) & ~block.copies
+            trace.add(times[own], values[own], limits[own])
+    traces.warnings += series.warnings(with_times=False)
+
+
+def _about_cells(traces: Traces, free: list[str]) -> list[str]:
+    said = [about_unused(list(traces.unused), free)] if traces.unused else []
+    if traces.bad:
+        counts = listing([f"{tag} ({count:,})" for tag, count in traces.bad.most_common()])
+        said.append(
+            f"{counted(traces.bad.total(), 'reading')} of bad quality, left unmeasured: {counts}."
+        )
+    return [*said, about_words(traces.words, "")] if traces.words else said
