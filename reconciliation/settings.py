@@ -4,10 +4,11 @@ from dataclasses import asdict, dataclass
 from typing import TypedDict, Unpack
 
 from flowsheet.errors import InputError, check_choice, check_range
+from reconciliation.faults.prior import FaultPrior
 from reconciliation.robust.losses import Contaminated, Huber, Loss, Tukey
 
 RANGE_METHODS = ("bounded", "admissible")
-METHODS = ("least-squares", "eliminate", "robust", *RANGE_METHODS)
+METHODS = ("least-squares", "eliminate", "robust", "bayes", *RANGE_METHODS)
 LOSSES: dict[str, type[Loss]] = {"contaminated": Contaminated, "huber": Huber, "tukey": Tukey}
 FLOORS = {"standard": 0.0, "vdi": 0.1}
 
@@ -38,6 +39,7 @@ class Settings:
     confidence: float
     floor: float  # the least variance of an adjustment in its test, as a share of the reading's
     loss: Loss
+    prior: FaultPrior
     rtol: float | None  # the tolerance, in percent, of readings that state none
     balance_tol: float
     point: str
@@ -49,6 +51,8 @@ class Settings:
             own = {"rtol": self.rtol, "balance_tol": self.balance_tol, "point": self.point}
         elif self.method == "robust":
             own |= {"loss": type(self.loss).__name__.lower(), **asdict(self.loss)}
+        elif self.method == "bayes":
+            own |= asdict(self.prior)
         else:
             own["local_test"] = "vdi" if self.floor else "standard"
         return {"method": self.method, "allow_negative": self.allow_negative, **own}
@@ -64,7 +68,9 @@ def settings_of(method: str = "least-squares", **options: Unpack[MethodOptions])
     check_choice("method", method, METHODS)
     check_choice("local test", local_test, tuple(FLOORS))
     check_range("confidence", confidence, 0.5, 1, 0.95)
-    if method != "robust" and (loss, w, width) != (None, None, None):
+    if method != "robust" and (
+        loss is not None or (method != "bayes" and (w, width) != (None, None))
+    ):
         raise InputError("loss, w and width belong to the robust method. Add `method='robust'`.")
     if method not in METHODS[:2] and local_test != "standard":
         raise InputError(f"The {method} method has no use for a local test. Leave it out.")
@@ -90,6 +96,7 @@ def settings_of(method: str = "least-squares", **options: Unpack[MethodOptions])
         confidence=confidence,
         floor=FLOORS[local_test],
         loss=LOSSES[name](**shape),
+        prior=FaultPrior(**shape) if method == "bayes" else FaultPrior(),
         rtol=rtol,
         balance_tol=balance_tol or 0.0,
         point=point or "iterative",

@@ -28,6 +28,9 @@ def random_network(random, most_units=6, most_streams=11):
     names = [*(f"U{unit}" for unit in range(units)), ""]
     ends = random.integers(units + 1, size=(random.integers(1, most_streams + 1), 2))
     ends[(ends == units).all(axis=1), 0] = 0
+    sources, targets = set(ends[:, 0]), set(ends[:, 1])
+    if units not in ends and sources - targets and targets - sources:
+        ends[0, 0] = units  # or the reader would take the sources and sinks for the outside
     return pd.DataFrame(
         {
             "stream": [f"s{number}" for number in range(len(ends))],

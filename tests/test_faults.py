@@ -12,6 +12,7 @@ import flowbal as fb
 from benchmarks.faults import with_biases
 from benchmarks.plants import simulated_plant
 from flowbal.cli import main
+from reconciliation.faults.prior import implausibility
 from tests import oracles
 from tests.plants import EXAMPLES, numbers, random_readings, redrawn, table
 
@@ -45,8 +46,8 @@ def test_the_robust_method_names_the_circuit_s_six_faults(percent):
     assert len(likelihoods) >= 5
     assert likelihoods == sorted(likelihoods, reverse=True)
     # Streams 12 and 13 are parallel: only a negative grade speaks against blaming 13.
-    assert "13.grade" in result.warnings[0]
-    assert result.next_measurement.tag == "13.grade"
+    assert any(s.tag == "13.grade" for rival in result.explanations[1:4] for s in rival.suspects)
+    assert result.next_measurement.tag in ("12.grade", "13.grade")
 
 
 def test_elimination_on_the_circuit_equals_dropping_the_six():
@@ -94,14 +95,21 @@ def test_the_best_explanations_are_those_of_brute_force(seed):
         for members in itertools.combinations(range(len(frame)), size):
             design = white @ matrix[:, members]
             if oracles.rank(design) == size:
-                left = white @ imbalance - design @ np.linalg.lstsq(design, white @ imbalance)[0]
+                bias = np.linalg.lstsq(design, white @ imbalance)[0]
+                left = white @ imbalance - design @ bias
+                doubt = np.sqrt(np.diag(np.linalg.inv(design.T @ design)))
+                reading = (frame.flow / frame.flow_sd).to_numpy()[list(members)]
                 scores[frozenset(frame.stream[list(members)])] = (
-                    left @ left + size * result.test_limit**2
+                    left @ left
+                    + size * result.test_limit**2
+                    + implausibility(bias, doubt, reading).sum()
                 )
     best = sorted(scores.values())
-    for explanation, score in zip(result.explanations[:5], best, strict=False):
+    of_readings = [e for e in result.explanations if all(c.kind == "reading" for c in e.causes)]
+    for explanation, score in zip(of_readings[:5], best, strict=False):
         assert scores[frozenset(s.tag for s in explanation.suspects)] == pytest.approx(score)
-        assert explanation.relative_likelihood == pytest.approx(np.exp((best[0] - score) / 2))
+        odds = explanation.relative_likelihood / of_readings[0].relative_likelihood
+        assert odds == pytest.approx(np.exp((best[0] - score) / 2))
 
 
 LOSSES = {

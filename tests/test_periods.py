@@ -110,11 +110,9 @@ def test_a_failed_period_is_reported_and_the_rest_go_on():
     result = fb.reconcile_periods(table("stream,from,to,flow_sd a,,U,0 b,U,,0"), data)
     assert [period.converged for period in result.periods] == [True, False, False, True]
     assert "no readings" in result.periods[2].error
-    assert (result.totals[0].total, result.totals[0].partial, result.totals[0].periods_without) == (
-        None,
-        4,
-        2,
-    )
+    total = result.totals[0]
+    assert (total.total, total.partial, total.periods, total.periods_without) == (4, 4, 2, 2)
+    assert any("cover 2 of its 4 periods" in warning for warning in result.warnings)
 
 
 def test_the_sd_of_a_total_is_its_scatter():

@@ -75,4 +75,6 @@ class Audit(Result[Verdict]):
     undetectable: tuple[str, ...]  # instruments whose faults leave no trace
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
+    undetectable_samples: tuple[str, ...] = ()  # streams whose whole sample could be spoilt unseen
+    undetectable_swaps: tuple[tuple[str, str], ...] = ()
     settings: Mapping[str, object] = field(default_factory=dict, repr=False)

@@ -100,8 +100,8 @@ def _islands(sheet: Flowsheet) -> Iterator[Finding]:
     if not part.any():
         return
     apart = part != np.bincount(part).argmax()
-    part_of_stream = part[np.minimum(sheet.source, sheet.target)]
-    streams = _members(part_of_stream, apart[np.minimum(sheet.source, sheet.target)], sheet.streams)
+    end = np.minimum(sheet.source, sheet.target)  # the outside, for a stream that meets no unit
+    streams = _members(np.append(part, -1)[end], np.append(apart, False)[end], sheet.streams)
     for label, units in _members(part, apart, sheet.units).items():
         yield Finding(
             "disconnected",

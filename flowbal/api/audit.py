@@ -13,7 +13,7 @@ from flowsheet.errors import NoSolutionError, check_range
 from flowsheet.model import Flowsheet, require_flowsheet
 from flowsheet.quantities import Kind
 from flowsheet.wording import listing
-from reconciliation.faults.detectability import detectable_biases, nominal_solution
+from reconciliation.faults.detectability import detectable_biases, hidden_mishaps, nominal_solution
 from reconciliation.zeros import with_zeros_settled
 
 
@@ -57,7 +57,14 @@ def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> 
     result = audit_at(
         balances, jacobian, detectable_biases(sheet, solution, confidence, power), warnings
     )
-    return replace(result, settings={"confidence": confidence, "power": power})
+    is_checked = np.array(result.variables.column("status")) == "redundant"
+    samples, swaps = hidden_mishaps(balances, solution, is_checked, confidence)
+    return replace(
+        result,
+        undetectable_samples=samples,
+        undetectable_swaps=swaps,
+        settings={"confidence": confidence, "power": power},
+    )
 
 
 def _at_generic_point(balances: Balances) -> Sparse:

@@ -42,7 +42,7 @@ def reconcile(
 @overload
 def reconcile(
     sheet: Flowsheet,
-    method: Literal["least-squares", "eliminate", "robust"] = ...,
+    method: Literal["least-squares", "eliminate", "robust", "bayes"] = ...,
     **options: Unpack[ReconcileOptions],
 ) -> Reconciliation: ...
 @overload
@@ -83,9 +83,10 @@ def reconcile(
     Parameters
     ----------
     method
-        "least-squares"; "eliminate", which sets faulty readings aside one by one; or "robust"
-        (RLS), which weights them down. "bounded" gives guaranteed `Ranges` from tolerances, and
-        "admissible" the least-squares estimates over the bounds of a study's parameters.
+        "least-squares"; "eliminate", which sets faulty readings aside one by one; "robust" (RLS),
+        which also names bad and swapped samples; or "bayes", which averages over the explanations.
+        "bounded" gives guaranteed `Ranges` from tolerances, and "admissible"
+        the least-squares estimates over the bounds of a study's parameters.
     allow_negative
         Lift the default minimum of 0.
     confidence
@@ -96,7 +97,8 @@ def reconcile(
         With "vdi", an adjustment's variance counts as at least a tenth of its reading's.
     loss, w, width
         For "robust": "contaminated" (the default), "huber" or "tukey"; the share of sound
-        readings; and how wide the gross errors are, in standard deviations.
+        readings; and how wide the gross errors are, in standard deviations. The last two also
+        state the prior of "bayes".
     rtol, balance_tol, point
         For "bounded": the tolerance, in percent, of readings that state none; what a balance may
         be open by; and "iterative" or "sequential", for the one state that is given.

@@ -30,12 +30,12 @@ def add(parser: Parser) -> None:
     add(
         "--method",
         default="least-squares",
-        help="least-squares (default), eliminate, robust, bounded or admissible",
+        help="least-squares (default), eliminate, robust, bayes, bounded or admissible",
     )
     add("--local-test", default="standard", metavar="KIND", help="standard (default) or vdi")
     add("--loss", help="robust: contaminated (default), huber or tukey")
-    add("--w", type=float, help="robust: the share of sound readings (0.9)")
-    add("--width", type=float, help="robust: the gross errors' sd in sds (10), or the threshold")
+    add("--w", type=float, help="the share of sound readings: robust (0.9), bayes (0.94)")
+    add("--width", type=float, help="the faults' sd in sds: robust (10), bayes (8)")
     add("--rtol", type=float, metavar="PERCENT", help="bounded: for readings with no tolerance")
     add(
         "--balance-tol", type=float, metavar="AMOUNT", help="bounded: what a balance may be open by"

@@ -55,7 +55,7 @@ def _remarks(sheet: Flowsheet, result: Any) -> list[dict[str, str]]:
         for w in sheet.warnings
         if not w.endswith(tuple(said))
     ]
-    if getattr(result, "method", None) in ("eliminate", "robust") and hasattr(
+    if getattr(result, "method", None) in ("eliminate", "robust", "bayes") and hasattr(
         result, "instruments"
     ):
         weights = np.nan_to_num(result.variables.array("weight"), nan=1.0)

@@ -1,18 +1,27 @@
-"""The smallest bias that each instrument would reveal."""
+"""What could go wrong unseen: the smallest bias that shows, and samples and swaps that don't."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
-from flowsheet.arrays import Floats
+from analysis.linalg.newton_matrix import NewtonMatrix
+from flowsheet.arrays import Floats, Mask
 from flowsheet.equations.balances import Balances
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
+from reconciliation.faults.causes import Suspicion, samples_of, swap_of
+from reconciliation.faults.screening import Screen
 from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.faults.trials import swap_price
 from reconciliation.least_squares.solver import Solution, Solver
 from reconciliation.least_squares.uncertainty import uncertainty_of
-from reconciliation.least_squares.weighted_problem import rough_sd
+from reconciliation.least_squares.weighted_problem import covariance_of, rough_sd
 from reconciliation.statistical_tests import detectable_shift
+
+_MOST_SAMPLES = 80  # among which every pair is tried
 
 
 def nominal_solution(balances: Balances) -> Solution | None:
@@ -46,3 +55,60 @@ def detectable_biases(
         sizes = shift * tested.sd / np.sqrt(model.redundancy[model.redundancy > 0])
         np.fmax.at(biases, tested.variable, sizes)
     return biases
+
+
+def hidden_mishaps(
+    balances: Balances, solution: Solution | None, is_checked: Mask, confidence: float
+) -> tuple[tuple[str, ...], tuple[tuple[str, str], ...]]:
+    """Return the samples that could be spoilt, and the pairs that could be swapped, unseen.
+
+    A swap leaves no trace if nothing checks either sample, or if the two streams run between the
+    same units with no meter. Given readings and errors, so does one between samples too alike.
+    """
+    sheet = balances.sheet
+    if not sheet.has_assays:
+        return (), ()
+    stated = sheet.readings
+    planned = replace(
+        stated, value=np.nan_to_num(stated.value), sd=np.where(stated.sd == 0, 0.0, 1.0)
+    )
+    samples = samples_of(
+        sheet, covariance_of(replace(sheet, study=replace(sheet.study, correlations={})), planned)
+    )
+    is_unchecked = {
+        own: not is_checked[stated.variable[list(own.readings)]].any() for own in samples
+    }
+    hidden = tuple(
+        dict.fromkeys(sheet.streams[own.streams[0]] for own in samples if is_unchecked[own])
+    )
+    is_metered = stated.count(sheet.size)[sheet.layout[:, sheet.is_amount]].sum(axis=1) > 0
+    screen, price = None, 0.0
+    if solution and len(samples) <= _MOST_SAMPLES and not np.isnan(stated.sd).any():
+        point = np.where(solution.flowless, solution.problem.typical, solution.point)
+        true = replace(sheet, readings=replace(stated, value=point[stated.variable]))
+        errors = covariance_of(true, true.readings)
+        problem = errors.problem(true, balances.system, allow_negative=True)
+        screen = Screen(true, errors, problem, NewtonMatrix(problem.system), point)
+        price = swap_price(len(samples), confidence)
+    pairs = []
+    for one, other in _pairs(sheet, samples):
+        if swap := swap_of(sheet, one, other):
+            both = list(swap.streams)
+            is_mirrored = not is_metered[both].any() and all(
+                len({*ends[both].tolist()}) == 1 for ends in (sheet.source, sheet.target)
+            )
+            is_faint = screen is not None and screen.is_usable and screen.predicted([swap]) < price
+            if is_mirrored or is_faint or (is_unchecked[one] and is_unchecked[other]):
+                pairs.append((sheet.streams[both[0]], sheet.streams[both[1]]))
+    return hidden, tuple(dict.fromkeys(pairs))
+
+
+def _pairs(sheet: Flowsheet, samples: list[Suspicion]) -> Iterator[tuple[Suspicion, Suspicion]]:
+    """Yield every pair in a survey, and in a large plant those that leave the same unit."""
+    groups = defaultdict(list)
+    for sample in samples:
+        groups[sheet.source[sample.streams[0]] if len(samples) > _MOST_SAMPLES else 0].append(
+            sample
+        )
+    for group in groups.values():
+        yield from combinations(group[:_MOST_SAMPLES], 2)

@@ -1,10 +1,11 @@
 """Finding the faulty readings, by serial elimination or by the best explanation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from flowsheet.arrays import Mask
 from reconciliation.faults.hypothesis import Hypothesis
 from reconciliation.faults.search import Stepwise, most_suspects, rank_sets
 from reconciliation.faults.sensitivity import Sensitivity
@@ -42,16 +43,35 @@ def _without(
     solution = solver.approach(near, weights)
     if not solution.optimum.converged:
         return near, model
-    if solution.problem.system.is_linear:
+    if solution.problem.system.is_linear and (_binding(solution) == _binding(near)).all():
         return solution, model
     stated = solver.as_stated(solution)
-    return solution, Sensitivity(stated, uncertainty_of(stated))
+    held = _binding(solution)
+    return solution, Sensitivity(stated, uncertainty_of(stated, held if held.any() else None))
+
+
+def _binding(solution: Solution) -> Mask:
+    """Mark the unmeasured variables that a bound holds back.
+
+    Such a bound acts as one more equation, and some faults show through nothing else. The bounds
+    of a measured variable are in `Hypothesis`.
+    """
+    return np.asarray(solution.held & (solution.problem.weight == 0))
+
+
+def _model_of(fit: Fit) -> Sensitivity:
+    held = _binding(fit.solution)
+    if not held.any():
+        return Sensitivity(fit.solution, fit.free)
+    is_all = (held == fit.solution.held).all()
+    return Sensitivity(fit.solution, fit.bound if is_all else uncertainty_of(fit.solution, held))
 
 
 def eliminate(solver: Solver, first: Fit, confidence: float, floor: float) -> Diagnosis:
     """Set aside the reading with the highest test, and repeat until none is above the limit."""
-    solution, model = first.solution, Sensitivity(first.solution, first.free)
-    linear, limit = solution.problem.system.is_linear, _limit(model, confidence)
+    solution, model = first.solution, _model_of(first)
+    limit = _limit(model, confidence)
+    linear = solution.problem.system.is_linear and not _binding(solution).any()
     stepwise, tests, fresh = Stepwise(model), dict[int, float](), 0
     while len(stepwise.members) < most_suspects(model):
         reading, test = stepwise.worst(floor)
@@ -76,7 +96,7 @@ def eliminate(solver: Solver, first: Fit, confidence: float, floor: float) -> Di
 
 def explain(solver: Solver, first: Fit, confidence: float) -> Diagnosis:
     """Find the set of biased readings that explains the data best, relinearising as it goes."""
-    solution, model = first.solution, Sensitivity(first.solution, first.free)
+    solution, model = first.solution, _model_of(first)
     limit = _limit(model, confidence)
     visited: list[tuple[int, ...]] = [()]
     while True:
@@ -92,3 +112,14 @@ def explain(solver: Solver, first: Fit, confidence: float) -> Diagnosis:
     return Diagnosis(
         solution, Hypothesis(model, best), ranked, limit if model.redundancy.any() else None
     )
+
+
+def with_choice(solver: Solver, diagnosis: Diagnosis, members: Sequence[int]) -> Diagnosis:
+    """Return a diagnosis that blames these readings, which a full refit has shown to be best."""
+    if sorted(members) == sorted(diagnosis.chosen.members):
+        return diagnosis
+    model = diagnosis.chosen.model
+    solution, model = _without(solver, diagnosis.solution, model, Stepwise(model, members).members)
+    chosen = Hypothesis(model, Stepwise(model, members).members)
+    ranked = rank_sets(model, [chosen.members], (diagnosis.limit or 0) ** 2)
+    return replace(diagnosis, solution=solution, chosen=chosen, ranked=ranked)

@@ -1,13 +1,16 @@
 """What the data look like if a given set of readings is biased: a low-rank update, not a refit."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
+from reconciliation.faults.prior import implausibility
 from reconciliation.faults.sensitivity import Sensitivity
 
 DEPENDENT = 1e-7  # the share of its redundancy below which a reading can no longer be tested
+_FAR_LESS_PLAUSIBLE = 8.0  # odds of 50 to 1
 
 
 class Hypothesis:
@@ -35,6 +38,12 @@ class Hypothesis:
         self._overshoot = self._beyond_bounds(own, self.bias, 1 / self.bias_variance)
         self.misfit = self.objective + float(self._overshoot.sum())
         """The chi-square that is left, with the cost of any bias that a bound rules out."""
+
+    @cached_property
+    def for_size(self) -> float:
+        """What the biases cost for being implausibly large. See `prior.py`."""
+        spread = np.sqrt(self.bias_variance)
+        return float(implausibility(self.bias, spread, self.model.size[self.members]).sum())
 
     def _beyond_bounds(self, readings: Ints | slice, bias: Floats, information: Floats) -> Floats:
         allowed = bias.clip(self.model.least_bias[readings], self.model.most_bias[readings])
@@ -69,7 +78,9 @@ class Hypothesis:
         """Yield each member with each reading that would explain the data just as well."""
         equal = np.abs(self.swaps()) <= 0.01 + 1e-6 * self.removals()[:, None]
         for position, other in zip(*np.nonzero(equal & ~self.testable()), strict=True):
-            yield self.members[position], int(other)
+            members = [*self.members[:position], int(other), *self.members[position + 1 :]]
+            if Hypothesis(self.model, members).for_size < self.for_size + _FAR_LESS_PLAUSIBLE:
+                yield self.members[position], int(other)
 
     def testable(self) -> Mask:
         """Mark the readings that can still be tested."""

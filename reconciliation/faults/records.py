@@ -15,12 +15,25 @@ class Suspect:
 
 
 @dataclass(frozen=True)
+class Cause:
+    """One thing that went wrong."""
+
+    kind: str  # reading, sample, swap, leak or reversed
+    streams: tuple[str, ...]  # of a leak, those at its unit
+    text: str  # as a person would say it
+    tag: str | None = None  # of a reading
+    correction: float | None = None  # what a reading should be, if it looks like a typing slip
+    unit: str | None = None  # that leaks
+
+
+@dataclass(frozen=True)
 class Explanation:
-    """A set of faults that would account for the data. An empty one says that there is none."""
+    """A set of faults that would account for the data. One with no cause says there is none."""
 
     suspects: tuple[Suspect, ...]
     objective: float  # the chi-square that is left
-    relative_likelihood: float  # against the best, with a price on each suspect
+    relative_likelihood: float  # against the best, with a price on each cause
+    causes: tuple[Cause, ...]
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ class Stepwise:
 def rank_sets(
     model: Sensitivity, starts: Iterable[Sequence[int]], price: float, ridge: Floats | None = None
 ) -> list[tuple[float, tuple[int, ...]]]:
-    """Return sets of suspects with their scores (misfit, plus a price for each), best first.
+    """Return sets of suspects, best first, each with its misfit plus their prices.
 
     The search always extends the best set not yet extended, by adding, dropping or swapping one
     reading. So it climbs out of a local optimum, and what it passes on the way are the rivals.
@@ -91,6 +91,8 @@ def rank_sets(
         members = heapq.heappop(queue)[1]
         hypothesis = Hypothesis(model, members, ridge)
         score = hypothesis.misfit + price * len(members)
+        if hypothesis.is_free:
+            score += hypothesis.for_size
         bias = hypothesis.bias[~model.reads_zero[hypothesis.members]]
         found.append((score, float(bias @ bias), members))
         left = patience if score < best - 1e-3 else left - 1

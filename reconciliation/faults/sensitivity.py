@@ -33,6 +33,8 @@ class Sensitivity:
         self.redundancy: Floats = np.nan_to_num(found.adjustment_variance / self._sd**2)
         for reading in np.flatnonzero(errors.correlated & self._testable).tolist():
             self.redundancy[reading] = self._column(reading)[reading]
+        self.size = readings.value / np.where(readings.sd > 0, readings.sd, 1.0)
+        """Each reading in its own sds, which says what size of bias is plausible."""
         # A bias beyond these would put the true value outside its bounds.
         spacing = np.where(readings.sd > 0, readings.sd, 1.0)
         self.least_bias = (readings.value - problem.upper[readings.variable]) / spacing

@@ -42,7 +42,7 @@ class Solver:
     """Finds the least-squares optimum of some readings, and again under other errors."""
 
     def __init__(self, balances: Balances, readings: Readings, allow_negative: bool) -> None:
-        self.balances, self.readings = balances, readings
+        self.balances, self.readings, self.allow_negative = balances, readings, allow_negative
         self._formulation = Formulation(balances, readings, allow_negative)
         self._descents = Descents(self._formulation)
 
@@ -52,6 +52,15 @@ class Solver:
         With `restart`, a nonlinear problem is tried from several starts unless the first convinces.
         """
         return self._afresh(self._formulation, restart)
+
+    @property
+    def is_survey(self) -> bool:
+        """Whether most flows come from assays, and not from meters."""
+        return self._descents.is_survey
+
+    def first_guess(self) -> Floats:
+        """Return the readings, with positive flows that close the total balances."""
+        return self._formulation.as_assays(self._formulation.start(0))[0]
 
     def unsolved(self) -> Solution:
         """Return a starting point, at which linear equations can be factorised."""

@@ -20,7 +20,7 @@ from reconciliation.zeros import DEAD, Zero
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = ("measured", "estimate", "estimate_sd", "test", "lower", "upper")
+_COLUMNS = ("measured", "estimate", "estimate_sd", "test", "lower", "upper", "fault_probability")
 _DETAILS = ("explanations", "eliminated", "feasible", "conflict", "widening", "remedies")
 _CODES = {status: code for code, status in enumerate(STATUSES)}
 
@@ -34,7 +34,9 @@ class Batch:
         self.coverage = block.coverage
         self.method, self.confidence = method, confidence
         self.has_ranges = method in RANGE_METHODS
-        names = _COLUMNS if self.has_ranges else _COLUMNS[:4]
+        names = [*_COLUMNS[: 6 if self.has_ranges else 4]]
+        if method == "bayes":
+            names.append("fault_probability")
         self.columns: dict[str, Floats] = {name: np.full((count, size), np.nan) for name in names}
         self.status, self.suspect = (
             np.full((count, size), -1, np.int8),
@@ -56,7 +58,7 @@ class Batch:
         """Copy a result's table. With several periods in it, `variables` says where each is."""
         table = result.variables
         for name, column in self.columns.items():
-            if name in _COLUMNS[:2] or self.has_ranges == (name in _COLUMNS[4:]):
+            if name in _COLUMNS[:2] or self.has_ranges == (name in ("lower", "upper")):
                 column[rows] = table.array(name)[variables]
         self.suspect[rows] = table.array("suspect")[variables]
         if not self.has_ranges:

@@ -14,6 +14,7 @@ from reconciliation.statistical_tests import normal_limit
 _FEWEST = 3  # periods, for an error to count as lasting
 _CLEAR = 7.4  # a lead in chi-square that settles an onset (Siegmund 1988), or a culprit
 _MOST_FOUND = 20
+_MOST_LEVELS = 1024
 
 
 class _Fit(NamedTuple):
@@ -24,12 +25,35 @@ class _Fit(NamedTuple):
     size_sd: float
 
 
+class Levels:
+    """The readings of evenly spaced periods, a thousand or so, to judge a bias's size by."""
+
+    def __init__(self, instruments: int) -> None:
+        self._step, self._periods = 1, np.zeros(0, dtype=np.int64)
+        self._values = np.zeros((0, instruments))
+
+    def add(self, start: int, values: Floats) -> None:
+        while (start + len(values)) // self._step > _MOST_LEVELS:
+            self._step *= 2
+        periods = np.r_[self._periods, start + np.arange(len(values))]
+        kept = periods % self._step == 0
+        self._periods, self._values = periods[kept], np.r_[self._values, values][kept]
+
+    def percent(self, instrument: int, size: float, since: float) -> float | None:
+        """Return a bias as a percentage of the mean true value, from a period on."""
+        read = self._values[self._periods >= min(since, self._periods[-1]), instrument]
+        read = read[np.abs(read) > 0]
+        if not len(read) or read.mean() * (true := read.mean() - size) <= 0:
+            return None
+        return float(100 * size / true)
+
+
 def ailments(
     evidence: Evidence,
     count: int,
     names: list[str],
     label_of: Callable[[int], str],
-    typical: Floats,
+    levels: Levels,
     confidence: float,
     curvature: float,
 ) -> tuple[Ailment, ...]:
@@ -68,6 +92,8 @@ def ailments(
         alike = [
             k for k in fits if k != culprit and fits[k].statistic > fit.statistic - 4 * scatter
         ]
+        # A drift has its full size only at the end.
+        full = onsets[onset] + 0.85 * (count - onsets[onset]) * is_drift
         found.append(
             Ailment(
                 tag=names[culprit],
@@ -76,9 +102,7 @@ def ailments(
                 began_between=(label_of(int(span[0])), label_of(int(span[1]))),
                 size=fit.size,
                 size_sd=fit.size_sd * math.sqrt(scatter),
-                percent=float(100 * fit.size / typical[culprit])
-                if abs(typical[culprit]) > 0
-                else None,
+                percent=levels.percent(culprit, fit.size, float(full)),
                 test=test,
                 alike=tuple(names[k] for k in alike),
                 _curve=_curve(

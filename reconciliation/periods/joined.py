@@ -100,7 +100,7 @@ class Joined:
         self._count_zeros(rows, values, unrolled, result.zeros)
         batch.enter(rows, result, unrolled.variable)
         for name, column in batch.columns.items():
-            column[rows] *= 1.0 if name == "test" else unrolled.unit
+            column[rows] *= 1.0 if name in ("test", "fault_probability") else unrolled.unit
         if work:
             stated, point = work.outcome.stated, work.outcome.fit.solution.point
             readings, squares = stated.readings, np.zeros(len(stated.used) + 1)

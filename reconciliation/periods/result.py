@@ -33,6 +33,7 @@ class Value:
     upper: float | None
     poorly_determined: bool
     unit_of_measure: str | None
+    fault_probability: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Ailment:
     began_between: tuple[str, str]
     size: float  # in the last period: reading less truth
     size_sd: float
-    percent: float | None  # of the mean reading
+    percent: float | None  # of the true value, while the error lasted
     test: float
     alike: tuple[str, ...]  # instruments that would explain it about as well
     _curve: Floats = field(repr=False)  # period numbers, the bias there, its sd, and the fit

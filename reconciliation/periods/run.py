@@ -17,9 +17,9 @@ from flowsheet.io.timeseries.table import Block
 from flowsheet.wording import counted
 from reconciliation.bounded.tolerances import Tolerances
 from reconciliation.periods.batch import Batch
-from reconciliation.periods.evidence import Evidence, bin_width
+from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, bin_width
 from reconciliation.periods.frozen_signals import Watch
-from reconciliation.periods.health import ailments
+from reconciliation.periods.health import Levels, ailments
 from reconciliation.periods.joined import Joined
 from reconciliation.periods.result import PeriodResults, Remark
 from reconciliation.periods.totals import Span, Totals
@@ -51,6 +51,7 @@ class Run:
         self._evidence: Evidence | None = None
         self._counts, self._objective = Counter[str](), 0.0
         self._sums, self._labels = np.zeros((2, len(ones))), dict[int, str]()
+        self._levels = Levels(len(ones))
         self._remarks: list[Remark] = []
         self._warnings: list[str] = []
         self._first_error = ""
@@ -103,6 +104,8 @@ class Run:
     def _note(self, block: Block, start: int, width: int) -> None:
         """Keep the labels at the edges of the bins, and the mean of the readings but the zeros."""
         self._sums += np.nansum(block.values, axis=0), (np.abs(block.values) > 0).sum(axis=0)
+        if block.values.shape[1] <= MOST_INSTRUMENTS or not start:
+            self._levels.add(start, block.values)
         self._labels = {
             k: label for k, label in self._labels.items() if k % width in (0, width - 1)
         }
@@ -178,7 +181,7 @@ class Run:
                 counts["periods"],
                 names,
                 label_of,
-                typical,
+                self._levels,
                 settings.confidence,
                 3 * float(np.median(shares)) * is_curved,
             )

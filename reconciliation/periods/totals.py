@@ -168,7 +168,8 @@ class Totals:
                 yield f"The span {span.name} {fault}. Check its labels."
             if common < every:
                 yield (
-                    f"The totals of the span {span.name} cover {common:,} of its {every:,} periods. "
+                    f"The totals of the span {span.name} cover {common:,} of its "
+                    f"{every:,} periods. "
                     "The others have gaps, and are left out of every total, so that all compare."
                 )
 

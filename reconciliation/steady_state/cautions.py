@@ -11,13 +11,15 @@ from flowsheet.equations.balances import Balances
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import CHANGED_BY_MILLS, SIZES
 from flowsheet.wording import counted, listing
-from reconciliation.faults.records import SingleFault
+from reconciliation.faults.causes import CauseKind
+from reconciliation.faults.records import Explanation, SingleFault
 from reconciliation.least_squares.search.multistart import Search
 from reconciliation.steady_state.gross_errors import Outcome
 from reconciliation.steady_state.result_tables import active_bounds, unknown_values
 from reconciliation.zeros import DEAD, STOPPED, TRACE, Zero, ZeroTally
 
 _MOST_SLIPS = 20
+_CLOSE_RIVAL = 0.2  # a relative likelihood that is worth a warning
 _CLOSE_FIT = 4.0  # in chi-square: two standard deviations
 
 _ABOUT_ZEROS = {
@@ -52,17 +54,19 @@ class Cautions:
         met: Sequence[Zero],
         search: Search | None,
         faults: tuple[SingleFault, ...],
+        explanations: Sequence[Explanation],
     ) -> Iterator[str]:
         yield from about_zeros(DEAD, met)
         yield from (slip.message for slip in slips[:_MOST_SLIPS])
         if len(slips) > _MOST_SLIPS:
             yield f"The findings list {counted(len(slips) - _MOST_SLIPS, 'more possible slip')}."
         yield from self._about_absurd_flows()
-        if search:
+        if search and self._outcome.method == "least-squares":
             yield from self._about_search(search)
         yield from self._sheet.warnings
         yield from self._about_checks()
         yield from self._outcome.warnings
+        yield from self._about_rivals(explanations)
         yield from self._about_bounds()
         yield from self._about_leaks(faults)
         yield from self._about_unknowns()
@@ -148,6 +152,43 @@ class Cautions:
         elif self._outcome.stated.readings.sd.any():
             yield "There is no redundancy: the readings can't be checked, and none was adjusted."
 
+    def _about_rivals(self, explanations: Sequence[Explanation]) -> Iterator[str]:
+        """Warn of the likeliest explanation that clears something which the estimates blame."""
+        outcome, sheet = self._outcome, self._sheet
+        accused = {sheet.instrument(k) for k in outcome.stated.numbers[outcome.suspects].tolist()}
+
+        def blamed(explanation: Explanation) -> list[str]:
+            return [cause.tag or cause.text.removesuffix(".") for cause in explanation.causes]
+
+        if outcome.method == "eliminate":
+            used = [
+                sheet.instrument(k) for k in outcome.stated.numbers[outcome.weights == 0].tolist()
+            ]
+        else:
+            usable = [own for own in explanations if "leak" not in {c.kind for c in own.causes}]
+            used = blamed(usable[0]) if usable else []
+        own = [e.relative_likelihood for e in explanations if set(blamed(e)) == set(used)]
+        for rival in explanations:
+            names, odds = blamed(rival), rival.relative_likelihood / max([*own, 1e-30])
+            is_tie = len(names) == len(used) and set(names) - set(used) <= accused
+            is_leak = "leak" in {cause.kind for cause in rival.causes}
+            if set(used) - set(names) and not (is_tie or is_leak) and odds > _CLOSE_RIVAL:
+                others = listing([name for name in names if name not in used]) or "nothing"
+                cleared = listing([name for name in used if name not in names])
+                verdict = "a better explanation" if odds > 1.001 else f"{odds:.0%} as likely"
+                if (
+                    any(cause.kind != "reading" for cause in rival.causes)
+                    or not set(used) <= accused
+                ):
+                    said = " ".join(cause.text for cause in rival.causes) or "There is no fault."
+                    yield f"Another explanation is {verdict}: {said}"
+                else:
+                    yield (
+                        f"Blaming {others} in place of {cleared} is {verdict}. "
+                        "See the explanations."
+                    )
+                return
+
     def _about_bounds(self) -> Iterator[str]:
         side = active_bounds(self._solution, self._found)
         matters = ~_empty_sieves(self._sheet, self._point)
@@ -170,6 +211,11 @@ class Cautions:
             for fault in faults
             if fault.kind == "leak" and fault.significant and fault.relative_likelihood > 0.99
         ]
+        causes = self._outcome.ranked[0].causes if self._outcome.ranked else ()
+        if any(
+            cause.kind in (CauseKind.SAMPLE, CauseKind.SWAP, CauseKind.REVERSED) for cause in causes
+        ):
+            return
         if leaks and (self._outcome.suspects.any() or leaks[0] is faults[0]):
             best = leaks[0]
             yield (

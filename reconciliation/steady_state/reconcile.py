@@ -1,6 +1,7 @@
 """Reconciliation by standard deviations, from a flowsheet to its result."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from analysis.observability.slips import find_slips
 from flowsheet.arrays import nulled
 from flowsheet.errors import InputError, Log
 from flowsheet.model import Flowsheet
+from reconciliation.faults.explanations import explanations_of
 from reconciliation.faults.nodal import nodal_tests
 from reconciliation.faults.single import single_faults
+from reconciliation.faults.trials import is_collapsed
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.settings import Settings
 from reconciliation.steady_state import result_tables as tables
@@ -52,9 +55,18 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
     nodal, nodal_limit = nodal_tests(balances, outcome.stated, measured, shares, confidence)
     slips, faults = find_slips(balances), single_faults(balances, first, confidence)
     variables = tables.estimates(sheet, outcome, measured, measured_sd)
+    explanations = explanations_of(sheet, outcome.ranked)
+    if method != "least-squares" and overall.passed and is_collapsed(sheet, fit.solution):
+        overall = replace(overall, passed=False)  # no running plant could have that balance
     warnings = Cautions(balances, outcome, variables.array("poorly_determined")).in_order(
-        slips=slips, met=zeros, search=first.solution.search, faults=faults
+        slips=slips,
+        met=zeros,
+        search=first.solution.search,
+        faults=faults,
+        explanations=explanations,
     )
+    if outcome.turned:
+        sheet = replace(sheet, minimum=outcome.turned.minimum, maximum=outcome.turned.maximum)
     result = Reconciliation(
         sheet=sheet,
         method=method,
@@ -74,12 +86,12 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         nodal_limit=nodal_limit,
         nodal_tests=nodal,
         single_faults=faults,
-        explanations=rivals.explanations() if rivals else (),
+        explanations=explanations,
         eliminated=rivals.eliminated(first.free.classification.degrees_of_redundancy)
         if rivals
         else (),
         next_measurement=rivals.next_measurement(
-            fit, ~tables.unknown_values(fit.solution, fit.free)
+            outcome.ranked, fit, ~tables.unknown_values(fit.solution, fit.free)
         )
         if rivals
         else None,

@@ -39,6 +39,7 @@ class Estimate:
     reason: str | None  # why there is no estimate
     poorly_determined: bool  # whether its uncertainty makes the estimate useless
     unit_of_measure: str | None
+    fault_probability: float | None  # under the method bayes
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Reading:
     suspect: bool
     weight: float
     unit_of_measure: str | None
+    fault_probability: float | None  # under the method bayes
 
 
 @dataclass(frozen=True)

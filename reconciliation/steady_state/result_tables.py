@@ -82,6 +82,10 @@ def estimates(
         np.fmax.at(test, variable, outcome.tests)
         np.fmin.at(weight, variable, outcome.weights)
 
+    probability = np.full(size, np.nan)
+    if outcome.probabilities is not None:
+        np.fmax.at(probability, variable, outcome.probabilities)
+
     status = np.array(STATUSES, dtype=object)[classification.codes()]
     status[flowless | sheet.void] = "unobservable"
     reason = np.full(size, None)
@@ -118,6 +122,7 @@ def estimates(
         weight=weight,
         at_bound=np.array([None, "max", "min"])[active_bounds(solution, found)],
         reason=reason,
+        fault_probability=probability,
         poorly_determined=poor
         | (solution.optimum.faded[:size] & sheet.by_variable(sheet.is_amount, False) & ~unknown),
     )
@@ -141,6 +146,7 @@ def with_properties(result: Reconciliation) -> Reconciliation:
             weight=1.0,
             at_bound=None,
             reason=None,
+            fault_probability=None,
             poorly_determined=False,
             unit_of_measure=quantity.unit_of_measure,
         )
@@ -168,6 +174,9 @@ def instruments(sheet: Flowsheet, outcome: Outcome) -> Records[Reading]:
         test=outcome.tests[shared],
         suspect=outcome.suspects[shared],
         weight=outcome.weights[shared],
+        fault_probability=np.full(len(number), np.nan)
+        if outcome.probabilities is None
+        else outcome.probabilities[shared],
         unit_of_measure=[sheet.units_of_measure[own] for own in readings.variable.tolist()],
     )
 

@@ -26,6 +26,10 @@ def _verdict(audit: Audit) -> list[str]:
         lines[0] += " No reading can be checked."
     elif audit.undetectable:
         lines.append(f"No fault can be detected in {listing(audit.undetectable)}.")
+    if audit.undetectable_samples:
+        lines.append(f"A spoilt sample would go unseen in {listing(audit.undetectable_samples)}.")
+    if pairs := [" with ".join(pair) for pair in audit.undetectable_swaps]:
+        lines.append(f"These swaps of samples would go unseen: {listing(pairs, 4)}.")
     return lines
 
 
@@ -36,6 +40,11 @@ def _tables(audit: Audit) -> list[Table]:
         Table(
             "Faults that look the same",
             [{"instruments": ", ".join(group)} for group in audit.indistinguishable],
+        ),
+        Table(
+            "Swaps that would go unseen",
+            [{"sample": one, "with": other} for one, other in audit.undetectable_swaps],
+            on_screen=False,
         ),
         Table("Findings", [{"kind": f.kind, "finding": f.message} for f in audit.findings]),
     ]

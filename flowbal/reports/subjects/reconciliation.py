@@ -1,5 +1,6 @@
 """The report of a reconciliation."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -21,8 +22,11 @@ from flowbal.reports.number_formats import figure
 from flowbal.reports.subjects.performance import about_recoveries, closure_table, figure_tables
 from flowsheet.quantities import FLOW
 from flowsheet.wording import counted, listing
+from reconciliation.faults.records import Explanation
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.steady_state.result import Estimate, Reconciliation
+
+_FAR = 5  # standard deviations, by which no sound reading is adjusted
 
 
 def content(result: Reconciliation) -> Content:
@@ -112,16 +116,18 @@ def _verdict(result: Reconciliation) -> list[str]:
     named = listing([variable.tag for variable in suspects], 20)
     if result.method != "least-squares":
         lines = [
-            f"Go and check {named}." if suspects else "No instrument stands out as faulty.",
+            *_diagnosis(result, named),
             f"Global test on all readings {test_line(result.initial_test)}.",
         ]
-        if suspects:
-            after = (
-                "without the suspects"
-                if result.method == "eliminate"
-                else "under the robust weights"
-            )
-            lines.append(f"Global test {after} {test_line(result.global_test)}.")
+        if suspects or (
+            result.objective != result.initial_test.statistic and not result.initial_test.passed
+        ):
+            after = {
+                "eliminate": "without the suspects",
+                "bayes": "with the likely biases taken off",
+            }
+            fit = after.get(result.method, "under the robust weights")
+            lines.append(f"Global test {fit} {test_line(result.global_test)}.")
         if best := result.next_measurement:
             lines.append(f"A new reading of {best.tag} would best tell the explanations apart.")
         return lines
@@ -142,6 +148,39 @@ def _verdict(result: Reconciliation) -> list[str]:
     return lines
 
 
+def _diagnosis(result: Reconciliation, suspects: str) -> list[str]:
+    """Say what went wrong as a person would. Plain biases are only named."""
+    causes = (
+        result.explanations[0].causes
+        if result.explanations and result.method != "eliminate"
+        else ()
+    )
+    lines = [own.text for own in causes if own.kind != "reading" or own.correction is not None]
+    if any(own.kind == "leak" for own in causes):
+        lines.append(
+            "The estimates don't allow for that. To do so, add an unmeasured stream there."
+        )
+    if any(own.kind in ("sample", "swap") for own in causes):
+        suspects = listing([own.tag for own in causes if own.tag], 20)
+    if suspects:
+        lines.append(f"Go and check {suspects}.")
+    if lines:
+        return lines
+    table = result.variables
+    with np.errstate(all="ignore"):
+        moved = np.nan_to_num(
+            np.abs(table.array("adjustment")) / table.array("measured_sd"), posinf=0
+        )
+    if far := [table[k].tag for k in np.argsort(-moved)[:5].tolist() if moved[k] > _FAR]:
+        return [
+            f"No one fault explains it, but {listing(far)} moved by over {_FAR} sd. "
+            "Check the flowsheet there."
+        ]
+    if result.global_test.passed is False:
+        return ["No one fault explains the misfit. The stated errors may be too small."]
+    return ["No instrument stands out as faulty."]
+
+
 def _fault_tables(result: Reconciliation) -> list[Table]:
     best, sheet = result.next_measurement, result.sheet
     explanations = [
@@ -149,11 +188,7 @@ def _fault_tables(result: Reconciliation) -> list[Table]:
             "likelihood": round(explanation.relative_likelihood, 3),
             "chi-square": round(explanation.objective, 2),
             **({f"predicts {best.tag}": best.predictions[number]} if best else {}),
-            "suspects, with bias and sd": ", ".join(
-                f"{s.tag} {s.bias:+.3g} ({s.bias_sd:.2g}) {unit_of(sheet, s.tag)}".strip()
-                for s in explanation.suspects
-            )
-            or "no fault",
+            "causes, with bias and sd": "; ".join(_causes(result, explanation)) or "no fault",
         }
         for number, explanation in enumerate(result.explanations)
     ]
@@ -191,10 +226,20 @@ def _fault_tables(result: Reconciliation) -> list[Table]:
     plain = result.method == "least-squares"
     return [
         Table("Set aside", eliminated),
-        Table("Explanations", explanations, bool(np.any(result.variables.array("suspect")))),
+        Table("Explanations", explanations, any(own.causes for own in result.explanations[:1])),
         Table("If there is one fault", faults[:5], plain),
         Table("Failed nodal tests", nodal, plain),
     ]
+
+
+def _causes(result: Reconciliation, explanation: Explanation) -> Iterator[str]:
+    suspects = {suspect.tag: suspect for suspect in explanation.suspects}
+    for cause in explanation.causes:
+        if own := suspects.get(cause.tag or ""):
+            unit = unit_of(result.sheet, own.tag)
+            yield f"{own.tag} {own.bias:+.3g} ({own.bias_sd:.2g}) {unit}".strip()
+        else:
+            yield cause.text.removesuffix(".")
 
 
 def _tables(result: Reconciliation) -> list[Table]:
@@ -236,6 +281,9 @@ def _estimate(row: Row) -> Row:
         "sd>": figure(sd, sd),
         "adjustment>": figure(row["adjustment"], sd),
         "test>": "-" if row["test"] is None else f"{row['test']:.2f}",
+        "faulty (%)>": ""
+        if row["fault_probability"] is None
+        else f"{100 * row['fault_probability']:.0f}",
         "": ", ".join(flags),
     }
 

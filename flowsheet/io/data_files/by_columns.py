@@ -19,7 +19,8 @@ from flowsheet.measures import LENGTH, measure_of
 from flowsheet.quantities import PAN, PASSING_PREFIX, SIZE_PREFIX
 
 _SIZE_HEADING = re.compile(
-    r"(?i)(particle |sieve |screen )?(size|sieve|screen|aperture|mesh|fraction|microns?|[uµμ]m|mm)\b.*"
+    r"(?i)(particle |sieve |screen )?"
+    r"(size|sieve|screen|aperture|mesh|fraction|microns?|[uµμ]m|mm)\b.*"
 )
 _SHARE = re.compile(r"(?i)passing|retained|finer|\bcum")
 _REPLICATE = re.compile(
@@ -38,7 +39,7 @@ def is_size_heading(cell: str) -> bool:
 
 
 def stream_of(heading: str, streams: StreamNames) -> str | None:
-    """Return the stream that a column's heading names, perhaps with a unit or a replicate's mark."""
+    """Return the stream that a heading names, perhaps with a unit or a replicate's mark."""
     own = heading_of(heading)
     replicate = _REPLICATE.fullmatch(heading[:200])
     names = heading, own.base, replicate[1] if replicate else ""
@@ -48,7 +49,7 @@ def stream_of(heading: str, streams: StreamNames) -> str | None:
 def stream_columns(
     rows: Numbered, top: int, streams: StreamNames, file: Place, hints: Hints
 ) -> Found:
-    """Read a table whose row `top` names the streams. A second row may name a quantity under each."""
+    """Read a table whose row `top` names the streams. A second row may name their quantities."""
     header, body = rows[top][1], rows[top + 1 :]
     first = next(place for place, cell in enumerate(header) if place and stream_of(cell, streams))
     label = next((p for p in range(first) if any(row[p] for _, row in body)), 0)

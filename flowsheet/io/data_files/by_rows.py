@@ -62,7 +62,8 @@ def long_table(rows: Numbered, file: Place) -> Found:
         when = f"{own.get('date', '')} {own.get('time', '')}"
         if times.setdefault((stream, name), when) != when:
             raise InputError(
-                f"{stream} has results from several times. To reconcile each, use `readings=TABLE`. "
+                f"{stream} has results from several times. "
+                "To reconcile each, use `readings=TABLE`. "
                 "To take them as replicates, delete the times.",
                 file.at(number),
             )

@@ -204,7 +204,7 @@ class EditedTable:
                 self._elsewhere[self._labels[row], key] = places[role]
 
     def _settle_unit(self, quantity: str, row: int, given: str | None) -> str | None:
-        """Return the unit of a row's cells. A quantity that has none takes the one that is given."""
+        """Return the unit of a row's cells. A quantity with none takes the one that is given."""
         wanted = self._cells(f"{quantity}_unit")[row] or self._result_unit(quantity)
         if wanted is None and given:
             if (place := self._place(quantity)) is None:

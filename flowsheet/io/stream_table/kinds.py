@@ -27,7 +27,8 @@ _RESERVED = {
 _NEVER_MATERIAL = re.compile(
     r"\b(p ?h|eh|orp|pressure|press|density|dens|sg|specific gravity|rho|viscosity|conductivity"
     r"|level|humidity|recovery|distribution|dist|yield|pull|efficiency|availability|capacity"
-    r"|(vapou?r|liquid) ?frac(tion)?|(molar|mole|volume|volumetric) flow(s|rate| rate)?|entropy|average mw"
+    r"|(vapou?r|liquid) ?frac(tion)?|(molar|mole|volume|volumetric) flow(s|rate| rate)?"
+    r"|entropy|average mw"
     r"|sample (mass|weight|wt|no|number|id)|molecular weight|molar mass|work index)\b"
 )
 # These tell only where no unit does: "fines size (%)" is a share, and "size" alone is not.

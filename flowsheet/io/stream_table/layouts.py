@@ -100,7 +100,7 @@ def _by_rows(source: Source) -> Grid:
 
 
 def _is_heading(row: Row, header: list[str], ends: list[int]) -> bool:
-    """Tell whether a row names no stream and no unit of the plant, and so goes on with the header."""
+    """Tell whether a row names no stream and no unit, and so goes on with the header."""
     cells = ["".join(row[place : place + 1]).strip() for place in ends]
     is_open = [cell.strip(" -–") in ("", header[p]) for cell, p in zip(cells, ends, strict=True)]
     names = [headings_of(header)[place].name for place in ends]

@@ -22,7 +22,7 @@ _HAS_WORDS = re.compile(r"[a-df-zA-DF-Z≤\uff1c°µ]")
 
 
 def tidied(grid: Grid, options: ReadingOptions) -> Grid:
-    """Name the streams of an edge list, take limits and units out of cells, and stack replicates."""
+    """Name an edge list's streams, take limits and units out of cells, and stack replicates."""
     log = Log(grid.origin)
     grid = replace(grid, header=list(grid.header), columns=list(grid.columns))
     grid = replace(grid, units=list(grid.units))

@@ -10,7 +10,8 @@ _VALUE = re.compile(r"(?i)values?|readings?|measured|assays?|grades?|results?|me
 _PASSING = re.compile(r"(?i)passing|finer|undersize")
 _RETAINED = re.compile(r"(?i)retained|\bsizes?\b|sizing|\bpsd\b|sieves?|screens?")
 _SIZE = re.compile(
-    r"(?i)[-+<>−]? ?#?\d[\d.,]* ?(?:mm|[uµμ]m|#|mesh)?(?: ?[-+/x×] ?\+? ?\d[\d.,]* ?(?:mm|[uµμ]m|#|mesh)?)?"
+    r"(?i)[-+<>−]? ?#?\d[\d.,]* ?(?:mm|[uµμ]m|#|mesh)?"
+    r"(?: ?[-+/x×] ?\+? ?\d[\d.,]* ?(?:mm|[uµμ]m|#|mesh)?)?"
     r"|pan|fines|slimes|undersize"
 )
 _REPLICATE = re.compile(

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 _SPELLINGS = {
     "tag": "tag tagname tagid point pointname pipoint item itemid sensor sensorid signal"
     " instrument tagpath",
-    "sample": "sample sampleid samplename samplepoint samplingpoint stream streamname location name",
+    "sample": "sample sampleid samplename samplepoint samplingpoint stream streamname "
+    "location name",
     "analyte": "analyte element component parameter determinand test analysis quantity variable"
     " species",
     "value": "value result reading val measurement measured assay grade concentration v",

@@ -80,7 +80,7 @@ def held(times: Floats, values: Floats, length: float) -> Held:
 
 
 def averaged(own: Held, flow: Held | None, edges: Floats) -> tuple[Floats, Floats]:
-    """Return each period's mean, weighted by the `flow` if there is one, and its share with data."""
+    """Return each period's mean, weighted by any `flow`, and the share of it that has data."""
     count = len(own.times) + (len(flow.times) if flow else 0)
     width = max(int(_WINDOW * len(edges) / max(count, 1)), 1)
     means, shares = [], []

@@ -100,7 +100,7 @@ def _labels(source: Source, when: list[int]) -> Iterator[str]:
 def _blocks(
     source: Source, *, texts: list[int], names: list[int], numbers: list[int]
 ) -> Iterator[tuple[Ints, pd.DataFrame]]:
-    """Yield row numbers and cells. A column of `numbers` is text wherever it holds anything else."""
+    """Yield row numbers and cells. A column of `numbers` is text where it holds anything else."""
     width = len(source.header)
     if source.text is None:
         body = source.body()

@@ -43,7 +43,8 @@ def by_time(traces: Traces, name: str) -> Matched:
         limits[np.searchsorted(times, list(trace.limits)), place] = list(trace.limits.values())
         repeats += int((counts > 1).sum())
     if repeats:
-        said = f"{name}: at {counted(repeats, 'time')} a tag has several readings, and their mean is used."
+        often = counted(repeats, "time")
+        said = f"{name}: at {often} a tag has several readings, and their mean is used."
         traces.warnings.append(said)
     labels = [traces.clock.labels[time].strip() for time in times.tolist()]
     return Matched(_as_source(traces, name, labels, values, limits))
@@ -111,7 +112,8 @@ def _about_averages(traces: Traces, shares: Floats, slow: set[Hashable]) -> Iter
         yield f"data for under 90 % of a period: {listing(parts)}."
     if slow:
         yield (
-            f"each reading of {listing([traces.by_key[key].tag for key in traces.by_key if key in slow])} "
+            "each reading of "
+            f"{listing([traces.by_key[key].tag for key in traces.by_key if key in slow])} "
             "serves several periods, from its own time on. Its error lasts through them, so the "
             "totals are less sure than their standard deviations say."
         )

@@ -152,7 +152,7 @@ def _pairs(
 
 
 def _add_wide(series: Series[Any], traces: Traces) -> None:
-    """An empty cell is no reading, so the one before it still stands. A word such as Bad ends it."""
+    """An empty cell is no reading, so the one before it stands. A word such as Bad ends it."""
     if series.day_first is not None or traces.clock.day_first is None:
         traces.clock.day_first = series.require_dates("matching the times")
     for block in series.blocks():

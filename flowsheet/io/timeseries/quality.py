@@ -22,7 +22,8 @@ class QualityCodes:
         self._numbers |= {float(code) for code in codes if re.fullmatch(r"-?\d{1,12}(\.0)?", code)}
         if len(self._numbers) > 1 and not self._is_opc:
             raise InputError(
-                f"the qualities {listing([f'{code:g}' for code in sorted(self._numbers)])} don't say "
+                f"the qualities {listing([f'{code:g}' for code in sorted(self._numbers)])} "
+                "don't say "
                 "which is good. Export them as words, such as Good and Bad.",
                 place,
             )

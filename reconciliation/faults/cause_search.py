@@ -1,0 +1,216 @@
+"""The search over all kinds of cause: readings, samples, swaps, leaks and reversed streams.
+
+Two swapped samples can wreck a least-squares fit, so nothing here rests on one. The search screens
+sets of causes at several states of the plant, refits the most promising from a fresh start, and
+screens again at the best of those fits. It ends when no screen promises anything better.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from flowsheet.arrays import Floats
+from reconciliation.faults.causes import (
+    CauseKind,
+    Causes,
+    Suspicion,
+    biased,
+    parts_of,
+    samples_of,
+    swap_of,
+)
+from reconciliation.faults.screening import Screen
+from reconciliation.faults.single import single_faults
+from reconciliation.faults.spoilt_samples import price_of_checks
+from reconciliation.faults.swap_screen import misfits_of_swaps
+from reconciliation.faults.trials import Judge, Trial
+from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.solver import Solver
+
+SMALL = 1500  # variables, up to which every leading explanation is refitted
+_MOST_REFITS, _MOST_SCREENS = 30, 7
+_MARGIN = 8.0  # a score this much above the best is still worth a refit
+_MOST_SAMPLES, _LEADING = 60, 5  # that a screen looks at, and that it tries in pairs
+_FEW_SWAPS, _MOST_SWAPS, _REFITTED_SWAPS = 250, 2500, 4
+
+
+class CauseSearch:
+    """`trials` holds every set that has been refitted, or None where that failed."""
+
+    def __init__(self, solver: Solver, first: Fit, limit: float, confidence: float) -> None:
+        self._solver, self._first, self._confidence = solver, first, confidence
+        self._sheet = sheet = solver.balances.sheet
+        self._errors = errors = first.solution.errors
+        self._samples = samples_of(sheet, errors) if sheet.has_assays else []
+        self.judge = Judge(
+            solver, errors, reading_price=limit**2, samples=self._samples, confidence=confidence
+        )
+        nothing: Causes = frozenset()
+        self.trials: dict[Causes, Trial | None] = {
+            nothing: self.judge.scored(nothing, solver, first.solution)
+        }
+        self._refits_left = _MOST_REFITS if sheet.size <= SMALL else 4
+
+    def ranked(self) -> list[Trial]:
+        """Return the refitted sets, best first. Equals stay in the order that they were tried."""
+        found = [trial for trial in self.trials.values() if trial]
+        lowest = min(trial.score for trial in found)
+        return sorted(found, key=lambda trial: round(trial.score - lowest, 3))
+
+    def refit(self, causes: Causes) -> Trial | None:
+        if causes not in self.trials:
+            self.trials[causes] = self.judge.refitted(causes)
+            self._refits_left -= 1
+        return self.trials[causes]
+
+    def run(self) -> None:
+        self._try_the_flowsheet()
+        if not self._samples:
+            return
+        screened = set[Causes]()
+        if self._sheet.size <= SMALL and self._solver.is_survey:
+            guess = self._solver.first_guess()
+            self._try_every_swap(guess)
+            if not self._fits(self.ranked()[0]):
+                self._follow(self.judge.screen(guess), frozenset(), is_fit=False)
+        for _ in range(_MOST_SCREENS if self._sheet.size <= SMALL else 1):
+            best, *_ = ranked = self.ranked()
+            # A best fit that is still bad may be a false lead, so its rivals are followed too.
+            leads = ranked[:1] if self._fits(best) else ranked[:4]
+            lead = next((trial for trial in leads if trial.causes not in screened), None)
+            if lead is None or self._refits_left <= 0:
+                return
+            screened.add(lead.causes)
+            screen = self.judge.screen(self.judge.state_of(lead.solution))
+            self._follow(screen, lead.causes, is_fit=self._fits(lead))
+
+    def _fits(self, trial: Trial) -> bool:
+        spent = sum(len(c.readings) for c in trial.causes if c.kind != CauseKind.SWAP)
+        checks = max(self._first.bound.classification.degrees_of_redundancy - spent, 1)
+        return trial.objective <= checks + 3 * np.sqrt(2 * checks) and not trial.is_absurd
+
+    def _try_the_flowsheet(self) -> None:
+        """Try the leaks that the first fit suggests, and turn the streams that press against 0."""
+        sheet, solution = self._sheet, self._first.solution
+        faults = single_faults(self._solver.balances, self._first, self._confidence)
+        leaks = [own.unit for own in faults[:4] if own.kind == "leak" and own.significant][:2]
+        causes = [Suspicion(CauseKind.LEAK, unit=sheet.units.index(unit or "")) for unit in leaks]
+        best = self.ranked()[0]
+        flows = sheet.layout[:, 0]
+        is_pressed = (solution.held[flows] & (solution.point[flows] == 0)) | (
+            (best.solution.point[flows] == 0) & best.solution.optimum.binding[flows]
+        )
+        for cause in best.causes:  # a meter that seems to read twice its flow too high
+            if cause.kind == CauseKind.READING and cause.streams:
+                true = best.solution.point[sheet.readings.variable[cause.readings[0]]]
+                is_pressed[cause.streams[0]] |= true <= 0
+        is_pressed &= np.isnan(sheet.minimum[flows]) & np.isnan(sheet.fixed[flows])
+        for stream in np.flatnonzero(is_pressed)[:3].tolist():
+            amounts = np.isin(sheet.readings.variable, sheet.layout[stream, sheet.is_amount])
+            own = np.flatnonzero(amounts & self._errors.used).tolist()
+            causes.append(Suspicion(CauseKind.REVERSED, tuple(own), (stream,)))
+        for cause in causes if sheet.size <= 20 * SMALL else ():
+            self.refit(frozenset([cause]))
+
+    def _try_every_swap(self, guess: Floats) -> None:
+        """Fit each swap roughly, and refit the best few.
+
+        Where least squares came easily, the faults are mild, and the screens will find most swaps.
+        A large survey then has only those tried that they are worst at: between a unit's products.
+        """
+        sheet, search = self._sheet, self._first.solution.search
+        running = [own for own in self._samples if guess[sheet.layout[own.streams[0], 0]] > 0]
+        swaps = [swap for pair in combinations(running, 2) if (swap := swap_of(sheet, *pair))]
+        if len(swaps) > _MOST_SWAPS or (len(swaps) > _FEW_SWAPS and search and search.starts < 3):
+            swaps = [own for own in swaps if len({*sheet.source[list(own.streams)]}) == 1]
+        if not swaps:
+            return
+        with np.errstate(all="ignore"):
+            misfits = misfits_of_swaps(sheet, guess, np.array([own.streams for own in swaps]))
+        for place in np.argsort(misfits)[:_REFITTED_SWAPS].tolist():
+            is_close = misfits[place] < 1.3 * misfits.min() + _MARGIN
+            least = 0.7 * misfits[place] + self.judge.price(swaps[place])
+            if is_close and least < self.ranked()[0].score:
+                self.refit(frozenset([swaps[place]]))
+
+    def _follow(self, screen: Screen, lead: Causes, *, is_fit: bool) -> None:
+        """Refit what a screen suggests. One that stands on a poor fit is only trusted to rank."""
+        if not screen.is_usable:
+            return
+        with np.errstate(all="ignore"):
+            suggestions = sorted(self._suggestions(screen, lead, is_fit), key=lambda own: own[0])
+        left = {CauseKind.SWAP: 3, CauseKind.SAMPLE: 3, CauseKind.READING: 1}
+        for score, kind, causes in suggestions:
+            best = self.ranked()[0]
+            is_promising = score < best.score + _MARGIN or not (is_fit or self._fits(best))
+            if is_promising and left[kind] and self._refits_left > 0 and causes not in self.trials:
+                left[kind] -= 1
+                self.refit(causes)
+
+    def _suggestions(
+        self, screen: Screen, lead: Causes, is_fit: bool
+    ) -> Iterator[tuple[float, CauseKind, Causes]]:
+        """Yield the lead with a cause added, or with one exchanged, and each cause by itself."""
+        sheet = self._sheet
+        misfit = {s: float((screen.residual[list(s.readings)] ** 2).sum()) for s in self._samples}
+        samples = sorted(self._samples, key=lambda sample: -misfit[sample])[:_MOST_SAMPLES]
+        parts = [part for sample in samples for part in parts_of(sheet, sample)]
+        readings = sheet.readings
+
+        @cache
+        def price(cause: Suspicion) -> float:
+            if cause.kind != CauseKind.SAMPLE:
+                return self.judge.price(cause)
+            own = list(cause.readings)
+            checks = price_of_checks(screen.shown(own), readings.value[own], readings.sd[own])
+            return self.judge.price(cause) + checks
+
+        def score(causes: Causes) -> float:
+            return screen.predicted(sorted(causes)) + sum(map(price, sorted(causes)))
+
+        def joined(base: Causes, *more: Suspicion) -> Causes:
+            """What the new causes cover is no longer a cause of its own."""
+            covered = {reading for cause in more for reading in cause.readings}
+            return frozenset([*more, *(c for c in base if covered.isdisjoint(c.readings))])
+
+        def pruned(causes: Causes) -> tuple[float, Causes]:
+            found = score(causes)
+            for cause in sorted(c for c in causes if c.kind == CauseKind.READING):
+                if (without := score(causes - {cause})) < found:
+                    found, causes = without, causes - {cause}
+            return found, causes
+
+        # A screen sees neither a leak nor a turned stream that has no meter.
+        lead = frozenset(cause for cause in lead if cause.readings)
+        bases = [lead, frozenset(), *(lead - {cause} for cause in sorted(lead) if len(lead) < 4)]
+        worst = np.argsort(-np.abs(screen.residual))[:10].tolist()
+        for base in dict.fromkeys(bases):
+            alone = {sample: screen.predicted(joined(base, sample)) for sample in samples}
+            leading = sorted(samples, key=alone.__getitem__)[:_LEADING]
+            pairs = {
+                frozenset([one, other]) for one in leading for other in samples if one != other
+            }
+            found = [(CauseKind.SAMPLE, joined(base, part)) for part in parts]
+            found += [(CauseKind.READING, joined(base, biased(sheet, own))) for own in worst]
+            for one, other in sorted(map(sorted, pairs)):
+                if swap := swap_of(sheet, one, other):
+                    found.append((CauseKind.SWAP, causes := joined(base, swap)))
+                    if not (is_fit or base):
+                        # Away from a good fit, it is surer that two samples are wrong than how.
+                        both = screen.predicted([one, other]) + len(swap.readings) + price(swap)
+                        yield both, CauseKind.SWAP, causes
+            for one, other in (
+                combinations([p for p in parts if p.streams in {s.streams for s in leading}], 2)
+                if not base
+                else ()
+            ):
+                if one.streams != other.streams and one.part == other.part:
+                    found.append((CauseKind.SAMPLE, frozenset([one, other])))
+            scored = sorted(
+                ((score(causes), kind, causes) for kind, causes in found), key=lambda own: own[0]
+            )
+            for _, kind, causes in scored[:12]:
+                value, causes = pruned(causes)
+                yield value, kind, causes

@@ -1,0 +1,162 @@
+"""Sets of causes, each refitted in full and scored: a chi-square, and a price for each cause.
+
+A price is twice the logarithm of the odds against that cause. So the score is −2 log of the set's
+probability, give or take a constant, and a difference of 6 is odds of 20 to 1.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analysis.linalg.newton_matrix import NewtonMatrix
+from flowsheet.arrays import Floats
+from flowsheet.equations.balances import balances_of
+from flowsheet.errors import NoSolutionError
+from flowsheet.model import Flowsheet
+from flowsheet.quantities import Kind
+from flowsheet.readings import Readings
+from reconciliation.faults.causes import CauseKind, Causes, Suspicion, corrected
+from reconciliation.faults.prior import implausibility
+from reconciliation.faults.screening import Screen
+from reconciliation.faults.spoilt_samples import price_of_misfit
+from reconciliation.least_squares.solver import Solution, Solver
+from reconciliation.least_squares.uncertainty import Uncertainty, uncertainty_of
+from reconciliation.least_squares.weighted_problem import MeasurementCovariance
+
+_RARER = 3.0  # than a biased reading: a leak, or a stream that is drawn the wrong way
+_RAREST = 10.0  # a feed that is drawn as a product, or a product as a feed
+_ABSURD = 10.0  # a sampled stream with no flow, or one that grows without end
+_COMMONER = 4.0  # a spoilt sample, than the odds at which sound surveys could never mislead
+_OF_A_BALANCE = 5.5  # the price of each further balance that a leak leaves open
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    causes: Causes
+    solver: Solver  # of the plant with those causes put right
+    solution: Solution
+    objective: float
+    score: float
+    is_absurd: bool
+
+    @property
+    def sheet(self) -> Flowsheet:
+        return self.solver.balances.sheet
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return uncertainty_of(self.solution)
+
+
+def is_collapsed(sheet: Flowsheet, solution: Solution) -> bool:
+    """Tell whether a fit leaves a sampled circuit with no flow, or sends metal through none."""
+    has_metal = solution.flowless[: sheet.size] & (solution.point[: sheet.size] != 0)
+    return bool(solution.optimum.faded.any() or solution.idle_rows.any() or has_metal.any())
+
+
+def swap_price(samples: int, confidence: float) -> float:
+    """Return the chi-square that a swap must remove, for all pairs together to seldom seem to."""
+    return 2 * math.log(max(samples * (samples - 1) / 2, 1) / (1 - confidence))
+
+
+class Judge:
+    """`reading_price` is the square of the limit of the measurement tests."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        errors: MeasurementCovariance,
+        *,
+        reading_price: float,
+        samples: list[Suspicion],
+        confidence: float,
+    ) -> None:
+        self._solver, self.sheet, self._errors = solver, solver.balances.sheet, errors
+        self.reading_price, self._count = reading_price, max(len(samples), 2)
+        self._confidence = confidence
+        self._sampled = self.sheet.layout[[sample.streams[0] for sample in samples], 0]
+        self._problem = errors.problem(self.sheet, solver.balances.system, solver.allow_negative)
+        self._is_assay = self.sheet.quantities.are(Kind.ASSAY, Kind.CLASS_ASSAY)
+
+    def screen(self, point: Floats) -> Screen:
+        """Linearise at a state of the plant. Each screen has its own factorisation."""
+        with np.errstate(all="ignore"):
+            matrix = NewtonMatrix(self._problem.system)
+            return Screen(self.sheet, self._errors, self._problem, matrix, point)
+
+    def state_of(self, solution: Solution) -> Floats:
+        return np.where(solution.flowless, self._problem.typical, solution.point)
+
+    def price(self, cause: Suspicion) -> float:
+        """Return a cause's price before its size is known."""
+        if cause.kind == CauseKind.SAMPLE:
+            return 2 * math.log(self._count / (1 - self._confidence)) - _COMMONER
+        if cause.kind == CauseKind.SWAP:
+            return max(swap_price(self._count, self._confidence), self.reading_price + 1)
+        if cause.kind == CauseKind.LEAK:
+            others = int(self.sheet.is_balanced.sum()) - 1
+            return self.reading_price + _RARER + _OF_A_BALANCE * others
+        if cause.kind == CauseKind.REVERSED:
+            ends = self.sheet.source[cause.streams[0]], self.sheet.target[cause.streams[0]]
+            return self.reading_price + (_RAREST if len(self.sheet.units) in ends else _RARER)
+        return self.reading_price
+
+    def refitted(self, causes: Causes) -> Trial | None:
+        """Fit afresh, with nothing taken from a fit that the faults may have spoilt."""
+        sheet = corrected(self.sheet, causes, loosely=True)
+        try:
+            solver = Solver(balances_of(sheet), sheet.readings, self._solver.allow_negative)
+            return self.scored(causes, solver, solver.solve(restart=False))
+        except NoSolutionError:
+            return None
+
+    def scored(self, causes: Causes, solver: Solver, solution: Solution) -> Trial:
+        is_absurd = is_collapsed(self.sheet, solution) or solution.optimum.limited
+        is_absurd |= bool(
+            ((solution.point == 0) & solution.optimum.binding[: len(solution.point)])[
+                self._sampled
+            ].any()
+        )
+        objective = solution.errors.objective(solution.point)
+        score = sum(self.price(c) + self._for_size(c, solution) for c in sorted(causes))
+        if samples := sorted(cause for cause in causes if cause.kind == CauseKind.SAMPLE):
+            loose, price = self._for_samples(samples, solver.readings, solution)
+            objective, score = max(objective - loose, 0.0), score + price
+        score += objective
+        return Trial(
+            causes=causes,
+            solver=solver,
+            solution=solution,
+            objective=objective,
+            score=score + (_ABSURD if is_absurd and causes else 0.0),
+            is_absurd=is_absurd,
+        )
+
+    def _for_samples(
+        self, samples: list[Suspicion], loosened: Readings, solution: Solution
+    ) -> tuple[float, float]:
+        """Return the loosened samples' part of a fit's chi-square, and the price in its place."""
+        readings, own = self.sheet.readings, [k for sample in samples for k in sample.readings]
+        read, true = readings.value[own], solution.point[readings.variable[own]]
+        screen, width = self.screen(self.state_of(solution)), len(self.sheet.quantities)
+        shown = screen.shown(own) if screen.is_usable else np.eye(len(own))
+        is_assay = [self._is_assay[readings.variable[list(s.readings)] % width] for s in samples]
+        price = price_of_misfit(shown, read, true, readings.sd[own], is_assay)
+        return float((((read - true) / loosened.sd[own]) ** 2).sum()), price
+
+    def _for_size(self, cause: Suspicion, solution: Solution) -> float:
+        """A fault that must be enormous to fit is the less likely for it."""
+        readings, own = self.sheet.readings, list(cause.readings)
+        read, true = readings.value[own], solution.point[readings.variable[own]]
+        if cause.kind == CauseKind.READING:
+            sd = readings.sd[own]
+            return float(implausibility((read - true) / sd, np.ones(1), read / sd).sum())
+        if cause.kind == CauseKind.LEAK:
+            flows = solution.point[self.sheet.layout[:, 0]]
+            entering, leaving = (
+                flows[ends == cause.unit].sum() for ends in (self.sheet.target, self.sheet.source)
+            )
+            return 0.0 if abs(entering - leaving) <= 0.5 * max(entering, leaving) else _ABSURD
+        return 0.0
