@@ -85,8 +85,8 @@ def reconcile(
     method
         "least-squares"; "eliminate", which sets faulty readings aside one by one; "robust" (RLS),
         which also names bad and swapped samples; or "bayes", which averages over the explanations.
-        "bounded" gives guaranteed `Ranges` from tolerances, and "admissible"
-        the least-squares estimates over the bounds of a study's parameters.
+        "bounded" gives guaranteed `Ranges` from tolerances, and "admissible" the least-squares
+        estimates over the bounds of a study's parameters.
     allow_negative
         Lift the default minimum of 0.
     confidence

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats
+from reconciliation.faults.doubt import Doubt
 from reconciliation.faults.prior import FaultPrior, is_dead_or_slip
 from reconciliation.faults.sensitivity import Sensitivity
 
@@ -31,8 +32,7 @@ Members = tuple[int, ...]
 class Averaged(NamedTuple):
     probability: Floats  # by reading, that it is faulty
     bias: Floats  # its mean, in the reading's standard deviations
-    doubt: Floats  # by variable, the variance that comes of not knowing the biases
-    ranked: list[tuple[float, Members]]  # the sets, by −2 log of their probability
+    doubt: Doubt  # that comes of not knowing the biases
 
 
 class _Posterior:
@@ -107,15 +107,14 @@ def averaged(model: Sensitivity, starts: list[Members], prior: FaultPrior, size:
         probability += weight * chance
         faint += weight * chance * (own.other_bias**2 + own.other_variance)
     covariance = second - np.outer(mean[union], mean[union])
-    doubt = np.zeros(size)
+    doubt = Doubt(size)
     sizes, patterns = np.linalg.eigh(covariance)
-    for variance, pattern in list(zip(sizes, patterns.T, strict=True))[-_MOST_SOLVES:]:
-        doubt += max(variance, 0.0) * model.shift(union, pattern)[:size] ** 2
+    for place in np.argsort(-sizes)[:_MOST_SOLVES].tolist():
+        doubt.add(model.shift(union, patterns[:, place]), max(sizes[place], 0.0))
     for reading in np.argsort(-faint)[:_MOST_SOLVES].tolist():
         if faint[reading] > 1e-4:
-            doubt += faint[reading] * model.shift([reading], np.ones(1))[:size] ** 2
-    ranked = sorted((own.score, own.members) for own in visited)
-    return Averaged(probability.clip(0, 1), mean, doubt, ranked)
+            doubt.add(model.shift([reading], np.ones(1)), faint[reading])
+    return Averaged(probability.clip(0, 1), mean, doubt)
 
 
 def _visit(model: Sensitivity, starts: list[Members], prior: FaultPrior) -> list[_Posterior]:

@@ -32,6 +32,7 @@ from reconciliation.least_squares.solver import Solver
 SMALL = 1500  # variables, up to which every leading explanation is refitted
 _MOST_REFITS, _MOST_SCREENS = 30, 7
 _MARGIN = 8.0  # a score this much above the best is still worth a refit
+_SIMPLER = 4.0  # the head start of a sample that would explain everything by itself
 _MOST_SAMPLES, _LEADING = 60, 5  # that a screen looks at, and that it tries in pairs
 _FEW_SWAPS, _MOST_SWAPS, _REFITTED_SWAPS = 250, 2500, 4
 
@@ -81,10 +82,11 @@ class CauseSearch:
             leads = ranked[:1] if self._fits(best) else ranked[:4]
             lead = next((trial for trial in leads if trial.causes not in screened), None)
             if lead is None or self._refits_left <= 0:
-                return
+                break
             screened.add(lead.causes)
             screen = self.judge.screen(self.judge.state_of(lead.solution))
             self._follow(screen, lead.causes, is_fit=self._fits(lead))
+            self._try_blamed_samples()
 
     def _fits(self, trial: Trial) -> bool:
         spent = sum(len(c.readings) for c in trial.causes if c.kind != CauseKind.SWAP)
@@ -135,13 +137,25 @@ class CauseSearch:
             if is_close and least < self.ranked()[0].score:
                 self.refit(frozenset([swaps[place]]))
 
+    def _try_blamed_samples(self) -> None:
+        """Let each sample that the leading explanations touch try to account for everything."""
+        best, *_ = ranked = self.ranked()
+        if [cause.kind for cause in best.causes] == [CauseKind.SWAP] and self._fits(best):
+            ranked = ranked[:1]
+        rivals = [trial for trial in ranked[:4] if trial.score < best.score + _MARGIN]
+        blamed = [s for trial in rivals for cause in sorted(trial.causes) for s in cause.streams]
+        by_stream = {sample.streams[0]: sample for sample in self._samples}
+        for sample in [by_stream[own] for own in dict.fromkeys(blamed) if own in by_stream][:4]:
+            if len(parts := parts_of(self._sheet, sample)) == 1 and self._refits_left > 0:
+                self.refit(frozenset(parts))
+
     def _follow(self, screen: Screen, lead: Causes, *, is_fit: bool) -> None:
         """Refit what a screen suggests. One that stands on a poor fit is only trusted to rank."""
         if not screen.is_usable:
             return
         with np.errstate(all="ignore"):
             suggestions = sorted(self._suggestions(screen, lead, is_fit), key=lambda own: own[0])
-        left = {CauseKind.SWAP: 3, CauseKind.SAMPLE: 3, CauseKind.READING: 1}
+        left = {CauseKind.SWAP: 3, CauseKind.SAMPLE: 4, CauseKind.READING: 1}
         for score, kind, causes in suggestions:
             best = self.ranked()[0]
             is_promising = score < best.score + _MARGIN or not (is_fit or self._fits(best))
@@ -208,6 +222,10 @@ class CauseSearch:
             ):
                 if one.streams != other.streams and one.part == other.part:
                     found.append((CauseKind.SAMPLE, frozenset([one, other])))
+            if not base:
+                singles = sorted((score(frozenset([part])), part) for part in parts)
+                for value, part in singles[:_LEADING]:
+                    yield value - _SIMPLER, CauseKind.SAMPLE, frozenset([part])
             scored = sorted(
                 ((score(causes), kind, causes) for kind, causes in found), key=lambda own: own[0]
             )

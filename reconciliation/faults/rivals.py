@@ -8,6 +8,7 @@ from flowsheet.arrays import Floats, Mask
 from flowsheet.model import Flowsheet
 from reconciliation.faults.causes import biased
 from reconciliation.faults.diagnosis import Diagnosis
+from reconciliation.faults.doubt import Doubt
 from reconciliation.faults.explanations import MOST_EXPLANATIONS, Biases, Candidate
 from reconciliation.faults.hypothesis import Hypothesis
 from reconciliation.faults.records import Eliminated, NextMeasurement
@@ -99,15 +100,15 @@ class Rivals:
             )
         return tuple(found)
 
-    def doubt(self) -> Floats:
-        """Return the variance that comes of not knowing which of several equals is the culprit."""
-        total = np.zeros(self.sheet.size)
+    def doubt(self) -> Doubt:
+        """Return the doubt that comes of not knowing which of several equals is the culprit."""
+        total = Doubt(self.sheet.size)
         for member, others in self.ties.items():
             position = self.chosen.members.index(member)
             for other in others:
                 members = self.chosen.members.copy()
                 members[position] = other
-                total += self._move(Hypothesis(self.model, members)) ** 2 / (len(others) + 1)
+                total.add(self._move(Hypothesis(self.model, members)), 1 / (len(others) + 1))
         return total
 
     def next_measurement(

@@ -27,8 +27,10 @@ from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 
 _RARER = 3.0  # than a biased reading: a leak, or a stream that is drawn the wrong way
 _RAREST = 10.0  # a feed that is drawn as a product, or a product as a feed
-_ABSURD = 10.0  # a sampled stream with no flow, or one that grows without end
-_COMMONER = 4.0  # a spoilt sample, than the odds at which sound surveys could never mislead
+_ABSURD = 10.0  # a sampled unit with no flow, or a leak of most of a unit's flow
+_ODD = 3.0  # one recycle at 0, or without end, which a sound survey may also show
+# In a survey, the usual fault is a whole sample, and one wrong assay is rarer than a wrong meter.
+_SAMPLE_IN_A_SURVEY, _SAMPLE_AMONG_METERS, _READING_IN_A_SURVEY = -2.0, 2.0, 3.0
 _OF_A_BALANCE = 5.5  # the price of each further balance that a leak leaves open
 
 
@@ -76,6 +78,10 @@ class Judge:
         self._solver, self.sheet, self._errors = solver, solver.balances.sheet, errors
         self.reading_price, self._count = reading_price, max(len(samples), 2)
         self._confidence = confidence
+        is_survey = solver.is_survey and any(len(sample.readings) > 1 for sample in samples)
+        self._of_a_reading = _READING_IN_A_SURVEY if is_survey else 0.0
+        self._of_a_sample = _SAMPLE_IN_A_SURVEY if is_survey else _SAMPLE_AMONG_METERS
+        self._of_a_sample += 2 * math.log(0.05 / (1 - confidence))
         self._sampled = self.sheet.layout[[sample.streams[0] for sample in samples], 0]
         self._problem = errors.problem(self.sheet, solver.balances.system, solver.allow_negative)
         self._is_assay = self.sheet.quantities.are(Kind.ASSAY, Kind.CLASS_ASSAY)
@@ -92,7 +98,7 @@ class Judge:
     def price(self, cause: Suspicion) -> float:
         """Return a cause's price before its size is known."""
         if cause.kind == CauseKind.SAMPLE:
-            return 2 * math.log(self._count / (1 - self._confidence)) - _COMMONER
+            return 2 * math.log(self._count) + self._of_a_sample
         if cause.kind == CauseKind.SWAP:
             return max(swap_price(self._count, self._confidence), self.reading_price + 1)
         if cause.kind == CauseKind.LEAK:
@@ -101,7 +107,7 @@ class Judge:
         if cause.kind == CauseKind.REVERSED:
             ends = self.sheet.source[cause.streams[0]], self.sheet.target[cause.streams[0]]
             return self.reading_price + (_RAREST if len(self.sheet.units) in ends else _RARER)
-        return self.reading_price
+        return self.reading_price + self._of_a_reading
 
     def refitted(self, causes: Causes) -> Trial | None:
         """Fit afresh, with nothing taken from a fit that the faults may have spoilt."""
@@ -113,12 +119,9 @@ class Judge:
             return None
 
     def scored(self, causes: Causes, solver: Solver, solution: Solution) -> Trial:
-        is_absurd = is_collapsed(self.sheet, solution) or solution.optimum.limited
-        is_absurd |= bool(
-            ((solution.point == 0) & solution.optimum.binding[: len(solution.point)])[
-                self._sampled
-            ].any()
-        )
+        is_empty = (solution.point == 0) & solution.optimum.binding[: len(solution.point)]
+        oddness = _ODD if solution.optimum.limited or is_empty[self._sampled].any() else 0.0
+        oddness = _ABSURD if is_collapsed(self.sheet, solution) else oddness
         objective = solution.errors.objective(solution.point)
         score = sum(self.price(c) + self._for_size(c, solution) for c in sorted(causes))
         if samples := sorted(cause for cause in causes if cause.kind == CauseKind.SAMPLE):
@@ -130,8 +133,8 @@ class Judge:
             solver=solver,
             solution=solution,
             objective=objective,
-            score=score + (_ABSURD if is_absurd and causes else 0.0),
-            is_absurd=is_absurd,
+            score=score + (oddness if causes else 0.0),
+            is_absurd=oddness > 0,
         )
 
     def _for_samples(

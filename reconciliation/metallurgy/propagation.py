@@ -90,6 +90,7 @@ def with_figures(
         known = 0 * np.r_[result.variables.array("estimate")[: sheet.size], values]
         own, simulated = np.split(ends[:, : len(known)] + known, [sheet.size], axis=1)
         intervals = tuple(map(Spread, result.variables.column("tag"), *map(nulled, own)))
+    doubts = ((slopes[:, : sheet.size] @ result._doubt.moves.T) ** 2).sum(axis=1)
     rows = []
     for row, (value, lower, upper, simulated_sd) in enumerate(
         zip(*map(nulled, (values, *simulated)), strict=True)
@@ -97,6 +98,7 @@ def with_figures(
         name, sd, shares = figures.names[row], None, tuple[Contribution, ...]()
         if value is not None:
             sd, shares = _uncertainty(sheet, fit, slopes[[row]].toarray()[0])
+            sd = math.sqrt(sd**2 + doubts[row])
         rows.append(
             Figure(
                 **name._asdict(),

@@ -14,7 +14,7 @@ from flowsheet.wording import counted, listing
 from reconciliation.faults.causes import CauseKind
 from reconciliation.faults.records import Explanation, SingleFault
 from reconciliation.least_squares.search.multistart import Search
-from reconciliation.steady_state.gross_errors import Outcome
+from reconciliation.steady_state.outcome import Outcome
 from reconciliation.steady_state.result_tables import active_bounds, unknown_values
 from reconciliation.zeros import DEAD, STOPPED, TRACE, Zero, ZeroTally
 

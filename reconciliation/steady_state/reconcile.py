@@ -18,7 +18,8 @@ from reconciliation.least_squares.estimate import Fit
 from reconciliation.settings import Settings
 from reconciliation.steady_state import result_tables as tables
 from reconciliation.steady_state.cautions import Cautions
-from reconciliation.steady_state.gross_errors import Outcome, run_method
+from reconciliation.steady_state.gross_errors import run_method
+from reconciliation.steady_state.outcome import Outcome
 from reconciliation.steady_state.result import Covariance, Reconciliation
 from reconciliation.zeros import settle
 
@@ -99,6 +100,7 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         corrections=tables.corrections(sheet, first, outcome),
         settings=settings.in_force(),
         _fit=fit,
+        _doubt=outcome.doubt,
     )
     return Work(result, first, outcome)
 

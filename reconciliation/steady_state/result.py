@@ -7,6 +7,7 @@ from typing import Any
 from analysis.observability.slips import Finding
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, Result
+from reconciliation.faults.doubt import Doubt
 from reconciliation.faults.records import (
     Eliminated,
     Explanation,
@@ -166,6 +167,7 @@ class Reconciliation(Result[Estimate]):
     corrections: Records[Correction]
     settings: Mapping[str, Any] = field(repr=False)
     _fit: Fit = field(repr=False)
+    _doubt: Doubt = field(repr=False)
     figures: tuple[Figure, ...] | None = field(default=None, repr=False)
     intervals: tuple[Spread, ...] | None = field(default=None, repr=False)
     _closures: Sequence[UnitClosure] = field(default=(), repr=False)  # for a full report

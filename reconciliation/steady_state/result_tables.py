@@ -15,7 +15,7 @@ from reconciliation.least_squares.estimate import Fit
 from reconciliation.least_squares.solver import Solution
 from reconciliation.least_squares.uncertainty import Uncertainty
 from reconciliation.least_squares.weighted_problem import MeasurementCovariance
-from reconciliation.steady_state.gross_errors import Outcome
+from reconciliation.steady_state.outcome import Outcome
 from reconciliation.steady_state.result import (
     Closure,
     Correction,
@@ -72,7 +72,7 @@ def estimates(
     flowless = solution.flowless[:size]
     unknown = unknown_values(solution, found)
     estimate_sd = np.where(
-        unknown, np.nan, np.sqrt(found.precision.variance[:size] + outcome.doubt)
+        unknown, np.nan, np.sqrt(found.precision.variance[:size] + outcome.doubt.variance)
     )
     estimate = np.where(unknown, np.nan, solution.point[:size])
     test, weight = np.full((2, size), np.nan)
