@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
+from flowsheet.chemistry.minerals import Mineralogy
 from flowsheet.description import Description, Dialect
 from flowsheet.display import Shown
 from flowsheet.errors import InputError, Origin, Place
@@ -74,6 +75,9 @@ class Flowsheet(Shown):
     stream_of_row: Ints
     table: Mapping[str, Sequence[Any] | Floats]  # the columns as numbers, worked out on demand
     size_total: float = 100.0  # what a stream's size classes sum to
+    mineralogy: Mineralogy = field(default_factory=Mineralogy)
+    # The study's [errors], by quantity and by part, for the rows that state none of their own.
+    modelled_errors: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     properties: tuple[Quantity, ...] = ()  # those that no equation uses, and so are no variables
     carried: tuple[Carried, ...] = ()  # their values
     other_columns: tuple[str, ...] = ()  # notes, and whatever else is only kept

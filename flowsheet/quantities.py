@@ -26,6 +26,7 @@ class Kind(StrEnum):
     FLOW = "flow"  # the total, or beside water the dry solids
     COMPONENT_FLOW = "component_flow"  # as salt in kg/h: balanced as it stands
     ASSAY = "assay"  # balanced as flow × assay
+    MINERAL = "mineral"  # a share like an assay, from which the assays follow
     TEMPERATURE = "temperature"  # balanced as flow × temperature: equal heat capacities
     PROPERTY = "property"  # as pH: carried along, and never balanced
     WATER = "water_flow"
@@ -40,6 +41,7 @@ class Kind(StrEnum):
 
 AMOUNTS = (Kind.FLOW, Kind.COMPONENT_FLOW, Kind.WATER, Kind.WET)
 ABOUT_WATER = (Kind.WATER, Kind.WET, Kind.SOLIDS, Kind.MOISTURE)
+GRADES = (Kind.ASSAY, Kind.MINERAL)
 SIZES = (Kind.SIZE_CLASS, Kind.PASSING)
 CHANGED_BY_MILLS = (Kind.SIZE_CLASS, Kind.CLASS_PART)
 CONDITIONS = (Kind.TEMPERATURE, Kind.PROPERTY)  # they measure no material
@@ -80,7 +82,7 @@ class Quantity:
         """What it would be in a pure substance; infinity if its unit doesn't tell."""
         if self.kind in (Kind.SOLIDS, Kind.MOISTURE):
             return 100.0
-        if self.kind in (Kind.ASSAY, Kind.CLASS_ASSAY):
+        if self.kind in (*GRADES, Kind.CLASS_ASSAY):
             return whole_in(self.unit_of_measure)
         return math.inf
 

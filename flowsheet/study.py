@@ -41,6 +41,7 @@ class Study:
     partition_formulas: frozenset[str] = frozenset()  # the names of those that state a partition
     correlations: Mapping[tuple[int, int], float] = field(default_factory=dict)  # by readings
     splitters: tuple[int, ...] = ()
+    classifiers: Mapping[int, bool] = field(default_factory=dict)  # the units that say which
     unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
     parameters: tuple[int, ...] = ()  # the variables of that section
     stocks: tuple[Stock, ...] = ()

@@ -1,8 +1,11 @@
 """Small helpers for the sentences in messages."""
 
 import difflib
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
+
+WASTE = re.compile(r"(?i)tail|tls|reject|waste|residue|slag|discard|dump|loss")  # in a name
 
 
 def listing(items: Sequence[Any], most: int = 8, name: Callable[[Any], str] = str) -> str:

@@ -18,7 +18,7 @@ from analysis.graphs.forest import groups_of
 from flowsheet.arrays import Mask, mask_of
 from flowsheet.equations.balances import conserved_in
 from flowsheet.model import Emptiness, Flowsheet
-from flowsheet.quantities import FLOW, MOISTURE, SIZES, SOLIDS, WATER, WET, Kind
+from flowsheet.quantities import FLOW, GRADES, MOISTURE, SIZES, SOLIDS, WATER, WET, Kind
 
 _PULP = 5.0  # percent solids, above which a reading is of pulp and not of water
 
@@ -94,11 +94,11 @@ class _ZeroTracer:
         if WATER in sheet.quantities:
             self._water(no_solids, nothing)
         quantities = sheet.quantities
-        of_solids = (Kind.ASSAY, Kind.TEMPERATURE, *SIZES, Kind.CLASS_ASSAY, Kind.CLASS_PART)
+        of_solids = (*GRADES, Kind.TEMPERATURE, *SIZES, Kind.CLASS_ASSAY, Kind.CLASS_PART)
         for share in quantities.of_kind(*of_solids):
             self._void[share.name][:] = no_solids
         self._sizes(no_solids)
-        for assay in quantities.of_kind(Kind.ASSAY, Kind.CLASS_PART):
+        for assay in quantities.of_kind(*GRADES, Kind.CLASS_PART):
             self._spread(assay.name, self._fixed[assay.name] == 0, no_solids)
         is_stopped = no_solids & (self._fixed[WATER] == 0) if WATER in quantities else no_solids
         for component in quantities.of_kind(Kind.COMPONENT_FLOW):

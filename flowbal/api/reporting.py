@@ -13,6 +13,7 @@ from flowsheet.model import Flowsheet
 from flowsheet.records import Document
 
 _FEW_STREAMS = 100  # up to which a survey's summary has its figures unasked
+_FROM_FIGURES = ("partition", "sizes", "recovery-by-size", "grade-recovery")  # kinds of plot
 
 
 def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
@@ -28,6 +29,8 @@ def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
         from reconciliation.metallurgy.propagation import with_figures
 
         subject = with_figures(subject)
+    if in_full or len(subject.sheet.quantities) > 1:
+        subject = with_balance(subject)
     if in_full:
         from reconciliation.metallurgy.closure import unit_closures
 
@@ -35,13 +38,26 @@ def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
     return subject
 
 
-def summary(result: object, rows: int | None = 100) -> str:
-    """Return the text that the command prints, with at most `rows` rows of each table."""
+def with_balance(subject: Any) -> Any:
+    """Return a reconciliation with its balance table and its matrix of sizes."""
+    if type(subject).__name__ != "Reconciliation" or subject._balance is not None:
+        return subject
+    tabulator = subject._tabulator()
+    by_size = tabulator.by_size() if subject.sheet.quantities.size_classes else None
+    return replace(subject, _balance=tabulator.balance(), _by_size=by_size)
+
+
+def summary(result: object, rows: int | None = 100, *, details: bool = False) -> str:
+    """Return the text that the command prints, with at most `rows` rows of each table.
+
+    A reconciliation's is about a screen: the verdict, the balance and what to do next. `details`
+    adds its other tables.
+    """
     from flowbal.reports.content import subject_of
     from flowbal.reports.text import as_summary
 
     subject_of(result)
-    return as_summary(ready_to_show(result), rows)
+    return as_summary(ready_to_show(result), rows, details=details)
 
 
 def write(
@@ -61,7 +77,7 @@ def write(
     from flowbal.reports.files import write_result
 
     subject_of(result)
-    if Path(path).suffix.casefold() in (".xlsx", ".html") or plot == "partition":
+    if Path(path).suffix.casefold() in (".xlsx", ".html") or plot in _FROM_FIGURES:
         result = ready_to_show(result, in_full=True)
     write_result(result, path, plot, like_input)
 
@@ -70,11 +86,12 @@ def plot(result: object, ax: Any = None, kind: str | None = None) -> Any:
     """Draw a result's plot on matplotlib axes, or on new ones, and return them.
 
     A plot of several panels takes and returns a sequence of axes. A reconciliation has the kinds
-    "adjustments", "corrections", "partition" and "flowsheet".
+    "adjustments", "corrections", "flowsheet", "partition", "sizes", "recovery-by-size" and
+    "grade-recovery".
     """
     from flowbal.reports.plots.choice import plot_result
 
-    if kind == "partition":
+    if kind in _FROM_FIGURES:
         result = ready_to_show(result, in_full=True)
     return plot_result(result, ax, kind)
 
@@ -87,14 +104,22 @@ def draw(
     widths: bool = False,
     around: str | None = None,
     streams: int = 60,
+    boxes: bool = False,
+    sankey: str | None = None,
 ) -> Any:
     """Draw a flowsheet, or a result about one, on matplotlib axes or new ones, and return them.
 
     The labels and the colours are those of `quantity`. With `widths`, lines follow the flows.
     `around` names a unit, to draw only the nearest so many `streams`.
+
+    For a reconciliation, `boxes` labels each stream with its flow and grades, and `sankey` names a
+    metal whose flow the lines' widths show.
     """
     from flowbal.reports.drawing.picture import Drawing
 
     if isinstance(subject, Flowsheet):
         subject = ready_to_show(subject)
-    return Drawing(subject, quantity, widths, around, streams).shown_on(ax)
+    elif boxes or sankey:
+        subject = with_balance(subject)
+    drawing = Drawing(subject, quantity, widths, around, streams, boxes=boxes, sankey=sankey)
+    return drawing.shown_on(ax)

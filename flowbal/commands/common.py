@@ -52,6 +52,7 @@ def add_dates(add: Callable[..., object]) -> None:
 def add_output(parser: Parser, more: str = "") -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
+    add("--details", action="store_true", help="print every table, whole")
     add_list(add, "--out", "FILE", "write .csv, .xlsx, .json, .html or a plot (repeatable)" + more)
     add(
         "--like-input",
@@ -115,7 +116,8 @@ def report(result: Any, options: Options) -> None:
 
 
 def show_summary(result: Any, options: Options) -> None:
-    show(fb.summary(result) + "".join(f"\n\nWrote {path}" for path in options.out))
+    text = fb.summary(result, None, details=True) if options.details else fb.summary(result)
+    show(text + "".join(f"\n\nWrote {path}" for path in options.out))
 
 
 def show(text: str) -> None:

@@ -10,15 +10,21 @@ from flowbal.commands.common import DONE, Options, Parser, add_table, chosen, re
 
 def add(parser: Parser) -> None:
     add = parser.add_argument
-    add("--method", help="least-squares, eliminate, robust or bounded; or audit, for no estimates")
+    add(
+        "--method",
+        help="least-squares, eliminate, robust, bayes or bounded; or audit, for no estimates",
+    )
     add("--quantity", default="flow", metavar="NAME", help="label and colour by this (flow)")
     add("--widths", action="store_true", help="let the lines' widths follow the flows")
+    add("--boxes", action="store_true", help="label each stream with its flow and grades")
+    add("--sankey", metavar="NAME", help="let the widths show the flow of this metal")
     add("--around", metavar="UNIT", help="draw only the part near this unit")
     add("--streams", type=int, default=60, metavar="N", help="about how many, with --around (60)")
     add_table(parser)
 
 
 def run(options: Options) -> int:
+    from flowbal.api.reporting import with_balance
     from flowbal.reports.drawing.picture import Drawing
     from flowbal.reports.files import PICTURES, check_destination, to_json
     from flowsheet.io.replacing import replace_file
@@ -30,9 +36,10 @@ def run(options: Options) -> int:
         raise fb.InputError(
             "a drawing is .svg, .png or .pdf. For a report, use reconcile.", others[0]
         )
+    subject = _subject(sheet, options.method)
     drawing = Drawing(
-        _subject(sheet, options.method),
-        **chosen(options, "quantity", "widths", "around", "streams"),
+        with_balance(subject) if options.boxes or options.sankey else subject,
+        **chosen(options, "quantity", "widths", "around", "streams", "boxes", "sankey"),
     )
     pictures = [drawing.picture(Path(path).suffix[1:].casefold()) for path in paths]
     for path, data in zip(paths, pictures, strict=True):

@@ -56,7 +56,8 @@ def add(parser: Parser) -> None:
     add(
         "--plot",
         metavar="KIND",
-        help="for a picture: adjustments, corrections, partition or flowsheet",
+        help="for a picture: adjustments, corrections, flowsheet, partition, sizes, "
+        "recovery-by-size or grade-recovery",
     )
     add = parser.add_argument_group("many periods").add_argument
     add(

@@ -8,6 +8,7 @@ _TAKEN_AS = {
     "the flow": (Kind.FLOW,),
     "component flows, balanced as they stand": (Kind.COMPONENT_FLOW,),
     "assays, balanced as flow × assay": (Kind.ASSAY,),
+    "minerals": (Kind.MINERAL,),
     "temperatures, balanced as flow × temperature": (Kind.TEMPERATURE,),
     "water": ABOUT_WATER,
     "size distributions": SIZES,
@@ -27,6 +28,8 @@ def about_columns(sheet: Flowsheet) -> list[str]:
         most = 3 if {*kinds} & {*SIZES, Kind.CLASS_ASSAY} else 30
         if labels := [own.label for own in every if own.kind in kinds]:
             lines.append(f"Taken as {taken_as}: {listing(labels, most)}.")
+    if sheet.mineralogy.assays:
+        lines.append(f"Converted to minerals: {listing(sheet.mineralogy.assays, 30)}.")
     if sheet.other_columns:
         lines.append(f"Kept, and not used: {listing(sheet.other_columns)}.")
     return lines

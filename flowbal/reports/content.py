@@ -2,8 +2,8 @@
 
 import importlib
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from analysis.observability.classification import STATUSES
@@ -46,6 +46,8 @@ class Table:
     rows: Sequence[Row]
     on_screen: bool = True  # otherwise it is for files only
     view: Callable[[Row], dict[str, str]] | None = None
+    # For a terminal, some headings as three short lines: a group, a name and a unit.
+    stacked_headings: Mapping[str, tuple[str, str, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,16 @@ class Content:
     tables: list[Table]  # the first is the one that a CSV file holds
     notes: Sequence[str] = ()  # keys to the tables on screen
     plots: Sequence[tuple[str, Any, str | None]] = ()  # each one's caption, result and kind
+    lead: Sequence[Table] = ()  # what a reader sees before the tables, such as the balance
+    next_steps: Sequence[str] = ()
 
     @property
     def filled(self) -> list[Table]:
         return [table for table in self.tables if table.rows]
+
+    @property
+    def on_screen(self) -> list[Table]:
+        return [table for table in (*self.lead, *self.tables) if table.rows and table.on_screen]
 
 
 def subject_of(result: object) -> str:
@@ -68,12 +76,14 @@ def subject_of(result: object) -> str:
     return subject
 
 
-def content_of(result: object, in_full: bool = False) -> Content:
-    """`in_full` adds what a report to hand over needs."""
+def content_of(result: object, *, in_full: bool = False, in_brief: bool = False) -> Content:
+    """`in_full` adds what a report to hand over needs, and `in_brief` keeps to about a screen."""
     module = importlib.import_module(f"flowbal.reports.subjects.{subject_of(result)}")
-    has_more = in_full and hasattr(module, "full_content")
-    content: Content = module.full_content(result) if has_more else module.content(result)
+    wanted = "full_content" if in_full else "brief_content" if in_brief else "content"
+    content: Content = getattr(module, wanted, module.content)(result)
     if isinstance(sheet := getattr(result, "sheet", None), Flowsheet):
+        if content.next_steps:  # so that the balance follows the verdict at once
+            return replace(content, notes=[*content.notes, *about_columns(sheet)])
         return replace(content, verdict=[*content.verdict, *about_columns(sheet)])
     return content
 

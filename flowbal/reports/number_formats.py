@@ -24,6 +24,17 @@ def figure(value: float | None, sd: float | None = None) -> str:
     return f"{value:.{min(max(digits, 1), 15)}g}"
 
 
+def rounded(value: float | None, sd: float | None) -> str:
+    """Write a number to what its uncertainty supports: its sd has one digit, or two below 3.
+
+    >>> rounded(59.2143, 0.447), rounded(59.2143, 0.12), rounded(1234.5, 25.0), rounded(2 / 3, 0)
+    ('59.2', '59.21', '1234', '0.6667')
+    """
+    if value is None or not (sd or 0) > 0:
+        return short(value) or "-"
+    return figure(value, 33 * max(sd or 0, 1e-6 * abs(value)))
+
+
 def short(value: float | None, digits: int = 4) -> str:
     """Write a number to a few digits, but a large one whole. Unknown is blank."""
     return "" if value is None else figure(value) if abs(value) >= 1e4 else f"{value:.{digits}g}"

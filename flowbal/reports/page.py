@@ -67,18 +67,21 @@ def _templates() -> jinja2.Environment:
 
 
 def page(result: Any) -> str:
-    """Return the whole report: the drawing, the main table, the plots, and the other tables."""
-    content, sections = content_of(result, in_full=True), []
+    """Return the whole report: any balance, the drawing, the plots, and the other tables."""
+    content, sections = content_of(result, in_full=True), list[_PageSection]()
+    lead = [_PageSection(own.title, _cells(own, MOST_ROWS)) for own in content.lead if own.rows]
+    sections += lead[:1]
     if drawing := drawing_for_report(result, _MOST_DRAWN):
         details = _details(drawing, content)
         sections.append(_PageSection("Flowsheet", drawing=drawing, details=details))
     tables = [_PageSection(table.title, _cells(table, MOST_ROWS)) for table in content.filled]
     notes = tuple(note for note in content.notes if "--" not in note)
-    sections += [main._replace(notes=notes) for main in tables[:1]]
+    main = [own._replace(notes=notes) for own in tables[:1]]
+    sections += [] if lead else main
     for caption, subject, kind in content.plots:
         image = base64.b64encode(picture(subject, "svg", kind)).decode()
         sections.append(_PageSection(caption, image=image))
-    sections += tables[1:]
+    sections += [*lead[1:], *main, *tables[1:]] if lead else tables[1:]
     sections += [_PageSection(table.title, _cells(table, None)) for table in provenance(result)]
 
     folder = resources.files("flowbal.reports") / "templates"
@@ -94,8 +97,8 @@ def fragment(subject: Any) -> str:
     """Return HTML with no script and no style sheet, which can't disturb the page around it."""
     if type(subject).__name__ == "Period":
         return str(subject.variables._repr_html_())
-    content = None if isinstance(subject, FlowStatuses) else content_of(subject)
-    shown = [table for table in content.filled if table.on_screen] if content else []
+    content = None if isinstance(subject, FlowStatuses) else content_of(subject, in_brief=True)
+    shown = content.on_screen if content else []
     return (
         _templates()
         .get_template("notebook.html")

@@ -2,27 +2,30 @@
 
 import itertools
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 
 from flowbal.printable import printable
-from flowbal.reports.content import Row, content_of
+from flowbal.reports.content import Row, Table, content_of
 from flowbal.reports.number_formats import short
 
 
-def as_summary(result: object, rows: int | None) -> str:
+def as_summary(result: object, rows: int | None, *, details: bool) -> str:
     """Return the report, with at most `rows` rows of each table."""
-    content = content_of(result)
+    content = content_of(result, in_brief=not details)
     lines = [content.title, "", *content.verdict]
     if content.warnings:
         lines += ["", *(f"Warning: {warning}" for warning in content.warnings)]
-    for table in (table for table in content.filled if table.on_screen):
-        lines += ["", table.title, *_layout(map(table.view or as_text, table.rows), rows)]
+    for table in content.on_screen:
+        lines += ["", table.title, *_layout(table, rows)]
         if rows is not None and len(table.rows) > rows:
             lines.append(
-                f"  ... and {len(table.rows) - rows:,} more rows; --out FILE has them all."
+                f"  ... and {len(table.rows) - rows:,} more rows; `details=True` has them all."
             )
     if content.notes:
         lines += ["", *content.notes]
+    if content.next_steps:
+        lines += ["", "Next", *(f"  {step}" for step in content.next_steps)]
     return "\n".join(map(printable, lines))
 
 
@@ -46,18 +49,32 @@ def _width(text: str) -> int:
     return len(text) + wide - sum(bool(unicodedata.combining(letter)) for letter in text)
 
 
-def _layout(rows: Iterator[Row], most: int | None) -> list[str]:
-    shown = list(itertools.islice(rows, most))
-    columns = []
-    for name in shown[0] if shown else ():
-        cells = [printable(cell) for cell in (name.removesuffix(">"), *(r[name] for r in shown))]
-        if any(cells[1:]):
-            width = max(map(_width, cells))
-            gaps = [" " * (width - _width(cell)) for cell in cells]
-            pairs = (
-                zip(gaps, cells, strict=True)
-                if name.endswith(">")
-                else zip(cells, gaps, strict=True)
-            )
-            columns.append([left + right for left, right in pairs])
-    return ["  " + "  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+def _layout(table: Table, most: int | None) -> list[str]:
+    shown = list(map(table.view or as_text, itertools.islice(table.rows, most)))
+    groups, columns = [], []
+    members = Counter(group for group, _, _ in table.stacked_headings.values())
+    for name in (name for name in (shown[0] if shown else ()) if any(row[name] for row in shown)):
+        heading = name.removesuffix(">")
+        group, *lines = ("", heading)
+        if table.stacked_headings:
+            group, *lines = table.stacked_headings.get(heading, ("", "", heading))
+        cells = [printable(cell) for cell in (*lines, *(row[name] for row in shown))]
+        width = max(*map(_width, cells), -(-(len(group) + 2) // max(members[group], 1)) - 2)
+        gaps = [" " * (width - _width(cell)) for cell in cells]
+        left, right = (gaps, cells) if name.endswith(">") else (cells, gaps)
+        columns.append([one + other for one, other in zip(left, right, strict=True)])
+        groups.append((group, width))
+    lines = ["  ".join(cells) for cells in zip(*columns, strict=True)]
+    return ["  " + line.rstrip() for line in (*_over_groups(groups), *lines) if line.strip()]
+
+
+def _over_groups(columns: list[tuple[str, int]]) -> Iterator[str]:
+    """Yield the line that names each run of columns, such as the grades, given their widths."""
+    spans = []
+    for group, run in itertools.groupby(columns, key=lambda column: column[0]):
+        width = sum(own + 2 for _, own in run) - 2
+        name = group[:width]
+        spans.append(
+            f" {name} ".center(width, "-") if len(name) + 4 <= width and name else name.rjust(width)
+        )
+    yield "  ".join(spans)

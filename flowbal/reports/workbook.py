@@ -19,23 +19,30 @@ _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 
 
 def workbook(result: Any) -> bytes:
-    """The main table comes first, for programs that read the first worksheet; then the summary."""
+    """The main table comes first, for programs that read the first worksheet.
+
+    The workbook opens on the leading table, if there is one, which comes next.
+    """
     content, data = content_of(result, in_full=True), io.BytesIO()
     main, *others = [*content.filled, *provenance(result)]
-    if any(len(t.rows) > _MOST_ROWS or len(t.rows[0]) > _MOST_COLUMNS for t in (main, *others)):
+    lead = [table for table in content.lead if table.rows]
+    every = main, *lead, *others
+    if any(len(t.rows) > _MOST_ROWS or len(t.rows[0]) > _MOST_COLUMNS for t in every):
         raise InputError(
             f"A worksheet holds {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns. Write "
             ".csv or .json."
         )
     with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
         _table(book, main)
+        for table in lead[:1]:
+            _table(book, table).activate()
         _summary(book, content, result)
-        for table in others:
+        for table in (*lead[1:], *others):
             _table(book, table)
     return data.getvalue()
 
 
-def _table(book: Any, table: Table) -> None:
+def _table(book: Any, table: Table) -> Any:
     page = book.add_worksheet(table.title[:31])
     head = book.add_format(
         {
@@ -56,7 +63,8 @@ def _table(book: Any, table: Table) -> None:
     for column, name in enumerate(names):
         write_text(page, 0, column, name, head)
         sample = [len(row[name]) for row in islice(table.rows, 200) if isinstance(row[name], str)]
-        page.set_column(column, column, min(max(*sample, min(len(name), 22), 9) + 3, 70))
+        longest = max(map(len, name.split() or [name])) if table.stacked_headings else len(name)
+        page.set_column(column, column, min(max(*sample, min(longest, 22), 9) + 3, 70))
     for number, row in enumerate(table.rows, 1):
         is_alert = row.get("suspect") is True or row.get("passed") is False
         for column, cell in enumerate(row.values()):
@@ -69,11 +77,12 @@ def _table(book: Any, table: Table) -> None:
                 page.write(
                     number, column, cell if isinstance(cell, int) else None, styles[is_alert, ""]
                 )
-    page.freeze_panes(1, 0)
+    page.freeze_panes(1, 1 if table.stacked_headings else 0)
     page.autofilter(0, 0, len(table.rows), len(names) - 1)
     page.repeat_rows(0)
     page.set_landscape()
     page.fit_to_pages(1, 0)
+    return page
 
 
 def _number_format(value: float) -> str:

@@ -118,6 +118,15 @@ def conserved_in(sheet: Flowsheet) -> Mask:
     conserved[-1], conserved[:, ~sheet.is_balanced] = False, False
     for unit, quantity in sheet.study.unconserved:
         conserved[unit, quantity] = False
+    if mineralogy := sheet.mineralogy:  # where an element is lost, its minerals have reacted
+        assays, minerals = (
+            [sheet.quantities.index(name) for name in names]
+            for names in (mineralogy.assays, mineralogy.minerals)
+        )
+        conserved[:, minerals] &= ~(~conserved[:, assays] @ (mineralogy.matrix > 0))
+        if mineralogy.remainder:
+            is_whole = conserved[:, [0, *minerals]].all(axis=1)
+            conserved[:, sheet.quantities.index(mineralogy.remainder)] = is_whole
     return conserved
 
 

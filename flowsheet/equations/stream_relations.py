@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats
+from flowsheet.chemistry.minerals import Mineralogy
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import FLOW, MOISTURE, SOLIDS, WATER, WET
 
@@ -21,7 +22,7 @@ class Relation(NamedTuple):
 
 
 def relations_of(sheet: Flowsheet) -> Iterator[Relation]:
-    """Yield what holds in every stream, among its sizes, its assays by size and its water."""
+    """Yield what holds in every stream, among its sizes, assays by size, minerals and water."""
     quantities, total = sheet.quantities, sheet.size_total
     classes = quantities.size_classes
     if classes:
@@ -35,6 +36,7 @@ def relations_of(sheet: Flowsheet) -> Iterator[Relation]:
         for size, assay, part in zip(classes, assays, parts, strict=True):
             terms = [(assay.scale / total, size.name, assay.name), (-1.0, part.name, None)]
             yield Relation(f"assay {assay.name}", head.name, terms)
+    yield from _of_minerals(sheet.mineralogy)
     if WATER not in quantities:
         return
     water = quantities[WATER].scale
@@ -45,6 +47,17 @@ def relations_of(sheet: Flowsheet) -> Iterator[Relation]:
     if WET in quantities:
         terms = [(1.0, FLOW, None), (water, WATER, None), (-quantities[WET].scale, WET, None)]
         yield Relation(WET, WATER, terms)
+
+
+def _of_minerals(mineralogy: Mineralogy) -> Iterator[Relation]:
+    for assay, contents in zip(mineralogy.assays, mineralogy.matrix.tolist(), strict=True):
+        parts = zip(contents, mineralogy.minerals, strict=True)
+        terms = [(content, mineral, None) for content, mineral in parts if content]
+        yield Relation(f"{assay} in the minerals", assay, [(-1, assay, None), *terms])
+    if mineralogy.remainder:
+        parts = zip(mineralogy.wholes, mineralogy.minerals, strict=True)
+        terms = [(100 / whole, mineral, None) for whole, mineral in parts]
+        yield Relation("sum of the minerals", mineralogy.remainder, [*terms], -100)
 
 
 def with_implied(sheet: Flowsheet, values: Floats, is_read: np.ndarray) -> Floats:
@@ -75,6 +88,15 @@ def with_implied(sheet: Flowsheet, values: Floats, is_read: np.ndarray) -> Float
             suggest(part.name, column[size.name] * column[assay.name] / total)
         if not read[head.name].any():
             suggest(head.name, np.sum([column[part.name] for part in parts], axis=0))
+    if mineralogy := sheet.mineralogy:
+        assayed, found = (
+            [quantities.index(name) for name in names]
+            for names in (mineralogy.assays, mineralogy.minerals)
+        )
+        grades = mineralogy.rough_grades(values[:, assayed], values[:, found], is_read[:, found])
+        values[:, found] = grades
+        for name, implied in zip(mineralogy.assays, mineralogy.matrix @ grades.T, strict=True):
+            suggest(name, implied)
     if WATER in column:
         dry = np.clip(
             column[SOLIDS]

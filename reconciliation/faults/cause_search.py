@@ -182,7 +182,8 @@ class CauseSearch:
             return self.judge.price(cause) + checks
 
         def score(causes: Causes) -> float:
-            return screen.predicted(sorted(causes)) + sum(map(price, sorted(causes)))
+            prices = sum(map(price, sorted(causes))) + self.judge.for_number(causes)
+            return screen.predicted(sorted(causes)) + prices
 
         def joined(base: Causes, *more: Suspicion) -> Causes:
             """What the new causes cover is no longer a cause of its own."""

@@ -12,9 +12,11 @@ from flowsheet.arrays import Floats, Mask
 from flowsheet.equations.balances import Balances
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
+from reconciliation.faults.cause_search import SMALL
 from reconciliation.faults.causes import Suspicion, samples_of, swap_of
 from reconciliation.faults.screening import Screen
 from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.faults.swap_screen import misfits_of_swaps
 from reconciliation.faults.trials import swap_price
 from reconciliation.least_squares.solver import Solution, Solver
 from reconciliation.least_squares.uncertainty import uncertainty_of
@@ -82,25 +84,43 @@ def hidden_mishaps(
         dict.fromkeys(sheet.streams[own.streams[0]] for own in samples if is_unchecked[own])
     )
     is_metered = stated.count(sheet.size)[sheet.layout[:, sheet.is_amount]].sum(axis=1) > 0
-    screen, price = None, 0.0
+    swaps = [swap for pair in _pairs(sheet, samples) if (swap := swap_of(sheet, *pair))]
+    is_faint = np.zeros(len(swaps), dtype=bool)
     if solution and len(samples) <= _MOST_SAMPLES and not np.isnan(stated.sd).any():
-        point = np.where(solution.flowless, solution.problem.typical, solution.point)
-        true = replace(sheet, readings=replace(stated, value=point[stated.variable]))
-        errors = covariance_of(true, true.readings)
-        problem = errors.problem(true, balances.system, allow_negative=True)
-        screen = Screen(true, errors, problem, NewtonMatrix(problem.system), point)
-        price = swap_price(len(samples), confidence)
+        is_faint = _are_faint(balances, solution, swaps, swap_price(len(samples), confidence))
     pairs = []
-    for one, other in _pairs(sheet, samples):
-        if swap := swap_of(sheet, one, other):
-            both = list(swap.streams)
-            is_mirrored = not is_metered[both].any() and all(
-                len({*ends[both].tolist()}) == 1 for ends in (sheet.source, sheet.target)
-            )
-            is_faint = screen is not None and screen.is_usable and screen.predicted([swap]) < price
-            if is_mirrored or is_faint or (is_unchecked[one] and is_unchecked[other]):
-                pairs.append((sheet.streams[both[0]], sheet.streams[both[1]]))
+    for swap, is_unseen in zip(swaps, is_faint.tolist(), strict=True):
+        both = list(swap.streams)
+        is_mirrored = not is_metered[both].any() and all(
+            len({*ends[both].tolist()}) == 1 for ends in (sheet.source, sheet.target)
+        )
+        if is_mirrored or is_unseen or not is_checked[stated.variable[list(swap.readings)]].any():
+            pairs.append((sheet.streams[both[0]], sheet.streams[both[1]]))
     return hidden, tuple(dict.fromkeys(pairs))
+
+
+def _are_faint(
+    balances: Balances, solution: Solution, swaps: list[Suspicion], least: float
+) -> Mask:
+    """Mark the swaps that would add less than this to the chi-square of perfect readings.
+
+    To first order, a swap often hides in flows that would have to be negative. So those that seem
+    faint are fitted again, with their flows kept positive.
+    """
+    sheet = balances.sheet
+    point = np.where(solution.flowless, solution.problem.typical, solution.point)
+    true = replace(sheet, readings=replace(sheet.readings, value=point[sheet.readings.variable]))
+    errors = covariance_of(true, true.readings)
+    problem = errors.problem(true, balances.system, allow_negative=True)
+    screen = Screen(true, errors, problem, NewtonMatrix(problem.system), point)
+    is_faint = np.array([screen.is_usable and screen.predicted([own]) < least for own in swaps])
+    pairs = np.array([own.streams for own in swaps], dtype=np.int64).reshape(-1, 2)
+    doubtful = np.flatnonzero(is_faint * (point[sheet.layout[pairs, 0]] > 0).all(axis=1))
+    if len(doubtful) and sheet.size <= SMALL:
+        with np.errstate(all="ignore"):
+            misfits = misfits_of_swaps(true, point, pairs[doubtful])
+        is_faint[doubtful] = (misfits < least) | np.isinf(misfits)
+    return is_faint.astype(bool)
 
 
 def _pairs(sheet: Flowsheet, samples: list[Suspicion]) -> Iterator[tuple[Suspicion, Suspicion]]:

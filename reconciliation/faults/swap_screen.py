@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.equations.balances import conserved_in
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import Kind
+from flowsheet.quantities import GRADES, Kind
 from flowsheet.readings import merged
 
 _KEPT = (1, 1, 1, 0.5, 0.5, 0.5, 1, 1, 1, 1, 1, 1)  # the share of swaps that go on after each step
@@ -112,5 +112,5 @@ def _shares(sheet: Flowsheet, value: Floats, sd: Floats, conserved: Mask) -> Mas
             sd[part] = np.hypot(sd[size] * value[assay], value[size] * sd[assay])
     for sieve in quantities.sieves:
         conserved[quantities.index(sieve.name)] = conserved[quantities.are(Kind.SIZE_CLASS)][0]
-    is_share = quantities.are(Kind.ASSAY, Kind.SIZE_CLASS, Kind.PASSING, Kind.CLASS_PART)
+    is_share = quantities.are(*GRADES, Kind.SIZE_CLASS, Kind.PASSING, Kind.CLASS_PART)
     return np.asarray(is_share & ((np.abs(value) > 0).sum(axis=1) > 1))

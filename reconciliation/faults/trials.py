@@ -15,7 +15,7 @@ from flowsheet.arrays import Floats
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import Kind
+from flowsheet.quantities import GRADES, Kind
 from flowsheet.readings import Readings
 from reconciliation.faults.causes import CauseKind, Causes, Suspicion, corrected
 from reconciliation.faults.prior import implausibility
@@ -27,10 +27,11 @@ from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 
 _RARER = 3.0  # than a biased reading: a leak, or a stream that is drawn the wrong way
 _RAREST = 10.0  # a feed that is drawn as a product, or a product as a feed
-_ABSURD = 10.0  # a sampled unit with no flow, or a leak of most of a unit's flow
+_ABSURD = 7.0  # a sampled unit with no flow, or a leak of most of a unit's flow
 _ODD = 3.0  # one recycle at 0, or without end, which a sound survey may also show
 # In a survey, the usual fault is a whole sample, and one wrong assay is rarer than a wrong meter.
 _SAMPLE_IN_A_SURVEY, _SAMPLE_AMONG_METERS, _READING_IN_A_SURVEY = -2.0, 2.0, 3.0
+_FURTHER_IN_A_SURVEY = 9.0  # those odds are for the first cause: a second is a coincidence
 _OF_A_BALANCE = 5.5  # the price of each further balance that a leak leaves open
 
 
@@ -79,12 +80,13 @@ class Judge:
         self.reading_price, self._count = reading_price, max(len(samples), 2)
         self._confidence = confidence
         is_survey = solver.is_survey and any(len(sample.readings) > 1 for sample in samples)
+        self._of_further = _FURTHER_IN_A_SURVEY if is_survey else 0.0
         self._of_a_reading = _READING_IN_A_SURVEY if is_survey else 0.0
         self._of_a_sample = _SAMPLE_IN_A_SURVEY if is_survey else _SAMPLE_AMONG_METERS
         self._of_a_sample += 2 * math.log(0.05 / (1 - confidence))
         self._sampled = self.sheet.layout[[sample.streams[0] for sample in samples], 0]
         self._problem = errors.problem(self.sheet, solver.balances.system, solver.allow_negative)
-        self._is_assay = self.sheet.quantities.are(Kind.ASSAY, Kind.CLASS_ASSAY)
+        self._is_assay = self.sheet.quantities.are(*GRADES, Kind.CLASS_ASSAY)
 
     def screen(self, point: Floats) -> Screen:
         """Linearise at a state of the plant. Each screen has its own factorisation."""
@@ -100,7 +102,10 @@ class Judge:
         if cause.kind == CauseKind.SAMPLE:
             return 2 * math.log(self._count) + self._of_a_sample
         if cause.kind == CauseKind.SWAP:
-            return max(swap_price(self._count, self._confidence), self.reading_price + 1)
+            return (
+                max(swap_price(self._count, self._confidence), self.reading_price + 1)
+                - self._of_a_reading / 2
+            )
         if cause.kind == CauseKind.LEAK:
             others = int(self.sheet.is_balanced.sum()) - 1
             return self.reading_price + _RARER + _OF_A_BALANCE * others
@@ -108,6 +113,13 @@ class Judge:
             ends = self.sheet.source[cause.streams[0]], self.sheet.target[cause.streams[0]]
             return self.reading_price + (_RAREST if len(self.sheet.units) in ends else _RARER)
         return self.reading_price + self._of_a_reading
+
+    def for_number(self, causes: Causes) -> float:
+        """Return the price of there being several causes. Single readings have paid theirs."""
+        larger = sum(cause.kind != CauseKind.READING for cause in causes)
+        return self._of_further * max(larger - 1, 0) + self._of_further / 3 * (
+            0 < larger < len(causes)
+        )
 
     def refitted(self, causes: Causes) -> Trial | None:
         """Fit afresh, with nothing taken from a fit that the faults may have spoilt."""
@@ -127,7 +139,7 @@ class Judge:
         if samples := sorted(cause for cause in causes if cause.kind == CauseKind.SAMPLE):
             loose, price = self._for_samples(samples, solver.readings, solution)
             objective, score = max(objective - loose, 0.0), score + price
-        score += objective
+        score += objective + self.for_number(causes)
         return Trial(
             causes=causes,
             solver=solver,

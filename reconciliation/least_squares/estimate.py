@@ -12,6 +12,7 @@ from flowsheet.wording import listing
 from reconciliation.least_squares.linear import LinearEstimate, linear_least_squares
 from reconciliation.least_squares.solver import Solution, Solver
 from reconciliation.least_squares.uncertainty import Uncertainty, uncertainty_of
+from reconciliation.metallurgy.normalised import normalised_samples
 from reconciliation.statistical_tests import GlobalTest, global_test
 
 
@@ -25,13 +26,14 @@ class Fit:
     bound: Uncertainty
     linear: LinearEstimate  # of the equations linearised at the optimum, with no bound held
     adjustment: Floats  # by reading
+    normalised: int  # samples whose size classes were scaled to the whole, which checks nothing
 
     @cached_property
     def objective(self) -> float:
         return self.solution.errors.objective(self.solution.point)
 
     def global_test(self, confidence: float) -> GlobalTest:
-        degrees = self.bound.classification.degrees_of_redundancy
+        degrees = max(self.bound.classification.degrees_of_redundancy - self.normalised, 0)
         return global_test(self.objective, degrees, confidence)
 
     def tests(self, floor: float) -> Floats:
@@ -74,4 +76,11 @@ def fit_of(
             "Give the unmeasured variables in their equations a start, or a rough reading."
         )
     adjustment = np.where(gap <= 1e-6 * readings.sd, solved, direct)
-    return Fit(solution, free=free, bound=bound, linear=linear, adjustment=adjustment)
+    return Fit(
+        solution,
+        free=free,
+        bound=bound,
+        linear=linear,
+        adjustment=adjustment,
+        normalised=normalised_samples(sheet, readings),
+    )

@@ -1,13 +1,14 @@
-"""The size that stands for each class, and where a partition curve crosses a half."""
+"""The size that stands for each class, and the sizes that are read off curves."""
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.quantities import Quantity
+from flowsheet.quantities import Quantities, Quantity
 
 _MOST_BYPASS = 90.0  # percent
 
@@ -48,3 +49,32 @@ def cut_size(sizes: Floats, shares: Floats, bypass: float = 0.0) -> float:
         return math.nan
     pair = slice(rises[-1], rises[-1] + 2)
     return float(np.exp(np.interp(level, shares[pair], np.log(sizes[pair]))))
+
+
+class Sieves(NamedTuple):
+    """A plant's size classes from fine to coarse, as quantities, and the top size of each."""
+
+    classes: list[int]
+    openings: Floats  # NaN for the coarsest class, unless its name tells
+
+
+def sieves_of(quantities: Quantities) -> Sieves | None:
+    """Return None unless the classes' names give their sieves, down to a pan."""
+    classes = quantities.size_classes
+    edges = sorted({own.lower_size for own in classes if own.lower_size is not None})
+    if len(edges) < max(len(classes), 2) or edges[0]:
+        return None
+    classes = sorted(classes, key=lambda own: own.lower_size or 0.0)
+    openings = np.array([*edges[1:], classes[-1].upper_size or math.nan])
+    return Sieves([quantities.index(own.name) for own in classes], openings)
+
+
+def size_passing_80(openings: Floats, retained: Floats) -> float:
+    """Return the size that 80 % passes, given the percentage in each class from fine to coarse.
+
+    It interpolates in the logarithm of size, and never goes beyond the sieves.
+
+    >>> round(size_passing_80(np.array([50.0, 200.0, np.nan]), np.array([70.0, 20.0, 10.0])))
+    100
+    """
+    return cut_size(openings, np.cumsum(retained), bypass=60.0)  # halfway from 60 to 100

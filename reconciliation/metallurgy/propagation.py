@@ -6,19 +6,29 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from analysis.long_jobs.clock import Clock
 from analysis.long_jobs.executors import in_order
-from flowsheet.arrays import Floats, Sparse, nulled
+from flowsheet.arrays import Floats, nulled
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import InputError, NoSolutionError, check_count
 from flowsheet.model import Flowsheet
 from flowsheet.wording import counted
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.metallurgy.partition_curves import cut_size
-from reconciliation.metallurgy.recoveries import Name, Quotients
+from reconciliation.metallurgy.determinacy import freedom_of
+from reconciliation.metallurgy.quotients import Name, Quotients
+from reconciliation.metallurgy.recoveries import (
+    add_banks,
+    add_circulating_loads,
+    add_recoveries,
+    add_stage_recoveries,
+)
+from reconciliation.metallurgy.size_figures import (
+    add_partitions,
+    add_passing_sizes,
+    add_recoveries_by_size,
+)
 from reconciliation.steady_state.result import Contribution, Figure, Reconciliation, Spread
 from reconciliation.steady_state.usefulness import is_poor_figure
 
@@ -28,43 +38,19 @@ _RUNS_A_TASK = 25
 _FEWEST_RUNS, _MOST_NUMBERS = 20, 100_000_000
 
 
-class _Figures:
-    """The quotients, and after them each curve's cut sizes."""
-
-    def __init__(self, sheet: Flowsheet, point: Floats) -> None:
-        self.quotients = quotients = Quotients(balances_of(sheet), point)
-        self.names = list(quotients.names)
-        for curve in quotients.curves:
-            own = quotients.names[curve.rows[0]]
-            self.names += [
-                Name(kind, own.stream, own.unit) for kind in ("cut size", "corrected cut size")
-            ]
-
-    def _cuts(self, values: Floats) -> Floats:
-        """The corrected size allows for the fines that follow the water, or else the finest
-        class."""
-        found = []
-        for rows, water in self.quotients.curves:
-            sizes = np.array([self.names[row].size for row in rows], dtype=np.float64)
-            found += [
-                cut_size(sizes, values[rows], bypass) for bypass in (0, values[water or rows[0]])
-            ]
-        return np.array(found)
-
-    def values(self, point: Floats) -> Floats:
-        return np.asarray(np.r_[(values := self.quotients.values(point)), self._cuts(values)])
-
-    def slopes(self, point: Floats) -> Sparse:
-        own, values = self.quotients.slopes(point), self.quotients.values(point)
-        chain = sparse.lil_array((2 * len(self.quotients.curves), len(values)))
-        for rows, water in self.quotients.curves:
-            for row in {*rows, water or rows[0]}:
-                nudge = 1e-6 * (np.arange(len(values)) == row)
-                chain[:, [row]] = (
-                    np.nan_to_num(self._cuts(values + nudge) - self._cuts(values - nudge))[:, None]
-                    / 2e-6
-                )
-        return sparse.vstack([own, chain.tocsr() @ own], "csr")
+def _listed(sheet: Flowsheet, point: Floats) -> Quotients:
+    """The products' figures come first, since in a large plant the others stop at a limit."""
+    found, outside = Quotients(sheet, point), len(sheet.units)
+    add_recoveries(found, found.into[outside])
+    add_circulating_loads(found)
+    add_partitions(found)
+    add_recoveries_by_size(found)
+    add_banks(found)
+    is_inner = (sheet.source != outside) & (sheet.target != outside)
+    add_recoveries(found, np.flatnonzero(is_inner).tolist())
+    add_stage_recoveries(found)
+    add_passing_sizes(found)
+    return found
 
 
 def with_figures(
@@ -77,13 +63,14 @@ def with_figures(
     """Add the figures to a result. Each costs one solve, and each Monte Carlo run one fit."""
     sheet, fit, warnings = result.sheet, result._fit, list(result.warnings)
     point = fit.solution.point
-    figures = _Figures(sheet, point)
+    listed = _listed(sheet, point)
+    figures = listed.figures()
     count = min(len(figures.names), int(_MOST_WORK // len(point)))
-    if count < len(figures.names) or figures.quotients.is_cut:
+    if count < len(figures.names) or listed.is_cut:
         warnings.append(f"The figures stop after {count:,}; the products' come first.")
     slopes = figures.slopes(point)[:count]
     values = figures.values(point)[:count]
-    values[~_is_determined(fit, slopes, values)] = np.nan
+    values[~freedom_of(fit).fixes(slopes, values)] = np.nan
     simulated, intervals = np.full((3, count), np.nan), None
     if runs:
         ends = _simulate(result, runs, seed, executor, clock or Clock(math.inf), warnings)
@@ -125,25 +112,12 @@ def _is_share(sheet: Flowsheet, name: Name) -> bool:
     """Tell whether a figure lies between 0 and 100 %. A recycle can carry more than the feed."""
     if name.kind in ("mass pull", "recovery"):
         return bool(sheet.target[sheet.stream_numbers[name.stream]] == len(sheet.units))
-    return name.kind in ("stage recovery", "partition", "water split")
-
-
-def _is_determined(fit: Fit, slopes: Sparse, values: Floats) -> np.ndarray:
-    """A quotient may be known where its parts aren't, as a recovery is from assays alone."""
-    solution, found = fit.solution, fit.free.classification
-    change, size = np.zeros(len(solution.point)), len(found.spare_columns)
-    if found.spare_columns.any():
-        scale = np.maximum(np.abs(solution.point), solution.problem.scale)[:size]
-        change[:size] = found.spare_columns * scale * np.random.default_rng(0).uniform(0.5, 1, size)
-        change += fit.free.precision.saddle.solve(0 * change, -(solution.jacobian() @ change))[0]
-        change[:size] *= found.unobservable
-    lost = np.r_[
-        solution.optimum.runaway[:size] | (solution.flowless[:size] & (solution.point[:size] != 0)),
-        np.zeros(len(change) - size),
-    ]
-    return np.asarray(
-        (np.abs(slopes @ change) <= 1e-6 * (abs(slopes) @ np.abs(change)) + 1e-10 * np.abs(values))
-        & (abs(slopes) @ lost == 0)
+    return name.kind in (
+        "stage recovery",
+        "partition",
+        "water split",
+        "recovery by size",
+        "bank recovery",
     )
 
 
@@ -219,7 +193,7 @@ def _redrawn(
     solver = Solver(
         balances_of(sheet), replace(sheet.readings, value=centre, sd=sd), allow_negative
     )
-    figures = _Figures(sheet, solution.point)
+    figures = _listed(sheet, solution.point).figures()
     for _ in range(runs):
         noise, values = random.standard_normal(len(errors.readings)), centre.copy()
         for members, matrix in errors.groups:

@@ -13,6 +13,7 @@ from flowsheet.measures import amount_unit, is_rate
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import CONDITIONS, Quantity
 from flowsheet.records import Records
+from reconciliation.metallurgy.amounts import amounts
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.result import Total
 
@@ -57,13 +58,6 @@ class Span:
     @property
     def is_unfinished(self) -> bool:
         return bool(self._last and self._inside and not self._times)
-
-
-def amounts(sheet: Flowsheet, values: Floats) -> Floats:
-    """Turn each assay into flow × assay, and leave out the study's variables."""
-    table = values[..., sheet.layout]
-    table[..., ~sheet.is_amount] *= table[..., :1]
-    return table.reshape(*values.shape[:-1], -1)
 
 
 class _Sums:

@@ -18,6 +18,8 @@ from reconciliation.faults.search import rank_sets
 from reconciliation.least_squares.solver import Solution, Solver
 from reconciliation.robust.losses import FAR, Contaminated, Huber, Loss, negligible_weight
 
+_MOST_EFFORT = 400  # steps of the search, from one start
+
 
 def robust_fit(solver: Solver, diagnosis: Diagnosis, loss: Loss) -> tuple[Solution, Floats, bool]:
     """Return the best optimum found, its weights by reading, and whether they settled.
@@ -43,10 +45,17 @@ def robust_fit(solver: Solver, diagnosis: Diagnosis, loss: Loss) -> tuple[Soluti
     for weights in _starts(diagnosis, loss, 3 if small else 1):
         weights = np.where(is_dead, weights_at(errors(diagnosis.solution)), weights)
         solution = solver.approach(diagnosis.solution, weights)
+        change, effort = np.inf, 0
         for _ in range(200 if small else 100):
-            before = errors(solution)
+            before, last = errors(solution), change
             solution = solver.approach(solution, weights_at(before), effort=1)
-            if (change := np.abs(errors(solution) - before).max()) < (1e-7 if small else 1e-3):
+            change, effort = (
+                np.abs(errors(solution) - before).max(),
+                effort + solution.optimum.effort,
+            )
+            # Where a recycle runs away or dies out, the search itself is only this precise.
+            is_noise = last <= change < 1e-3 or (solution.optimum.limited and change < 1e-2)
+            if change < (1e-7 if small else 1e-3) or is_noise or effort > _MOST_EFFORT:
                 break
         cost = float(loss.value(errors(solution))[~is_dead].sum())
         fits.append((cost, solution, bool(change < 0.05)))

@@ -14,6 +14,7 @@ from flowsheet.wording import counted, listing
 from reconciliation.faults.causes import CauseKind
 from reconciliation.faults.records import Explanation, SingleFault
 from reconciliation.least_squares.search.multistart import Search
+from reconciliation.metallurgy.mineral_checks import about_minerals
 from reconciliation.steady_state.outcome import Outcome
 from reconciliation.steady_state.result_tables import active_bounds, unknown_values
 from reconciliation.zeros import DEAD, STOPPED, TRACE, Zero, ZeroTally
@@ -69,6 +70,7 @@ class Cautions:
         yield from self._about_rivals(explanations)
         yield from self._about_bounds()
         yield from self._about_leaks(faults)
+        yield from about_minerals(self._sheet, self._point, ~self._known)
         yield from self._about_unknowns()
         yield from about_zeros(STOPPED, met)
         yield from about_zeros(TRACE, met)

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analysis.observability.slips import Finding
+from flowsheet.errors import InputError
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, Result
 from reconciliation.faults.doubt import Doubt
@@ -17,7 +18,13 @@ from reconciliation.faults.records import (
 )
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.statistical_tests import GlobalTest
+from reconciliation.steady_state.balance_sheet import BalanceSheet, Values
 from reconciliation.zeros import Zero
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from reconciliation.metallurgy.balance import Tabulator
 
 
 @dataclass(frozen=True)
@@ -171,6 +178,36 @@ class Reconciliation(Result[Estimate]):
     figures: tuple[Figure, ...] | None = field(default=None, repr=False)
     intervals: tuple[Spread, ...] | None = field(default=None, repr=False)
     _closures: Sequence[UnitClosure] = field(default=(), repr=False)  # for a full report
+    _balance: BalanceSheet | None = field(default=None, repr=False)  # for any report
+    _by_size: BalanceSheet | None = field(default=None, repr=False)
+
+    def balance_table(self, view: str = "reconciled") -> "pd.DataFrame":
+        """Return the metallurgical balance, with a row for each stream.
+
+        It has the solids, their share of the feed, the water, and each component's grade, flow
+        and distribution, under their units. `view` is "reconciled", "measured", "difference"
+        (reconciled less measured) or "sd" (of the reconciled). What is not known is NaN.
+
+        >>> import pandas as pd, flowbal as fb
+        >>> ends = {"stream": ["feed", "conc", "tail"], "from": ["", "U", "U"], "to": ["U", "", ""]}
+        >>> survey = pd.DataFrame(ends | {"flow (t/h)": [100, None, None], "Cu (%)": [3, 21, 1]})
+        >>> table = fb.reconcile(fb.from_frame(survey, rsd=3)).balance_table()
+        >>> table.loc["conc", ["Cu flow (t/h)", "Cu distribution (%)"]].round(1).tolist()
+        [2.1, 70.0]
+        """
+        return (self._balance or self._tabulator().balance()).to_frame(view)
+
+    def size_table(self, view: str = "reconciled") -> "pd.DataFrame":
+        """Return each stream's size × assay matrix, by stream and size. See `balance_table`."""
+        if not self.sheet.quantities.size_classes:
+            raise InputError("There are no sizes. Add columns such as size:75 or passing:75.")
+        return (self._by_size or self._tabulator().by_size()).to_frame(view)
+
+    def _tabulator(self) -> "Tabulator":
+        from reconciliation.metallurgy.balance import Tabulator
+
+        values = map(self.variables.array, ("estimate", "measured", "estimate_sd"))
+        return Tabulator(self.sheet, Values(*values), self._fit, self._doubt)
 
     def has_failed(self) -> bool:
         """Tell whether the readings fail the global test, or one is a suspect."""

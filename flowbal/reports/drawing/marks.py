@@ -22,6 +22,8 @@ class Marks(NamedTuple):
     is_read: bool
     is_suspect: bool
     is_new: bool
+    is_boxed: bool = False
+    is_band: bool = False  # of a Sankey diagram
 
 
 def sheet_of(subject: Any) -> Flowsheet:

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from flowbal.printable import printable
+from flowbal.reports.drawing.from_balance import as_boxes, as_sankey
 from flowbal.reports.drawing.layout import Arrangement, Point, Route
 from flowbal.reports.drawing.marks import Marks, marks_of, sheet_of, shortened
 from flowbal.reports.drawing.shapes import (
@@ -37,8 +38,9 @@ _STYLES = {
     "deducible": ("#009e73", (6.0, 4.0)),
     "unobservable": ("#8c8c8c", (2.0, 3.5)),
 }
-_SUSPECT, _NEW, _INK = "#d55e00", "#a8467f", "#1b1f23"
+_SUSPECT, _NEW, _INK, _BAND = "#d55e00", "#a8467f", "#1b1f23", "#7fb3d5"
 _SIZE, _LEADING = 11.0, 13.0
+_WIDEST_LINE, _WIDEST_BAND = 9.0, 36.0
 MOST_STREAMS, _MOST_PIXELS = 20_000, 60_000
 
 
@@ -91,6 +93,9 @@ class Drawing:
         widths: bool = False,
         around: str | None = None,
         streams: int = 60,
+        *,
+        boxes: bool = False,
+        sankey: str | None = None,
     ) -> None:
         sheet, self.note = sheet_of(subject), ""
         units, shown = list(range(len(sheet.units))), list(range(len(sheet.streams)))
@@ -104,6 +109,11 @@ class Drawing:
                 f"A drawing has {MOST_STREAMS:,} streams at most. Draw a part, with `around=UNIT`."
             )
         self.streams, marks = [sheet.streams[s] for s in shown], marks_of(subject, shown, quantity)
+        caption = _caption(sheet, quantity, marks)
+        if sankey is not None:
+            marks, caption = as_sankey(subject, shown, marks, sankey)
+        elif boxes:
+            marks, caption = as_boxes(subject, shown, marks)
         number = np.full(len(sheet.units) + 1, -1)
         number[units] = np.arange(len(units))
         for own, stream in zip(marks, shown, strict=True):
@@ -111,14 +121,17 @@ class Drawing:
                 if number[end] < 0 and end < len(sheet.units):
                     own.lines.append(shortened(f"{word} {sheet.units[end]}"))
         flows = np.nan_to_num(np.abs([own.flow for own in marks]))
-        weights = (
-            1.2 + 7.8 * flows / (flows.max() or 1) if widths else np.full(len(flows), 1.8)
-        ).tolist()
+        widest = _WIDEST_BAND if sankey is not None else _WIDEST_LINE
+        weights = (1.2 + (widest - 1.2) * flows / (flows.max() or 1)).tolist()
+        if not widths and sankey is None:
+            weights = [1.8] * len(flows)
         names = [shortened(sheet.units[unit]) for unit in units]
         labels = [
             (
-                max(text_width(line, _SIZE, own.is_suspect) for line in own.lines) + 6,
-                _LEADING * len(own.lines) + 4,
+                max(text_width(line, _SIZE, own.is_suspect) for line in own.lines)
+                + 6
+                + 8 * own.is_boxed,
+                _LEADING * len(own.lines) + 4 + 6 * own.is_boxed,
             )
             for own in marks
         ]
@@ -153,22 +166,14 @@ class Drawing:
             ]
             for p, name in zip(layout.units, names, strict=True)
         ]
-        self._caption = shortened(sheet.quantities[quantity].label)
-        if any("±" in "".join(own.lines[1:2]) for own in marks):
-            self._caption += " ± sd"
-        if (
-            quantity == FLOW
-            and WATER in sheet.quantities
-            and sheet.quantities[WATER].unit_of_measure
-        ):
-            self._caption += f"; water ({shortened(sheet.quantities[WATER].unit_of_measure or '')})"
+        self._caption = caption
         self._marks, self._size = marks, (layout.width, layout.height)
         self.width, self.height = max(layout.width, self._legend(0)[1]), layout.height + 30
 
     def _legend(self, top: float) -> tuple[list[Shape], float]:
         marks, shapes, x, y = self._marks, list[Shape](), 10.0, top + 15
         for status, (colour, dashes) in _STYLES.items():
-            if any(own.status == status for own in marks):
+            if any(own.status == status and not own.is_band for own in marks):
                 shapes += [
                     Line(_joined([((x, y), (x + 31, y))]), colour, 1.8, dashes),
                     Text(x + 37, y + 4, status, _SIZE, flush=True),
@@ -252,6 +257,15 @@ class Drawing:
         return saved(figure, form, zoom / inches)
 
 
+def _caption(sheet: Flowsheet, quantity: str, marks: list[Marks]) -> str:
+    caption = shortened(sheet.quantities[quantity].label)
+    if any("±" in "".join(own.lines[1:2]) for own in marks):
+        caption += " ± sd"
+    if quantity == FLOW and WATER in sheet.quantities and sheet.quantities[WATER].unit_of_measure:
+        caption += f"; water ({shortened(sheet.quantities[WATER].unit_of_measure or '')})"
+    return caption
+
+
 def _joined(stretches: list[tuple[Point, Point]]) -> list[Point]:
     ends = [point for stretch in stretches for point in stretch]
     points = ends[:1]
@@ -281,6 +295,8 @@ def _symbol(flag: str, x: float, y: float, colour: str) -> Polygon:
 
 def _stream(route: Route, marks: Marks, weight: float, is_loop: bool) -> Iterator[Shape]:
     (colour, dashes), tag, way = _STYLES[marks.status], route.label, -1.0 if route.is_back else 1.0
+    if marks.is_band:
+        colour, dashes = _STYLES["unobservable"] if math.isnan(marks.flow) else (_BAND, ())
     *earlier, stretches = route.pieces
     for piece, following in pairwise(route.pieces):  # a stream that is cut is named at both ends
         (x, y), (far, level) = (piece[-1][1], following[0][0])[:: int(way)]
@@ -316,6 +332,14 @@ def _stream(route: Route, marks: Marks, weight: float, is_loop: bool) -> Iterato
         ["is_read"] if marks.is_read else []
     )
     yield from (_symbol(flag, tag.x, tag.y + 1 * (flag == "is_suspect"), colour) for flag in flags)
+    if marks.is_boxed:
+        half, bottom = tag.width / 2 - 1, tag.y - max(weight / 2, 3) - 2
+        half = min(
+            half, max(text_width(line, _SIZE, marks.is_suspect) for line in marks.lines) / 2 + 6
+        )
+        top = bottom - _LEADING * len(marks.lines) - 3
+        corners = [(-half, top), (half, top), (half, bottom), (-half, bottom)]
+        yield Polygon([(tag.x + x, y) for x, y in corners], "white", "#b8c0c8")
     for number, line in enumerate(reversed(marks.lines)):
         is_name = number == len(marks.lines) - 1
         ink = (

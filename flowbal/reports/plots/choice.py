@@ -14,7 +14,15 @@ _KINDS = {
     "IntervalDiagnosis": ("intervals",),
     "PeriodResults": ("health",),
     "Ranges": ("flowsheet",),
-    "Reconciliation": ("adjustments", "corrections", "partition", "flowsheet"),
+    "Reconciliation": (
+        "adjustments",
+        "corrections",
+        "partition",
+        "flowsheet",
+        "sizes",
+        "recovery-by-size",
+        "grade-recovery",
+    ),
     "SensorDesign": ("flowsheet",),
     "StateEstimates": ("states",),
 }
@@ -69,4 +77,4 @@ def _kind(result: object, kind: str | None) -> str:
 
 
 def _module(kind: str) -> ModuleType:
-    return importlib.import_module(f"{__package__}.{kind}")
+    return importlib.import_module(f"{__package__}.{kind.replace('-', '_')}")

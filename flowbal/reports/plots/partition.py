@@ -1,13 +1,12 @@
 """Each separator's partition curve, with its cut size."""
 
 from collections import defaultdict
-from itertools import cycle, islice
+from itertools import islice
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
 
-from flowbal.reports.plots.style import BLUE, GREEN, ORANGE, PURPLE, RED, finish, label
+from flowbal.reports.plots.style import finish, label, size_axis, styles
 from flowsheet.errors import InputError
 from reconciliation.steady_state.result import Reconciliation
 
@@ -19,7 +18,7 @@ def shape(result: Reconciliation) -> tuple[float, float, int]:
 def draw(result: Reconciliation, ax: Axes) -> None:
     figures, curves = result.figures or (), defaultdict(list)
     for row in figures:
-        if row.size and row.value is not None:
+        if row.kind == "partition" and row.size and row.value is not None:
             curves[row.unit, row.stream].append((row.size, row.value, row.sd))
     if not curves:
         raise InputError(
@@ -27,8 +26,7 @@ def draw(result: Reconciliation, ax: Axes) -> None:
             "that are named by their sieves, such as size:75 or passing:75."
         )
     cuts = {(row.unit, row.stream): row for row in figures if row.kind == "cut size" and row.value}
-    styles = zip(cycle((BLUE, RED, GREEN, ORANGE, PURPLE)), cycle("os^Dv"))
-    for (key, points), (colour, mark) in islice(zip(curves.items(), styles, strict=False), 5):
+    for (key, points), (colour, mark, _) in islice(zip(curves.items(), styles(), strict=False), 5):
         size, share, sd = np.array(points).T
         name = f"{label(key[0] or '', 18)} to {label(key[1], 18)}"
         if (cut := cuts.get(key)) and cut.value:
@@ -38,11 +36,7 @@ def draw(result: Reconciliation, ax: Axes) -> None:
             size, share, 2 * sd, fmt=mark + "-", color=colour, markersize=4, capsize=2, label=name
         )
     ax.axhline(50, color="black", linewidth=0.6)
-    unit = result.sheet.quantities.size_unit
-    ax.set_xlabel(f"size ({label(unit)})" if unit else "size")
-    ax.set(xscale="log", ylabel="share to that stream (%), ± 2 sd", ylim=(0, 103))
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set(ylabel="share to that stream (%), ± 2 sd", ylim=(0, 103))
+    size_axis(ax, result.sheet.quantities.size_unit)
     finish(ax, legend=False)
     ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1))

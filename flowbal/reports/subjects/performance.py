@@ -1,71 +1,46 @@
 """The parts of a reconciliation's report that a metallurgist hands over."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from flowbal.reports.content import POOR, Row, Table
 from flowbal.reports.number_formats import figure, short
-from reconciliation.steady_state.result import Figure, Reconciliation
+from flowbal.reports.subjects.headlines import is_product
+from flowsheet.quantities import Quantities
+from reconciliation.steady_state.result import Reconciliation
 
-_MOST_HEADLINES = 3
 _TABLES = {
     "Recoveries to the products": ("mass pull", "recovery", "enrichment"),
     "Circulating loads": ("circulating load",),
     "Partition curves": ("partition", "water split", "cut size", "corrected cut size"),
+    "Sizes that 80 % passes": ("P80", "F80"),
+    "Recoveries by size": ("recovery by size",),
+    "Down each bank": ("bank grade", "bank recovery"),
     "Recoveries to other streams": ("mass pull", "recovery", "enrichment"),
     "Stage recoveries": ("stage recovery",),
 }
 
 
-def _is_product(result: Reconciliation, row: Figure) -> bool:
-    sheet = result.sheet
-    return bool(sheet.target[sheet.stream_numbers[row.stream]] == len(sheet.units))
-
-
-def about_recoveries(result: Reconciliation) -> Iterator[str]:
-    """Give, for the components that are most enriched, the recovery to that product."""
-    known = [row for row in result.figures or () if row.value is not None and row.sd is not None]
-    recovery = {(row.stream, row.component): row for row in known if row.kind == "recovery"}
-    richest: dict[str | None, Figure] = {}
-    for row in sorted(
-        (r for r in known if r.kind == "enrichment" and _is_product(result, r)),
-        key=lambda r: -(r.value or 0),
-    ):
-        if (
-            (row.value or 0) > 1.5
-            and (row.stream, row.component) in recovery
-            and len(result.sheet.streams) <= 100
-        ):
-            richest.setdefault(row.component, recovery[row.stream, row.component])
-    for row in list(richest.values())[:_MOST_HEADLINES]:
-        yield f"Recovery of {row.component} to {row.stream}: {row.value:.1f} % {_doubt(row)}."
-    for row in [row for row in known if row.kind == "cut size"][:_MOST_HEADLINES]:
-        size = f"{row.value:.3g} {result.sheet.quantities.size_unit or ''}".strip()
-        yield f"Cut size of {row.unit}: {size} {_doubt(row)}."
-
-
-def _doubt(row: Figure) -> str:
-    return f"(sd {row.sd:.2g}, {POOR})" if row.poorly_determined else f"(sd {row.sd:.2g})"
-
-
 def figure_tables(result: Reconciliation) -> list[Table]:
     tables, few = [], len(result.sheet.streams) <= 30
-    view = partial(_figure, size_unit=result.sheet.quantities.size_unit)
+    view = partial(_figure, quantities=result.sheet.quantities)
     for number, (title, kinds) in enumerate(_TABLES.items()):
         rows = [
             {key: value for key, value in vars(row).items() if key != "contributors"}
             | {"contributors": ", ".join(f"{c.tag} ({c.share:.0%})" for c in row.contributors[:3])}
             for row in result.figures or ()
             if row.kind in kinds
-            and ("recovery" not in kinds or _is_product(result, row) == (number == 0))
+            and ("recovery" not in kinds or is_product(result, row) == (number == 0))
         ]
-        tables.append(Table(title, rows, number == 0 or (number < 3 and few), view))
+        tables.append(Table(title, rows, number == 0 or (number < 6 and few), view))
     return [*tables, Table("Monte Carlo intervals", [vars(row) for row in result.intervals or ()])]
 
 
-def _figure(row: Row, size_unit: str | None) -> dict[str, str]:
-    sd, of_size = row["sd"], f" ({size_unit})" if size_unit else ""
-    units = {"enrichment": "", "cut size": of_size, "corrected cut size": of_size}
+def _figure(row: Row, quantities: Quantities) -> dict[str, str]:
+    sd, of_size = row["sd"], f" ({quantities.size_unit})" if quantities.size_unit else ""
+    units = dict.fromkeys(("cut size", "corrected cut size", "P80", "F80"), of_size)
+    units["enrichment"] = ""
+    if row["kind"] == "bank grade":
+        units["bank grade"] = quantities[row["component"]].label.removeprefix(row["component"])
     cells = {name: row[name] or "" for name in ("unit", "stream")}
     cells |= {
         "figure": row["kind"] + units.get(row["kind"], " (%)"),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from flowbal.reports.content import POOR, Content, Row, Table, unit_of, zeros_met
 from flowbal.reports.number_formats import figure, outward, short
-from flowbal.reports.subjects.reconciliation import test_line
+from flowbal.reports.subjects.verdict import test_line
 from flowsheet.arrays import nulled
 from flowsheet.wording import counted, listing
 from reconciliation.periods.result import Ailment, PeriodResults

@@ -18,15 +18,17 @@ from flowbal.reports.content import (
     unit_of,
     zeros_met,
 )
-from flowbal.reports.number_formats import figure
-from flowbal.reports.subjects.performance import about_recoveries, closure_table, figure_tables
+from flowbal.reports.number_formats import figure, rounded, short
+from flowbal.reports.subjects.balance import balance_tables, brief_balance
+from flowbal.reports.subjects.headlines import headlines, next_steps
+from flowbal.reports.subjects.performance import closure_table, figure_tables
+from flowbal.reports.subjects.verdict import about_normalised, suspects_of, verdict_on
 from flowsheet.quantities import FLOW
-from flowsheet.wording import counted, listing
+from flowsheet.wording import listing
 from reconciliation.faults.records import Explanation
-from reconciliation.statistical_tests import GlobalTest
-from reconciliation.steady_state.result import Estimate, Reconciliation
+from reconciliation.steady_state.result import Reconciliation
 
-_FAR = 5  # standard deviations, by which no sound reading is adjusted
+_MOST_RIVALS = 3  # on one screen
 
 
 def content(result: Reconciliation) -> Content:
@@ -34,8 +36,9 @@ def content(result: Reconciliation) -> Content:
         f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}",
         [
             *about_slips(result.findings),
-            *_verdict(result),
-            *about_recoveries(result),
+            *verdict_on(result),
+            *headlines(result),
+            *about_normalised(result),
             *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros]),
             about_statuses(result),
         ],
@@ -45,12 +48,36 @@ def content(result: Reconciliation) -> Content:
             *figure_tables(result),
             *_tables(result),
         ],
+        lead=balance_tables(result),
+    )
+
+
+def brief_content(result: Reconciliation) -> Content:
+    """Keep to the verdict, the balance, what was asked for, and what to do next."""
+    whole, sheet = content(result), result.sheet
+    tables = {table.title: table for table in whole.tables}
+    rows, view = result.variables.rows(), partial(_in_brief, result)
+    if len(sheet.quantities) > 1 and result._balance:
+        own = rows[sheet.layout.size : sheet.size]
+        shown = [brief_balance(result), Table("The study's variables", own, view=view)]
+    else:
+        shown = [Table("Balance", rows, view=view)]
+    rivals = tables["Explanations"]
+    shown += [replace(rivals, rows=rivals.rows[:_MOST_RIVALS]), tables["Set aside"]]
+    shown += [tables[title] for title in ("Monte Carlo intervals", "Covariance") if title in tables]
+    return replace(
+        whole,
+        verdict=whole.verdict[:-1],
+        notes=whole.verdict[-1:],
+        tables=shown,
+        lead=(),
+        next_steps=list(next_steps(result)),
     )
 
 
 def full_content(result: Reconciliation) -> Content:
     short_form = content(result)
-    suspects = _suspects(result)
+    suspects = suspects_of(result)
     tests = [
         {
             "test": name,
@@ -81,8 +108,17 @@ def full_content(result: Reconciliation) -> Content:
         plots.append(("Measured against reconciled", result, "adjustments"))
     if result.method != "least-squares":
         plots.append(("Corrections, beside those of least squares", result, "corrections"))
-    if any(row.size for row in result.figures or ()):
-        plots.append(("Partition curves", result, "partition"))
+    kinds = {row.kind for row in result.figures or () if row.value is not None}
+    sized = {row.kind for row in result.figures or () if row.value is not None and row.size}
+    of_sizes = result._by_size.columns if result._by_size else ()
+    for caption, kind, is_there in (
+        ("Size distributions", "sizes", any(own.name == "passing" for own in of_sizes)),
+        ("Partition curves", "partition", "partition" in sized),
+        ("Recovery by size", "recovery-by-size", "recovery by size" in sized),
+        ("Grade against recovery", "grade-recovery", {"bank grade", "bank recovery"} <= kinds),
+    ):
+        if is_there:
+            plots.append((caption, result, kind))
     tables = [
         variables,
         Table("Tests", tests),
@@ -90,95 +126,8 @@ def full_content(result: Reconciliation) -> Content:
         *others,
         closure_table(result),
     ]
-    return replace(short_form, tables=tables, plots=plots)
-
-
-def _suspects(result: Reconciliation) -> list[Estimate]:
-    """Return them worst first."""
-    return sorted(result.variables.marked("suspect"), key=lambda v: -(v.test or 0))
-
-
-def test_line(test: GlobalTest) -> str:
-    if test.p_value is None:
-        return "nothing can be checked"
-    chance = f"p = {test.p_value:.3g}" if test.p_value > 1e-6 else "p < 0.000001"
-    return (
-        f"{'passed' if test.passed else 'FAILED'}: chi-square {test.statistic:.6g} on "
-        f"{counted(test.degrees_of_freedom, 'degree')} of freedom, limit {test.limit:.6g} at "
-        f"{100 * (test.confidence or 0):g} %, {chance}"
-    )
-
-
-def _verdict(result: Reconciliation) -> list[str]:
-    if result.initial_test.passed is None:
-        return ["Nothing can be checked: the readings have no redundancy."]
-    suspects = _suspects(result)
-    named = listing([variable.tag for variable in suspects], 20)
-    if result.method != "least-squares":
-        lines = [
-            *_diagnosis(result, named),
-            f"Global test on all readings {test_line(result.initial_test)}.",
-        ]
-        if suspects or (
-            result.objective != result.initial_test.statistic and not result.initial_test.passed
-        ):
-            after = {
-                "eliminate": "without the suspects",
-                "bayes": "with the likely biases taken off",
-            }
-            fit = after.get(result.method, "under the robust weights")
-            lines.append(f"Global test {fit} {test_line(result.global_test)}.")
-        if best := result.next_measurement:
-            lines.append(f"A new reading of {best.tag} would best tell the explanations apart.")
-        return lines
-    lines = [
-        "The readings agree with the balances, within their stated errors."
-        if result.global_test.passed
-        else "The readings disagree with the balances by more than their stated errors allow.",
-        f"Global test {test_line(result.global_test)}.",
-    ]
-    if suspects:
-        lines.append(
-            f"Suspect readings (test above {result.test_limit:.2f}), worst first: {named}."
-        )
-    if len(suspects) > 1:
-        lines.append(
-            "One fault makes its neighbours suspect too. `method='robust'` singles it out."
-        )
-    return lines
-
-
-def _diagnosis(result: Reconciliation, suspects: str) -> list[str]:
-    """Say what went wrong as a person would. Plain biases are only named."""
-    causes = (
-        result.explanations[0].causes
-        if result.explanations and result.method != "eliminate"
-        else ()
-    )
-    lines = [own.text for own in causes if own.kind != "reading" or own.correction is not None]
-    if any(own.kind == "leak" for own in causes):
-        lines.append(
-            "The estimates don't allow for that. To do so, add an unmeasured stream there."
-        )
-    if any(own.kind in ("sample", "swap") for own in causes):
-        suspects = listing([own.tag for own in causes if own.tag], 20)
-    if suspects:
-        lines.append(f"Go and check {suspects}.")
-    if lines:
-        return lines
-    table = result.variables
-    with np.errstate(all="ignore"):
-        moved = np.nan_to_num(
-            np.abs(table.array("adjustment")) / table.array("measured_sd"), posinf=0
-        )
-    if far := [table[k].tag for k in np.argsort(-moved)[:5].tolist() if moved[k] > _FAR]:
-        return [
-            f"No one fault explains it, but {listing(far)} moved by over {_FAR} sd. "
-            "Check the flowsheet there."
-        ]
-    if result.global_test.passed is False:
-        return ["No one fault explains the misfit. The stated errors may be too small."]
-    return ["No instrument stands out as faulty."]
+    advice = [step for step in next_steps(result) if "`details" not in step]
+    return replace(short_form, verdict=[*short_form.verdict, *advice], tables=tables, plots=plots)
 
 
 def _fault_tables(result: Reconciliation) -> list[Table]:
@@ -266,6 +215,14 @@ def _variable(result: Reconciliation, row: Row) -> Row:
             "estimate>": cells["measured>"],
             "adjustment>": "-",
         }
+    return cells
+
+
+def _in_brief(result: Reconciliation, row: Row) -> Row:
+    cells, sd = _variable(result, row), row["estimate_sd"]
+    if cells["status"] != "carried along":
+        cells |= {f"{name}>": rounded(row[name], sd) for name in ("estimate", "adjustment")}
+        cells["sd>"] = short(sd, 2) or "-"
     return cells
 
 

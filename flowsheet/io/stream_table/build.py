@@ -12,6 +12,7 @@ from flowsheet.description import Description, ReadingOptions, TypedTable
 from flowsheet.io.stream_table.doubts import warn_of_doubts
 from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.kinds import is_temperature
+from flowsheet.io.stream_table.minerals import mineralogy_of
 from flowsheet.io.stream_table.parsing import ParsedTable, StudyHints
 from flowsheet.io.stream_table.readings import RowReadings, stream_bounds
 from flowsheet.io.stream_table.slurry import check_sizes, check_water
@@ -29,6 +30,7 @@ def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> 
     bounds = np.array([_bounds(table, quantity) for quantity in quantities])
     size_total = check_sizes(quantities, table.readings, log)
     check_water(quantities, table.readings, log)
+    mineralogy = mineralogy_of(quantities, hints.minerals, table.readings, log)
     if log.problems:
         _add_missing_errors(table)
     log.check()
@@ -51,6 +53,8 @@ def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> 
         stream_of_row=streams.of_row,
         table=_CleanedColumns(typed, options, hints),
         size_total=size_total,
+        mineralogy=mineralogy,
+        modelled_errors={name: own.modelled for name, own in table.readings.items()},
         properties=tuple(table.properties),
         carried=tuple(row for own in table.properties for row in _carried(table, own)),
         other_columns=tuple(grid.header[place] for place in kept if any(grid.columns[place])),

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from flowsheet.arrays import Floats
+from flowsheet.chemistry.minerals import Mineral
 from flowsheet.description import ReadingOptions, TypedTable
+from flowsheet.error_model import ErrorModel
 from flowsheet.errors import InputError, Log
 from flowsheet.graph import ENDS
 from flowsheet.io.stream_table.cells import ERROR_ROLES, QuantityCells
@@ -15,6 +17,7 @@ from flowsheet.io.stream_table.columns import sort_columns
 from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.headings import PRICES_AND_RATES, heading_of
 from flowsheet.io.stream_table.kinds import kind_of, reserved_kind, unit_in_name
+from flowsheet.io.stream_table.minerals import with_minerals
 from flowsheet.io.stream_table.quantities import completed
 from flowsheet.io.stream_table.readings import RowReadings, read_quantity
 from flowsheet.io.stream_table.row_units import RowUnits
@@ -33,6 +36,8 @@ class StudyHints:
     kinds: Mapping[str, Kind] = field(default_factory=dict)  # its [quantities]
     stocks: frozenset[str] = frozenset()  # the streams that are opening or closing stocks
     has_period_length: bool = False
+    minerals: tuple[Mineral, ...] = ()
+    errors: ErrorModel = field(default_factory=ErrorModel)
     mentions: Callable[[str], bool] = frozenset[str]().__contains__  # a quantity, by name
 
 
@@ -43,7 +48,8 @@ class ParsedTable:
         self.grid, self._options, self._hints = grid, options, hints
         self.log = log = Log(grid.origin)
         log.problems += grid.problems
-        self.columns = columns = sort_columns(grid, options.ignore, hints.kinds, log)
+        declared = {*hints.kinds, *hints.errors.rules, *(own.name for own in hints.minerals)}
+        self.columns = columns = sort_columns(grid, options.ignore, declared, log)
         names, sources, targets = (grid.columns[columns.plain[name]] for name in ENDS)
         self.streams = connect(names, sources, targets, options.outside, log)
         self._is_stock = np.zeros(len(names), dtype=bool)
@@ -55,6 +61,7 @@ class ParsedTable:
 
         self.units = {name: self._units_of(name) for name in columns.quantities}
         stated = [self._quantity(name) for name in columns.quantities]
+        stated = with_minerals(stated, hints.minerals, log)
         carried = [q for q in stated if q.kind == Kind.PROPERTY and not hints.mentions(q.name)]
         variables = completed([quantity for quantity in stated if quantity not in carried], log)
         if len(variables) * len(names) > MOST_VARIABLES:
@@ -88,7 +95,8 @@ class ParsedTable:
             name,
             unit=unit,
             flow_unit=self.units[FLOW].unit,
-            has_errors=any(role in roles for role in ERROR_ROLES),
+            has_errors=any(role in roles for role in ERROR_ROLES)
+            or name in self._hints.errors.rules,
         )
         if kind in (Kind.SOLIDS, Kind.MOISTURE) and whole_in(unit) not in (100, np.inf):
             unit = "%"
@@ -121,8 +129,16 @@ class ParsedTable:
         elif units.unit or units.by_row:
             self._error_factors[name] = units.convert(cells.numbers, quantity, self.log)
         roles = self.columns.quantities.get(name, {})
+        streams = self.grid.columns[self.columns.plain["stream"]]
         self.readings[name] = read_quantity(
-            name, roles, cells, self.grid, self.streams.of_row, options, self.log
+            name,
+            roles=roles,
+            cells=cells,
+            grid=self.grid,
+            stream=self.streams.of_row,
+            options=options,
+            model=self._hints.errors.by_row(quantity, streams),
+            log=self.log,
         )
         return quantity
 

@@ -30,12 +30,19 @@ class RowReadings:
     minimum: Floats
     maximum: Floats
     table: dict[str, Any]  # the cleaned columns, under their standard names
+    modelled: Mapping[str, Floats]  # the parts of a study's error, in the rows that take it
 
 
 def standard_deviation(
-    value: Floats, absolute: Floats, percent: Floats, cap: Floats | float = np.nan
+    value: Floats,
+    absolute: Floats,
+    percent: Floats,
+    cap: Floats | float = np.nan,
+    floor: Floats | float = np.nan,
 ) -> Floats:
-    """Add an absolute and a relative error in quadrature, up to a cap. NaN if neither is stated.
+    """Add an absolute and a relative error in quadrature, between a floor and a cap.
+
+    The result is NaN if neither error is stated.
 
     >>> float(standard_deviation(np.array(100.0), np.array(3.0), np.array(4.0)))
     5.0
@@ -43,7 +50,7 @@ def standard_deviation(
     relative = percent / 100 * np.abs(value)
     total = np.hypot(np.nan_to_num(absolute), np.nan_to_num(relative))
     unknown = np.isnan(relative) & (np.isnan(absolute) | ((absolute == 0) & (percent > 0)))
-    return np.where(unknown, np.nan, np.fmin(total, cap))
+    return np.where(unknown, np.nan, np.fmin(np.fmax(total, floor), cap))
 
 
 def tolerance(value: Floats, absolute: Floats, percent: Floats) -> Floats:
@@ -54,14 +61,19 @@ def tolerance(value: Floats, absolute: Floats, percent: Floats) -> Floats:
 
 def read_quantity(
     name: str,
+    *,
     roles: Mapping[str, int],
     cells: QuantityCells,
     grid: Grid,
     stream: Ints,
     options: ReadingOptions,
+    model: Mapping[str, Floats],
     log: Log,
 ) -> RowReadings:
-    """Check one quantity. Replicates, and then `rsd`, serve the readings that state no error."""
+    """Check one quantity.
+
+    A reading that states no error takes it from replicates, the study's `model`, or else `rsd`.
+    """
     numbers = cells.numbers
     value = numbers["value"]
 
@@ -74,14 +86,24 @@ def read_quantity(
             log.warn(
                 f"the errors come from replicates, which scatter by {100 * pooled:.3g} %.", (), name
             )
+    typed = {role: numbers[role] for role in ("sd", "rsd", "cap")}
+    modelled = _apply_model(model, numbers)
     if options.rsd is not None and (rows := np.flatnonzero(unstated()).tolist()):
         numbers["rsd"][rows] = options.rsd
         log.remark(f"no error is stated, so it is {options.rsd:g} %.", rows, name)
     cells.apply_limits(options.below_limit or "half")
     read = ~np.isnan(value)
+    sd = standard_deviation(
+        value, numbers["sd"], numbers["rsd"], numbers["cap"], modelled.get("floor", np.nan)
+    )
+    shown = dict(numbers)
+    if modelled:  # the study goes with the table, so its errors aren't written into the cells
+        is_modelled = ~np.isnan(np.fmax(modelled["sd"], modelled["rsd"]))
+        shown |= {role: np.where(is_modelled, typed[role], numbers[role]) for role in typed}
+        shown["sd"] = np.where(is_modelled & cells.below, sd, shown["sd"])
     table: dict[str, Any] = {
         name if role == "value" else f"{name}_{role}": values
-        for role, values in numbers.items()
+        for role, values in shown.items()
         if role in roles or not np.isnan(values).all()
     }
 
@@ -94,7 +116,6 @@ def read_quantity(
         if rows := np.flatnonzero(read & no).tolist():
             log.warn(f"this says no, so the reading of {name} is not used.", rows, column)
 
-    sd = standard_deviation(value, numbers["sd"], numbers["rsd"], numbers["cap"])
     tol = tolerance(value, numbers["tol"], numbers["rtol"])
     return RowReadings(
         instrument=instrument,
@@ -105,7 +126,19 @@ def read_quantity(
         minimum=numbers["min"],
         maximum=numbers["max"],
         table=table,
+        modelled=modelled,
     )
+
+
+def _apply_model(model: Mapping[str, Floats], numbers: dict[str, Floats]) -> dict[str, Floats]:
+    """Give the model's errors to the rows that have none, and return its parts in those rows."""
+    if not model:
+        return {}
+    lacking = np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"])
+    modelled = {part: np.where(lacking, values, np.nan) for part, values in model.items()}
+    for role in ("sd", "rsd", "cap"):
+        numbers[role] = np.where(np.isnan(numbers[role]), modelled[role], numbers[role])
+    return modelled
 
 
 def stream_bounds(

@@ -22,6 +22,9 @@ from flowsheet.wording import listing
 STUDY_KEYS = (
     "format",
     "quantities",
+    "errors",
+    "minerals",
+    "account",
     "variables",
     "parameters",
     "equations",
@@ -60,6 +63,7 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         sheet.study,
         correlations=correlations,
         splitters=tuple(units.splitters),
+        classifiers=units.classifiers,
         unconserved=tuple(units.unconserved),
         partitions=tuple(units.partitions),
         tags=tags,

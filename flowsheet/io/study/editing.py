@@ -53,12 +53,13 @@ class EditedStudy:
         document = self._document
         for section in ("equations", "dynamics"):
             _respell(document, section, lambda text: with_tags_renamed(text, renamed))
-        for section in ("tags", "stocks"):
+        for section in ("tags", "stocks", "account"):
             _respell(document, section, in_tag)
         correlations = document.get("correlations", [])
         for entry in correlations if isinstance(correlations, list) else [correlations]:
             _respell(entry, "between", in_tag)
         keyed = [(unit.get("partition", {}), in_tag) for unit in document.get("units", {}).values()]
+        keyed += [(own.get("streams", {}), in_tag) for own in document.get("errors", {}).values()]
         for table, respelt in [*keyed, (document.get("dynamics", {}), in_tag)]:
             for key in [key for key in table if respelt(key) != key]:
                 table[respelt(key)] = table.pop(key)

@@ -8,9 +8,13 @@ from flowsheet.io.stream_table.headings import heading_of
 from flowsheet.io.stream_table.kinds import OVERRIDES, reserved_kind
 from flowsheet.io.stream_table.parsing import StudyHints
 from flowsheet.io.study.document import Section
+from flowsheet.io.study.errors import check_error_model, read_error_model
+from flowsheet.io.study.minerals import read_minerals
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Kind
 from flowsheet.wording import listing, suggestion
+
+_ABOUT_COLUMNS = ("quantities", "errors", "minerals")  # these put nothing into an equation
 
 
 def hints_of(document: Section) -> StudyHints:
@@ -25,17 +29,20 @@ def hints_of(document: Section) -> StudyHints:
             )
         kinds[name] = Kind(entry.text())
     stocks = [row for _, stock in document["stocks"].entries() for _, row in stock.entries()]
-    rest = {key: entry.value for key, entry in document.entries() if key != "quantities"}
+    rest = {key: entry.value for key, entry in document.entries() if key not in _ABOUT_COLUMNS}
     return StudyHints(
         kinds=kinds,
         stocks=frozenset(row.text() for row in stocks),
         has_period_length=bool(document["period_length"]),
+        minerals=read_minerals(document["minerals"]),
+        errors=read_error_model(document["errors"]),
         mentions=_Texts(tuple(_texts_in(rest))).mention,
     )
 
 
 def check_declared(sheet: Flowsheet, document: Section) -> None:
-    """Refuse a kind for a column that the table lacks."""
+    """Refuse a kind or an error for a column that the table lacks."""
+    check_error_model(sheet, document["errors"])
     header = sheet.description.table.header if sheet.description.table else ()
     known = [*(heading_of(text).base for text in header), *sheet.quantities.names]
     for column, entry in document["quantities"].entries():

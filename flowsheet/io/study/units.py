@@ -17,6 +17,7 @@ Tolerances = dict[tuple[str | None, str], float]
 @dataclass
 class Units:
     splitters: list[int] = field(default_factory=list)
+    classifiers: dict[int, bool] = field(default_factory=dict)
     unconserved: list[tuple[int, int]] = field(default_factory=list)
     partitions: list[Partition] = field(default_factory=list)
     equations: list[tuple[str, Section]] = field(default_factory=list)  # shares that are variables
@@ -30,9 +31,11 @@ def read_units(sheet: Flowsheet, section: Section) -> Units:
         name = alike[0] if len(alike) == 1 else name
         if name not in numbers:
             entry.fail(f"the table has no such unit.{suggestion(name, numbers)} Correct the name.")
-        entry.allow(("splitter", "mill", "not_conserved", "partition", "tolerances"))
+        entry.allow(("splitter", "mill", "classifier", "not_conserved", "partition", "tolerances"))
         if entry["splitter"].flag():
             found.splitters.append(numbers[name])
+        if entry["classifier"]:
+            found.classifiers[numbers[name]] = entry["classifier"].flag()
         if entry["mill"].flag():
             changed = np.flatnonzero(sheet.quantities.are(*CHANGED_BY_MILLS)).tolist()
             found.unconserved += [(numbers[name], quantity) for quantity in changed]

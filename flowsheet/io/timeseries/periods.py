@@ -137,7 +137,8 @@ class Periods:
         if limits is not None and not np.isnan(limits).all():
             added = np.hypot(np.nan_to_num(absolute), self._spread * limits)
             absolute = np.where(np.isnan(added), absolute, added)
-        return standard_deviation(values, absolute, self.stated["rsd"], self.stated["cap"])
+        rsd, cap, floor = (self.stated[part] for part in ("rsd", "cap", "floor"))
+        return standard_deviation(values, absolute, rsd, cap, floor)
 
     def tol(self, values: Floats, limits: Floats | None = None) -> Floats:
         stated = tolerance(values, self.stated["tol"], self.stated["rtol"])
@@ -186,7 +187,7 @@ def stated_errors(sheet: Flowsheet, keys: list[Instrument]) -> tuple[np.ndarray,
     }
     rows, stated = (
         np.full(len(keys), -1),
-        {role: np.full(len(keys), np.nan) for role in ERROR_ROLES},
+        {role: np.full(len(keys), np.nan) for role in (*ERROR_ROLES, "floor")},
     )
     for place, key in enumerate(keys):
         stream, quantity = sheet.key(key[0])
@@ -199,6 +200,9 @@ def stated_errors(sheet: Flowsheet, keys: list[Instrument]) -> tuple[np.ndarray,
         rows[place] = old.row[own[key]] if key in own else rows_of[stream][: key[1] + 1][-1]
         for role in ERROR_ROLES:
             stated[role][place] = columns[quantity, role][rows[place]]
+        for part, by_row in sheet.modelled_errors.get(quantity, {}).items():
+            if np.isnan(stated[part][place]):
+                stated[part][place] = by_row[rows[place]]
         rsd = sheet.description.options.rsd
         if rsd is not None and np.isnan([stated["sd"][place], stated["rsd"][place]]).all():
             stated["rsd"][place] = rsd

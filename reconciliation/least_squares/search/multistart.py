@@ -209,7 +209,7 @@ class _Tally:
 
 def _is_same(score: float, lowest: float, *stops: Optimum) -> bool:
     is_rough = any(stop.limited for stop in stops)
-    return score <= (lowest * (1 + 1e-4) + 0.02 if is_rough else lowest * (1 + 1e-7) + 1e-6)
+    return score <= (lowest * (1 + 1e-4) + 0.02 if is_rough else lowest * (1 + 1e-7) + 1e-4)
 
 
 def _is_plausible(problem: Problem, optimum: Optimum) -> bool:

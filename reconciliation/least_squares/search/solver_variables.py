@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from analysis.graphs.forest import Forest, groups_of
 from analysis.observability.classification import dependent_rows
 from analysis.operating_points.typical import generic_point
 from flowsheet.arrays import Floats, Ints, Mask, chained, mask_of
+from flowsheet.chemistry.minerals import independent_balances
 from flowsheet.equations.balances import Balances
 from flowsheet.quantities import FLOW
 from flowsheet.readings import Readings
@@ -166,6 +168,7 @@ def _identities(balances: Balances, problem: Problem) -> Mask:
     rows, columns = system.slope_places
     implied = ~mask_of(rows[np.isfinite(problem.weight[columns])], system.rows)
     implied[_sums_of_balances(balances, implied)] = True
+    implied[_sums_of_minerals(balances)] = True
     own = balances.system
     if (own.formulas or sheet.study.partitions) and (point := generic_point(balances)) is not None:
         left = np.flatnonzero(~implied[: own.rows])
@@ -185,4 +188,24 @@ def _sums_of_balances(balances: Balances, is_settled: Mask) -> Ints:
         rows = np.array(classes)[:, np.min([row_of[FLOW], *classes], axis=0) >= 0]
         last = np.where(is_settled[rows], -1, rows).max(axis=0)
         found.append(last[last >= 0])
+    return chained(found)
+
+
+def _sums_of_minerals(balances: Balances) -> Ints:
+    """Return the balances that follow from the minerals': their elements', and the remainder's.
+
+    With assays by size, a head assay's balance follows from its parts', so it is counted first.
+    """
+    mineralogy, quantities = balances.sheet.mineralogy, balances.sheet.quantities
+    if not mineralogy:
+        return chained([])
+    heads = [own.head.name for own in quantities.by_size if own.head.name in mineralogy.assays]
+    first = [FLOW, *heads] if mineralogy.remainder else heads
+    minerals = sorted(mineralogy.minerals, key=lambda name: name == mineralogy.remainder)
+    names = list(dict.fromkeys([*first, *minerals, *mineralogy.assays]))
+    rows, found = balances.row_of[:, [quantities.index(name) for name in names]], []
+    for pattern in np.unique(rows >= 0, axis=0):
+        kept = independent_balances(mineralogy, list(compress(names, pattern)), total=FLOW)
+        is_implied = pattern & ~np.isin(names, [*kept, FLOW])
+        found.append(rows[((rows >= 0) == pattern).all(axis=1)][:, is_implied].ravel())
     return chained(found)

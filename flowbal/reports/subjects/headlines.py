@@ -1,0 +1,121 @@
+"""The few figures that a survey was made for, and what to do next."""
+
+import re
+from collections.abc import Iterator
+
+from flowbal.reports.content import POOR
+from flowbal.reports.number_formats import rounded
+from flowsheet.chemistry.formulas import assayed_element, element_names
+from flowsheet.quantities import Kind
+from flowsheet.wording import WASTE, listing
+from reconciliation.steady_state.result import Figure, Reconciliation
+
+_MOST_PRODUCTS, _MOST_OF_A_KIND = 5, 2
+_ENRICHED, _ENRICHED_IF_NAMED = 1.5, 1.02  # times the feed's grade
+_CLOSE = 10.0  # points of recovery, within which the table's first metal is the product's own
+_PRODUCT = re.compile(r"(?i)con|product")
+
+
+def _known(result: Reconciliation, kind: str) -> list[Figure]:
+    return [row for row in result.figures or () if row.kind == kind and row.value is not None]
+
+
+def is_product(result: Reconciliation, row: Figure) -> bool:
+    sheet = result.sheet
+    return bool(sheet.target[sheet.stream_numbers[row.stream]] == len(sheet.units))
+
+
+def main_recoveries(result: Reconciliation) -> list[Figure]:
+    """Return each concentrate's recovery of its own metal.
+
+    That is the metal in its name, or else the one that it enriches and recovers best.
+    """
+    assays = [own.name for own in result.sheet.quantities.of_kind(Kind.ASSAY)]
+    assays = assays or list(result.sheet.mineralogy.minerals)
+    enrichment = {(row.stream, row.component): row.value for row in _known(result, "enrichment")}
+    by_product: dict[str, list[Figure]] = {}
+    for row in _known(result, "recovery"):
+        if row.component in assays and is_product(result, row) and not WASTE.search(row.stream):
+            is_named = _PRODUCT.search(row.stream) or _is_named_for(row)
+            if (enrichment.get((row.stream, row.component)) or 0) > (
+                _ENRICHED_IF_NAMED if is_named else _ENRICHED
+            ):
+                by_product.setdefault(row.stream, []).append(row)
+    found = []
+    for rows in by_product.values():
+        best = max(row.value or 0 for row in rows)
+        close = [row for row in rows if (row.value or 0) >= best - _CLOSE]
+        found.append([*filter(_is_named_for, rows), *close][0])
+    return found[:_MOST_PRODUCTS]
+
+
+def _is_named_for(row: Figure) -> bool:
+    element = (assayed_element(row.component or "") or (row.component or "",))[0]
+    words = {word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", row.stream)}
+    return bool(words & {element.casefold(), element_names().get(element)})
+
+
+def _stated(row: Figure, unit: str | None) -> str:
+    value = f"{rounded(row.value, row.sd)} {unit or ''}".strip()
+    return f"{value} (sd {row.sd:.2g}{f', {POOR}' if row.poorly_determined else ''})"
+
+
+def headlines(result: Reconciliation) -> Iterator[str]:
+    sheet, quantities = result.sheet, result.sheet.quantities
+    for row in main_recoveries(result):
+        grade = result.variables[
+            int(
+                sheet.layout[
+                    sheet.stream_numbers[row.stream], quantities.index(row.component or "")
+                ]
+            )
+        ]
+        text = f"Recovery of {row.component} to {row.stream}: {_stated(row, '%')}"
+        if grade.estimate is not None:
+            text += f", at a grade of {rounded(grade.estimate, grade.estimate_sd)}"
+            text += f" {grade.unit_of_measure}" if grade.unit_of_measure else ""
+        yield text + "."
+    cuts, mills = (
+        _known(result, "corrected cut size"),
+        [unit for unit, quantity in sheet.study.unconserved if quantities[quantity].size_class],
+    )
+    if not (mills or cuts or _known(result, "cut size")):
+        return
+    loads = sorted(_known(result, "circulating load"), key=lambda row: -(row.value or 0))
+    for row in loads[:_MOST_OF_A_KIND]:
+        yield f"Circulating load through {row.stream}: {_stated(row, '%')}."
+    sizes = _known(result, "P80")
+    feeds = [row for row in sizes if sheet.stream_numbers[row.stream] in sheet.feeds]
+    products = [row for row in sizes if is_product(result, row)]
+    for word, rows in (("F80", feeds), ("P80", products)):
+        for row in rows[:_MOST_OF_A_KIND]:
+            yield f"{word} of {row.stream}: {_stated(row, quantities.size_unit)}."
+    plain = [row for row in _known(result, "cut size") if row.unit not in {c.unit for c in cuts}]
+    for row in [*cuts, *plain][: _MOST_OF_A_KIND + 1]:
+        yield f"{row.kind.capitalize()} of {row.unit}: {_stated(row, quantities.size_unit)}."
+
+
+def next_steps(result: Reconciliation) -> Iterator[str]:
+    """Advise on the gravest thing that is open. What a warning has advised is not repeated."""
+    table, best = result.variables, result.explanations[:1]
+    causes = [cause for own in best for cause in own.causes if result.method != "eliminate"]
+    if result.method == "least-squares" and result.has_failed():
+        warning = (
+            " Until then, don't rely on these numbers." if not result.global_test.passed else ""
+        )
+        yield f"Find the cause with `method='robust'`.{warning}"
+    elif samples := [s for own in causes if own.kind in ("sample", "swap") for s in own.streams]:
+        yield f"Check the labels, or assay again: {listing(samples)}."
+    if deciding := result.next_measurement:
+        yield f"A new reading of {deciding.tag} would best tell the explanations apart."
+    is_open = (table.array("status") == "unobservable")[: result.sheet.size] & ~result.sheet.void
+    if is_open[result.sheet.layout[:, 0]].any() or result.initial_test.passed is None:
+        yield "The command 'sensors' finds the cheapest readings that would fill the gaps."
+    elif not result.has_failed():
+        for row in main_recoveries(result)[:_MOST_OF_A_KIND]:
+            for own in row.contributors[:1]:
+                yield (
+                    f"To know the recovery of {row.component} better, improve {own.tag}: it gives "
+                    f"{100 * own.share:.0f} % of the variance."
+                )
+    yield "`details=True` shows every table. For a report, write a .html or .xlsx file."

@@ -1,0 +1,1 @@
+"""Chemical formulas, and the minerals of ores."""

@@ -1,0 +1,43 @@
+"""What each stream carries, as flow × assay, with its uncertainty."""
+
+import numpy as np
+
+from flowsheet.arrays import Floats, Ints
+from flowsheet.model import Flowsheet
+from reconciliation.least_squares.estimate import Fit
+
+_MOST_SOLVES = 2000  # streams, for the standard deviations of flow × assay
+
+
+def amounts(sheet: Flowsheet, values: Floats) -> Floats:
+    """Turn each assay into flow × assay, and leave out the study's variables."""
+    table = values[..., sheet.layout]
+    table[..., ~sheet.is_amount] *= table[..., :1]
+    return table.reshape(*values.shape[:-1], -1)
+
+
+def change_of_amounts(sheet: Flowsheet, point: Floats, change: Floats) -> Floats:
+    """Return how the `amounts` move when the variables do, to first order."""
+    at, moved = point[..., sheet.layout], change[..., sheet.layout]
+    table = np.where(sheet.is_amount, moved, at * moved[..., :1] + at[..., :1] * moved)
+    return table.reshape(*table.shape[:-2], sheet.layout.size)
+
+
+def slopes_of_sum(point: Floats, flows: Ints, own: Ints, weights: Floats | float = 1.0) -> Floats:
+    """Return the gradient of a weighted sum of amounts. An amount is its own flow."""
+    gradient, is_share = np.zeros(len(point)), flows != own
+    np.add.at(gradient, own, weights * np.where(is_share, point[flows], 1.0))
+    np.add.at(gradient, flows, weights * is_share * point[own])
+    return gradient
+
+
+def variance_of_amounts(sheet: Flowsheet, fit: Fit) -> Floats:
+    """Each stream that has assays takes one solve, for their covariance with its flow."""
+    precision, point = fit.free.precision, fit.solution.point[sheet.layout]
+    variance, cross = precision.variance[sheet.layout], np.full(point.shape, np.nan)
+    if sheet.has_assays and len(sheet.streams) <= _MOST_SOLVES:
+        for stream, variables in enumerate(sheet.layout):
+            cross[stream] = precision.column(int(variables[0]))[variables]
+    flow = point[:, :1]
+    of_product = point**2 * variance[:, :1] + flow**2 * variance + 2 * flow * point * cross
+    return np.asarray(np.where(sheet.is_amount, variance, np.maximum(of_product, 0)).ravel())

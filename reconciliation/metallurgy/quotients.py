@@ -1,0 +1,137 @@
+"""Figures as quotients of two sums of flows and their products with assays."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from flowsheet.arrays import Floats, Sparse
+from flowsheet.equations.balances import conserved_in
+from flowsheet.equations.system import System, Terms
+from flowsheet.model import Flowsheet
+
+MOST_FIGURES = 3000
+Products = list[tuple[int, int]]  # of variables; a second of -1 is none
+
+
+class Name(NamedTuple):
+    kind: str
+    stream: str
+    unit: str | None = None
+    component: str | None = None
+    size: float | None = None
+
+
+class _ReadOff(NamedTuple):
+    """A figure that is read off a curve through some quotients, as a cut size is."""
+
+    name: Name
+    rows: list[int]
+    function: Callable[[Floats], float]
+
+
+class Quotients:
+    """A plant's figures, as they are being listed. `point` is its state, which may choose them."""
+
+    def __init__(self, sheet: Flowsheet, point: Floats) -> None:
+        self.sheet, self.point, self.is_cut = sheet, point, False
+        self.conserved = conserved_in(sheet)
+        # A stopped stream has its zeros, but makes no unit a separator, and closes no circuit.
+        self.has_solids = sheet.fixed[sheet.layout[:, 0]] != 0
+        self.into: dict[int, list[int]] = defaultdict(list)
+        self.out_of: dict[int, list[int]] = defaultdict(list)
+        for stream in range(len(sheet.streams)):
+            self.into[int(sheet.target[stream])].append(stream)
+            self.out_of[int(sheet.source[stream])].append(stream)
+        self._sides: tuple[list[Terms], list[Terms]] = [], []
+        self._named: dict[int, Name] = {}
+        self._read_off: list[_ReadOff] = []
+
+    def __len__(self) -> int:
+        return len(self._named) + len(self._read_off)
+
+    def amount(self, streams: Iterable[int], quantity: int) -> Products:
+        """Return what these streams carry of a quantity."""
+        layout = self.sheet.layout[list(streams)]
+        if self.sheet.is_amount[quantity]:
+            return [(variable, -1) for variable in layout[:, quantity].tolist()]
+        return list(zip(layout[:, 0].tolist(), layout[:, quantity].tolist(), strict=True))
+
+    def separators(self, quantities: list[int]) -> list[int]:
+        """Return the units that part the solids by their nature, and conserve these quantities."""
+        return [
+            unit
+            for unit in range(len(self.sheet.units))
+            if self.has_solids[self.out_of[unit]].sum() > 1
+            and self.into[unit]
+            and unit not in self.sheet.study.splitters
+            and self.conserved[unit, quantities].all()
+        ]
+
+    def has_room(self) -> bool:
+        self.is_cut |= len(self) >= MOST_FIGURES
+        return not self.is_cut
+
+    def add(
+        self, name: Name | None, above: Products, below: Products, factor: float = 100.0
+    ) -> int:
+        """Add a quotient, and return its row. One with no name is only a point on a curve."""
+        row = len(self._sides[0])
+        for side, products, scale in zip(self._sides, (above, below), (factor, 1.0), strict=True):
+            first, second = np.array(products, np.int64).reshape(-1, 2).T
+            side.append(Terms.of(np.array(row), scale, first, second))
+        if name:
+            self._named[row] = name
+        return row
+
+    def read_off(self, name: Name, rows: list[int], function: Callable[[Floats], float]) -> None:
+        self._read_off.append(_ReadOff(name, rows, function))
+
+    def figures(self) -> "Figures":
+        nothing = Terms.of(np.zeros(0, np.int64), 1.0, np.zeros(0, np.int64))
+        above, below = (
+            System(len(self.point), np.zeros(len(side)), Terms.join([nothing, *side]))
+            for side in self._sides
+        )
+        return Figures(above, below, self._named, self._read_off)
+
+
+class Figures:
+    """The named quotients, and after them what is read off curves, at any state of the plant."""
+
+    def __init__(
+        self, above: System, below: System, named: dict[int, Name], read_off: list[_ReadOff]
+    ) -> None:
+        self._above, self._below, self._read_off = above, below, read_off
+        self._shown = list(named)
+        self.names = [*named.values(), *(own.name for own in read_off)]
+
+    def _quotients(self, point: Floats) -> Floats:
+        below = self._below.residual(point)
+        return np.asarray(self._above.residual(point) / np.where(below == 0, np.nan, below))
+
+    def values(self, point: Floats) -> Floats:
+        values = self._quotients(point)
+        read = [own.function(values[own.rows]) for own in self._read_off]
+        return np.asarray(np.r_[values[self._shown], read])
+
+    def slopes(self, point: Floats) -> Sparse:
+        """Return the derivatives, a row for each figure."""
+        values, below = self._quotients(point), self._below.residual(point)[:, None]
+        change = self._below.jacobian(point).multiply(np.nan_to_num(values)[:, None])
+        change = self._above.jacobian(point) - change
+        own = change.multiply(1 / np.where(below == 0, np.inf, below)).tocsr()
+        chain = sparse.lil_array((len(self._read_off), len(values)))
+        for number, (_, rows, function) in enumerate(self._read_off):
+            for row, slope in zip(rows, slopes_of(function, values[rows]), strict=True):
+                chain[number, row] += slope
+        return sparse.vstack([own[self._shown], chain.tocsr() @ own], "csr")
+
+
+def slopes_of(function: Callable[[Floats], float], percentages: Floats) -> Floats:
+    """Differentiate what is read off a curve, by each of its points."""
+    nudges = 1e-6 * np.eye(len(percentages))
+    changes = [function(percentages + nudge) - function(percentages - nudge) for nudge in nudges]
+    return np.asarray(np.nan_to_num(np.array(changes)) / 2e-6)
