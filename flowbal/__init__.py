@@ -18,6 +18,7 @@ from flowbal.version import __version__ as __version__
 if TYPE_CHECKING:
     from analysis.observability.result import Audit
     from analysis.residuals import Residuals, residuals
+    from analysis.sampling import SamplingProtocol, sampling_error
     from analysis.sensors.result import SensorDesign
     from analysis.stock_model import dynamic_model
     from flowbal.api.audit import audit
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from reconciliation.dynamic.interval_result import IntervalDiagnosis
     from reconciliation.periods.result import PeriodResults
     from reconciliation.steady_state.result import Reconciliation
+    from reconciliation.variances.duplicates import Duplicates, errors_from_duplicates
     from reconciliation.variances.estimation import VarianceEstimates, estimate_variances
 
 __all__ = [
@@ -50,6 +52,7 @@ __all__ = [
     "Audit",
     "Characterization",
     "Draft",
+    "Duplicates",
     "DynamicModel",
     "FlowbalError",
     "Flowsheet",
@@ -61,6 +64,7 @@ __all__ = [
     "Ranges",
     "Reconciliation",
     "Residuals",
+    "SamplingProtocol",
     "SensorDesign",
     "StateEstimates",
     "StateEstimator",
@@ -70,6 +74,7 @@ __all__ = [
     "diagnose",
     "draw",
     "dynamic_model",
+    "errors_from_duplicates",
     "estimate_states",
     "estimate_variances",
     "example",
@@ -82,6 +87,7 @@ __all__ = [
     "reconcile",
     "reconcile_periods",
     "residuals",
+    "sampling_error",
     "save",
     "sensor_layouts",
     "summary",
@@ -91,6 +97,7 @@ __all__ = [
 _HOMES = {
     "analysis.observability.result": ("Audit",),
     "analysis.residuals": ("Residuals", "residuals"),
+    "analysis.sampling": ("SamplingProtocol", "sampling_error"),
     "analysis.sensors.result": ("SensorDesign",),
     "analysis.stock_model": ("dynamic_model",),
     "flowbal.api.audit": ("audit",),
@@ -116,6 +123,7 @@ _HOMES = {
     "reconciliation.dynamic.interval_result": ("IntervalDiagnosis",),
     "reconciliation.periods.result": ("PeriodResults",),
     "reconciliation.steady_state.result": ("Reconciliation",),
+    "reconciliation.variances.duplicates": ("Duplicates", "errors_from_duplicates"),
     "reconciliation.variances.estimation": ("VarianceEstimates", "estimate_variances"),
 }
 

@@ -16,6 +16,7 @@ from flowbal.commands import (
     example,
     reconcile,
     residuals,
+    sampling,
     sensors,
     variances,
 )
@@ -29,6 +30,7 @@ _COMMANDS = (
     sensors,
     draw,
     variances,
+    sampling,
     estimate,
     residuals,
     diagnose,

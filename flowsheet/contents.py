@@ -3,6 +3,7 @@
 import math
 
 from flowsheet.measures import GRADE, MASS, amount_unit, is_rate, measure_of, time_unit, whole_in
+from flowsheet.model import Flowsheet
 from flowsheet.quantities import Quantity
 
 
@@ -31,3 +32,13 @@ def content_unit(of_flow: str | None, assay: Quantity) -> tuple[float, str | Non
         if measure and math.isfinite(factor := carrier.factor * content.factor / measure.factor):
             return float(f"{factor:.12g}"), unit + per
     return 1.0, f"{of_flow or 'flow'} × {assay.unit_of_measure or assay.name}"
+
+
+def unit_of_total(sheet: Flowsheet, quantity: Quantity) -> str | None:
+    """Without a period's length, a sum of rates is no amount, and its unit says so."""
+    unit = (quantity if quantity.is_amount else sheet.quantities[0]).unit_of_measure
+    if unit and is_rate(unit):
+        unit = f"{unit} × periods" if sheet.study.period_length is None else amount_unit(unit)
+    if quantity.is_amount:
+        return unit
+    return unit and quantity.unit_of_measure and f"{unit} × {quantity.unit_of_measure}"

@@ -45,6 +45,7 @@ class Study:
     unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
     parameters: tuple[int, ...] = ()  # the variables of that section
     stocks: tuple[Stock, ...] = ()
+    tails: tuple[int, ...] | None = None  # of an account; None to go by the streams' names
     rates: Mapping[int, int] = field(default_factory=dict)  # each state's derivative in time
     period_length: float | None = None  # in the flows' unit of time
     partitions: tuple[Partition, ...] = ()

@@ -26,9 +26,9 @@ def add_table(
     add_output(parser)
 
 
-def add_input(parser: Parser, name: str, kind: str) -> None:
+def add_input(parser: Parser, name: str, kind: str, *, is_optional: bool = False) -> None:
     add = parser.add_argument_group("input").add_argument
-    parser.add_argument("file", metavar=name, help=kind)
+    parser.add_argument("file", metavar=name, help=kind, nargs="?" if is_optional else None)
     add("--rsd", type=float, metavar="PERCENT", help="the error of readings that state none")
     add_list(add, "--ignore", "COLUMN", "skip a column (repeatable)")
     add_list(add, "--data", "FILE", "add readings by stream from another table (repeatable)")
@@ -117,7 +117,7 @@ def report(result: Any, options: Options) -> None:
 
 def show_summary(result: Any, options: Options) -> None:
     text = fb.summary(result, None, details=True) if options.details else fb.summary(result)
-    show(text + "".join(f"\n\nWrote {path}" for path in options.out))
+    show(text + "\n" + "".join(f"\nWrote {path}" for path in options.out))
 
 
 def show(text: str) -> None:

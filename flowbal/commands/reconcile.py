@@ -57,7 +57,7 @@ def add(parser: Parser) -> None:
         "--plot",
         metavar="KIND",
         help="for a picture: adjustments, corrections, flowsheet, partition, sizes, "
-        "recovery-by-size or grade-recovery",
+        "recovery-by-size or grade-recovery; with --readings, health or recovery",
     )
     add = parser.add_argument_group("many periods").add_argument
     add(
@@ -137,7 +137,7 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
                 **settings,
             )
         for path in others:
-            fb.write(result, path, like_input=options.like_input)
+            fb.write(result, path, plot=options.plot, like_input=options.like_input)
         if not options.json:
             show_summary(result, options)
             return result

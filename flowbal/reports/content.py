@@ -26,6 +26,8 @@ _ZEROS = {
 _SUBJECTS = {
     "Audit": "audit",
     "Characterization": "characterisation",
+    "Duplicates": "duplicates",
+    "SamplingProtocol": "sampling",
     "IntervalDiagnosis": "intervals",
     "HorizonDiagnosis": "states",
     "StateEstimates": "states",

@@ -31,8 +31,11 @@ def write_result(
     elif suffix == ".jsonl":
         raise InputError("only reconcile --readings writes lines of JSON. Use .json.", path)
     elif suffix == ".toml":
-        if not hasattr(model := getattr(result, "model", None), "to_toml") or model is None:
-            raise InputError("only characterize has a model to save. Write a table.", path)
+        model = getattr(result, "model", result)
+        if not hasattr(model, "to_toml"):
+            raise InputError(
+                "only a model or errors from duplicates are TOML. Write a table.", path
+            )
         data = model.to_toml().encode()
     elif suffix == ".json":
         data = to_json(result.to_dict()).encode()

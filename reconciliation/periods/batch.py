@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from flowsheet.arrays import Floats, Ints, nulled
 from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, plain
+from reconciliation.accounting.boundary import Boundary
 from reconciliation.periods.result import Period, Value
 from reconciliation.settings import RANGE_METHODS
 from reconciliation.statistical_tests import GlobalTest
@@ -23,6 +24,23 @@ if TYPE_CHECKING:
 _COLUMNS = ("measured", "estimate", "estimate_sd", "test", "lower", "upper", "fault_probability")
 _DETAILS = ("explanations", "eliminated", "feasible", "conflict", "widening", "remedies")
 _CODES = {status: code for code, status in enumerate(STATUSES)}
+
+
+class ForTotals(NamedTuple):
+    """What totals and accounts need of each period, and which is dropped once they have it."""
+
+    measured_sd: Floats  # by variable
+    lean: Floats  # by amount: see `lean.py`
+    line_variance: Floats  # of the lines of the account, by quantity
+
+    @staticmethod
+    def empty(periods: int, sheet: Flowsheet, boundary: Boundary | None) -> ForTotals:
+        shape = (len(boundary.flowing), len(boundary.quantities)) if boundary else (0, 0)
+        return ForTotals(
+            measured_sd=np.full((periods, sheet.size), np.nan),
+            lean=np.zeros((periods, sheet.layout.size)),
+            line_variance=np.full((periods, *shape), np.nan),
+        )
 
 
 class Batch:
@@ -50,6 +68,7 @@ class Batch:
         self.zeros: dict[tuple[str, str], list[int]] = {}  # periods, by instrument and how taken
         self.unsteady = np.zeros(count, dtype=bool)
         self.amount_sd: Floats | None = None  # of flow × assay, under each assay
+        self.extras: ForTotals | None = None
         self.errors: dict[int, str] = {}
         self.warnings: dict[int, tuple[str, ...]] = {}
         self.details: dict[int, dict[str, Any]] = {}

@@ -17,6 +17,7 @@ from flowsheet.equations.balances import Balances
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.least_squares.solver import Solver
 from reconciliation.least_squares.uncertainty import uncertainty_of
+from reconciliation.periods.lean import pulls
 
 MOST_DENSE = 300  # variables
 
@@ -31,6 +32,8 @@ class Solved(NamedTuple):
     adjustment_sd: Floats
     objective: Floats
     sound: Mask  # whether the arithmetic could be trusted
+    sum_variance: Floats  # of each weighted sum of the variables that was asked for
+    lean: Floats | None = None  # see `lean.py`
     scores: Floats | None = None  # the evidence of biases
     roots: Floats | None = None
 
@@ -40,6 +43,7 @@ class RedundancyEquations:
 
     def __init__(self, balances: Balances, present: Mask, exact: Mask) -> None:
         sheet, system = balances.sheet, balances.system
+        self._rsd = sheet.readings.rsd[present]
         self._variable = variable = sheet.readings.variable[present]
         jacobian, exact = system.jacobian(np.zeros(sheet.size)), exact[present]
         exact_count = np.bincount(variable[exact], minlength=sheet.size)
@@ -76,7 +80,7 @@ class RedundancyEquations:
         for members, matrix in correlated_groups(pairs):
             self._mixer[np.ix_(members, members)] = np.linalg.cholesky(matrix)
 
-    def solve(self, values: Floats, sd: Floats) -> Solved:
+    def solve(self, values: Floats, sd: Floats, sums: Floats) -> Solved:
         """Periods with the same weights share one QR factorisation; others get one each."""
         sd = sd[:1] if (sd == sd[0]).all() else sd
         spread, centred = sd[:, :, None] * self._mixer, values - self._origin[self._variable]
@@ -104,6 +108,10 @@ class RedundancyEquations:
         left = self._gain @ (spread - pull @ unit.transpose(0, 2, 1))
         estimate_sd = np.linalg.norm(left, axis=2)
         estimate_sd[estimate_sd < 1e-13 * sd.max(axis=1, keepdims=True)] = 0.0
+        lean = None
+        if (self._rsd > 0).any():
+            own = pulls(read=values, estimate=values + adjustment, sd=sd, rsd=self._rsd)
+            lean = times(left, times(left[:, self._variable].transpose(0, 2, 1), own))
         roots = whiten.transpose(0, 2, 1)
         objective, sound = (residuals**2).sum(axis=1), np.broadcast_to(sound, len(values))
         tested = np.linalg.norm(pull, axis=2) * self._found.redundant[self._variable]
@@ -115,12 +123,16 @@ class RedundancyEquations:
             adjustment_sd=tested,
             objective=objective,
             sound=sound,
+            sum_variance=((sums @ left) ** 2).sum(axis=2),
+            lean=lean,
             scores=times(roots, residuals),
             roots=roots,
         )
 
 
-def solve_large(balances: Balances, present: Mask, values: Floats, sd: Floats) -> Solved:
+def solve_large(
+    balances: Balances, present: Mask, values: Floats, sd: Floats, sums: Floats
+) -> Solved:
     """Factorise sparsely at the first period. The others have its weights and exact readings."""
     sheet, every = balances.sheet, np.full((2, len(present)), np.nan)
     every[:, present] = values[0], sd[0]
@@ -137,6 +149,7 @@ def solve_large(balances: Balances, present: Mask, values: Floats, sd: Floats) -
         np.sqrt(found.precision.variance[None, : sheet.size]),
         np.sqrt(np.nan_to_num(found.adjustment_variance[None])),
     )
+    sums = np.pad(sums, ((0, 0), (0, len(solution.point) - sheet.size)))
     return Solved(
         found=found.classification,
         point=point,
@@ -145,4 +158,5 @@ def solve_large(balances: Balances, present: Mask, values: Floats, sd: Floats) -
         adjustment_sd=spread[1],
         objective=objective,
         sound=np.ones(len(values), dtype=bool),
+        sum_variance=np.array([[own @ found.precision.spread(own) for own in sums]]),
     )

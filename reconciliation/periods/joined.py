@@ -13,10 +13,13 @@ from flowsheet.io.timeseries.periods import Periods
 from flowsheet.io.timeseries.signals import require_order
 from flowsheet.io.timeseries.table import Block
 from flowsheet.io.timeseries.times import is_count
+from reconciliation.accounting.boundary import boundary_of
 from reconciliation.any_method import reconcile_once
 from reconciliation.faults.sensitivity import Sensitivity
-from reconciliation.periods.batch import Batch
+from reconciliation.metallurgy.amounts import change_of_amounts, slopes_of_sum
+from reconciliation.periods.batch import Batch, ForTotals
 from reconciliation.periods.evidence import Evidence, JoinedEvidence
+from reconciliation.periods.lean import lean_of
 from reconciliation.settings import Settings
 from reconciliation.steady_state.cautions import about_zeros
 from reconciliation.steady_state.reconcile import Work
@@ -43,6 +46,9 @@ class Joined:
         self._values = periods.with_openings(block.values)[self._rows]
         self._steps = self._steps_of(block)
         self.batch = Batch(block, sheet.size, settings.method, settings.confidence)
+        self.batch.extras = self._extras = ForTotals.empty(
+            len(block.rows), sheet, boundary_of(sheet)
+        )
         self.warnings: list[str] = []
         self._parts: list[tuple[Ints, Unrolled, Any, Work | None]] = []
         self._solve(np.arange(len(self._rows)))
@@ -103,6 +109,12 @@ class Joined:
             column[rows] *= 1.0 if name in ("test", "fault_probability") else unrolled.unit
         if work:
             stated, point = work.outcome.stated, work.outcome.fit.solution.point
+            at, lean, read_sd = (
+                own[unrolled.variable] * unrolled.unit
+                for own in (point, lean_of(work.outcome.fit), result.variables.array("measured_sd"))
+            )
+            self._extras.measured_sd[rows] = read_sd
+            self._extras.lean[rows] = change_of_amounts(periods.sheet, at, lean)
             readings, squares = stated.readings, np.zeros(len(stated.used) + 1)
             misfit = (point[readings.variable] - readings.value) / np.where(
                 readings.sd > 0, readings.sd, np.inf
@@ -128,27 +140,41 @@ class Joined:
         tests = [result.global_test for _, _, result, work in self._parts if work]
         return sum(t.statistic for t in tests), sum(t.degrees_of_freedom for t in tests)
 
-    def variance_of_totals(self, members: list[Mask]) -> Floats:
-        """Each takes one solve, as the periods' estimates are correlated."""
-        layout, is_amount = self._periods.sheet.layout, self._periods.sheet.is_amount
-        variance = np.zeros((len(members), *layout.shape))
+    def variance_of(self, weights: Floats, quantity: int) -> float:
+        """Return that of a sum of amounts, given their weights as periods by streams.
+
+        It takes one solve, as the periods' estimates are correlated.
+        """
+        sheet, variance = self._periods.sheet, 0.0
+        own = sheet.layout[:, quantity]
+        flows = own if sheet.is_amount[quantity] else sheet.layout[:, 0]
         for rows, unrolled, _, work in self._parts:
-            for span, stream, quantity in np.ndindex(variance.shape) if work else ():
-                assert work is not None
-                point = work.outcome.fit.solution.point
-                flows, own = unrolled.variable[members[span][rows]][
-                    :, layout[stream, [0, quantity]]
-                ].T
-                slopes = (
-                    np.r_[0.0 * own, np.ones(len(own))]
-                    if is_amount[quantity]
-                    else np.r_[point[own], point[flows]]
+            if work and weights[rows].any():
+                gradient = slopes_of_sum(
+                    work.outcome.fit.solution.point,
+                    flows=unrolled.variable[:, flows].ravel(),
+                    own=unrolled.variable[:, own].ravel(),
+                    weights=(weights[rows] * unrolled.unit[flows]).ravel(),
                 )
-                gradient = sum_by(np.r_[flows, own], slopes, len(point))
-                variance[span, stream, quantity] += (
-                    gradient @ work.outcome.fit.free.precision.spread(gradient)
-                )
-        return np.maximum(variance, 0).reshape(len(members), -1)
+                doubt = work.outcome.doubt.moves @ gradient[: unrolled.sheet.size]
+                spread = work.outcome.fit.free.precision.spread(gradient)
+                variance += float(gradient @ spread + doubt @ doubt)
+        return max(variance, 0.0)
+
+    def variance_of_totals(self, members: list[Mask]) -> Floats:
+        layout = self._periods.sheet.layout
+        variance, streams = np.zeros((len(members), *layout.shape)), np.arange(len(layout))
+        for span, stream, quantity in np.ndindex(variance.shape):
+            weights = np.outer(members[span], streams == stream).astype(np.float64)
+            variance[span, stream, quantity] = self.variance_of(weights, quantity)
+        return variance.reshape(len(members), -1)
+
+    def follows_on(self, periods: Ints) -> Mask:
+        """Tell, of each period but the first, whether it opens with the stock of the one before."""
+        places = np.searchsorted(self._rows, periods)
+        starts_part = np.isin(periods, [rows[0] for rows, *_ in self._parts])
+        is_joined = np.isfinite(self._steps[places]) & ~starts_part
+        return np.asarray((np.diff(places) == 1) & is_joined[1:])
 
     def evidence(self) -> Evidence | None:
         sheet, count = self._periods.sheet, len(self.block.rows)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet
 from flowsheet.records import AboutPlant, Records, Result, plain
+from reconciliation.accounting.records import Account, PeriodRecovery
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.zeros import ZeroTally
 
@@ -77,6 +78,7 @@ class Total:
     poorly_determined: bool  # whether `total_sd` exceeds the total
     unit_of_measure: str | None
     wherever_known: float  # its sum over every period that has it, which no other need share
+    weighting_bias: float  # what relative errors add to `partial`, and `total` is cleared of
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,8 @@ class PeriodResults(AboutPlant):
     global_test: GlobalTest | None  # of all periods together
     remarks: tuple[Remark, ...] = field(repr=False)  # on the first such periods
     totals: Records[Total]
+    accounts: tuple[Account, ...] = field(repr=False)  # by span, of dry mass and of each metal
+    recoveries: tuple[PeriodRecovery, ...] = field(repr=False)
     health: tuple[Ailment, ...] | None  # None if it could not be tested
     frozen: tuple[Freeze, ...]
     zeros: tuple[ZeroTally, ...] = field(repr=False)

@@ -9,12 +9,15 @@ import numpy as np
 
 from analysis.long_jobs.clock import Clock
 from analysis.long_jobs.executors import in_order
-from flowsheet.arrays import Floats
+from flowsheet.arrays import Floats, Mask
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import FlowbalError, InputError, NoSolutionError
 from flowsheet.io.timeseries.periods import Periods, with_readings
 from flowsheet.io.timeseries.table import Block
 from flowsheet.wording import counted
+from reconciliation.accounting.bookkeeping import Bookkeeper
+from reconciliation.accounting.boundary import boundary_of
+from reconciliation.accounting.records import Account, PeriodRecovery
 from reconciliation.bounded.tolerances import Tolerances
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, bin_width
@@ -24,7 +27,7 @@ from reconciliation.periods.joined import Joined
 from reconciliation.periods.result import PeriodResults, Remark
 from reconciliation.periods.totals import Span, Totals
 from reconciliation.periods.worker import BlockWorker
-from reconciliation.settings import Settings
+from reconciliation.settings import RANGE_METHODS, Settings
 from reconciliation.statistical_tests import global_test
 from reconciliation.steady_state.cautions import about_zeros
 from reconciliation.steady_state.reconcile import require_errors
@@ -48,6 +51,9 @@ class Run:
         watched = [k for k in watched if k not in periods.held_for_long]
         self._watch = Watch(watched, [sheet.instrument(k) for k in watched])
         self._totals = Totals(sheet, [Span(text, periods.series) for text in spans or [".."]])
+        boundary = None if settings.method in RANGE_METHODS else boundary_of(sheet)
+        self._books = [Bookkeeper(sheet, boundary, s.name) for s in self._totals.spans if boundary]
+        self._together: Joined | None = None
         self._evidence: Evidence | None = None
         self._counts, self._objective = Counter[str](), 0.0
         self._sums, self._labels = np.zeros((2, len(ones))), dict[int, str]()
@@ -73,7 +79,8 @@ class Run:
                 self._evidence.absorb(evidence)
             self._evidence = self._evidence or evidence
             self._count(batch)
-            self._totals.add(batch)
+            self._add_up(batch)
+            batch.extras = None
             share = min(self._counts["periods"] / max(total, 1), 1)
             self._clock.tell(f"[{'#' * int(25 * share):25}] {self._counts['periods']:,} periods")
             yield batch
@@ -114,7 +121,7 @@ class Run:
         self._labels |= {start + k: block.labels[k] for k in edges.tolist()}
 
     def _joined(self) -> Batch:
-        joined = Joined(self._periods, self._settings, self._clock)
+        self._together = joined = Joined(self._periods, self._settings, self._clock)
         block, batch = joined.block, joined.batch
         batch.unsteady = self._watch.follow(
             _without_limits(block), self._periods.sd(block.values, block.limits)
@@ -126,11 +133,18 @@ class Run:
             batch.amount_sd = np.full((len(block.rows), self._periods.sheet.layout.size), np.nan)
             flows = self._periods.sheet.layout[:, 0]
             batch.amount_sd[:, flows] = batch.columns["estimate_sd"][:, flows]
-        members = self._totals.add(batch)
+        members = self._add_up(batch)
         if not batch.has_ranges:
             self._totals.variance = joined.variance_of_totals(members)
         self._evidence, self._warnings = joined.evidence(), joined.warnings
         return batch
+
+    def _add_up(self, batch: Batch) -> list[Mask]:
+        """Return the periods of the batch that each span's totals cover."""
+        members = [span.holds(batch) & ~batch.copies for span in self._totals.spans]
+        for books, own in zip(self._books, members, strict=False):
+            books.add(batch, own)
+        return self._totals.add(batch, members)
 
     def _count(self, batch: Batch) -> None:
         passed, counts = batch.tests()[2], self._counts
@@ -193,6 +207,11 @@ class Run:
             warnings.append(
                 f"{counted(counts['warned'], 'period')} with warnings: see the JSON result."
             )
+        accounts, recoveries = list[Account](), list[PeriodRecovery]()
+        for span, books in enumerate(self._books):
+            is_corrected = self._totals.is_corrected(span)
+            accounts += books.accounts(self._together, is_corrected=is_corrected)
+            recoveries += books.recoveries(self._together, is_corrected=is_corrected)
         overall = global_test(self._objective, counts["freedom"], settings.confidence)
         return PeriodResults(
             sheet=replace(sheet, warnings=()),
@@ -205,6 +224,8 @@ class Run:
             global_test=overall if counts["freedom"] else None,
             remarks=tuple(self._remarks[:_MOST_REMARKS]),
             totals=self._totals.records(),
+            accounts=tuple(accounts),
+            recoveries=tuple(recoveries),
             health=health,
             frozen=self._watch.frozen(),
             zeros=tuple(self._zeros.values()),

@@ -6,18 +6,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from flowsheet.arrays import Floats, Mask
+from flowsheet.contents import unit_of_total
 from flowsheet.errors import InputError
 from flowsheet.io.timeseries.table import Series
 from flowsheet.io.timeseries.times import DAY, looks_like_time, time_of
-from flowsheet.measures import amount_unit, is_rate
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import CONDITIONS, Quantity
+from flowsheet.quantities import CONDITIONS
 from flowsheet.records import Records
 from reconciliation.metallurgy.amounts import amounts
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.result import Total
 
 _MOST_KEPT = 1_000_000  # patterns times variables; periods with yet other gaps are left out
+_LONG, _SHOWS = 20, 0.2  # periods, and the share of a total's sd at which its lean matters
 
 
 class Span:
@@ -64,12 +65,13 @@ class _Sums:
     """What some periods add up to, by variable."""
 
     def __init__(self, size: int) -> None:
-        self.periods, self.known, self.parts = 0, np.zeros(size), np.zeros((5, size))
+        self.periods, self.known, self.parts = 0, np.zeros(size), np.zeros((6, size))
 
-    def add(self, value: Floats, sd: Floats, lower: Floats, upper: Floats) -> None:
+    def add(self, value: Floats, sd: Floats, lower: Floats, upper: Floats, lean: Floats) -> None:
         self.periods += len(value)
         self.known += (~np.isnan(value)).sum(axis=0)
-        self.parts += [part.sum(axis=0) for part in (np.nan_to_num(value), sd**2, sd, lower, upper)]
+        parts = np.nan_to_num(value), sd**2, sd, lower, upper, lean * ~np.isnan(value)
+        self.parts += [part.sum(axis=0) for part in parts]
 
     @property
     def is_whole(self) -> Mask:
@@ -92,8 +94,8 @@ class Totals:
         self._every = [_Sums(int(self._shown.sum())) for _ in spans]
         self.variance: Floats | None = None  # given as a whole, where periods are not independent
 
-    def add(self, batch: Batch) -> list[Mask]:
-        """Add a batch, and return the periods of it that each span's totals cover so far."""
+    def add(self, batch: Batch, members: list[Mask]) -> list[Mask]:
+        """Add each span's periods of a batch, and return those that its totals cover so far."""
         sheet, size = self._sheet, self._sheet.layout.size
         value = amounts(sheet, batch.columns["estimate"])
         sd = batch.columns["estimate_sd"][:, :size] if batch.amount_sd is None else batch.amount_sd
@@ -110,9 +112,9 @@ class Totals:
             ends = [np.where(is_stopped, 0.0, end) for end in ends]
         else:
             sd = np.where(is_stopped, 0.0, sd)
-        parts = [part[:, self._shown.ravel()] for part in (value, sd, *ends)]
+        lean = batch.extras.lean if batch.extras else np.zeros(value.shape)
+        parts = [part[:, self._shown.ravel()] for part in (value, sd, *ends, lean)]
         gaps = np.isnan(parts[0])
-        members = [span.holds(batch) & ~batch.copies for span in self.spans]
         for every, patterns, rows in zip(self._every, self._patterns, members, strict=True):
             every.add(*(part[rows] for part in parts))
             alike = defaultdict(list)
@@ -154,6 +156,19 @@ class Totals:
                 common.known, common.parts = common.known + sums.known, common.parts + sums.parts
         return common
 
+    def is_corrected(self, span: int) -> bool:
+        """Tell whether a span is long enough for the lean of relative errors to show in a total.
+
+        All its totals are then corrected, so that they still balance. Those of any other are the
+        plain sums of its periods.
+        """
+        sums = self._common(span)
+        variance = (
+            sums.parts[1] if self.variance is None else self.variance[span, self._shown.ravel()]
+        )
+        shows = (np.abs(sums.parts[-1]) > _SHOWS * np.sqrt(variance)) & (variance > 0)
+        return sums.periods >= _LONG and bool((shows & sums.is_whole).any())
+
     def warnings(self) -> Iterator[str]:
         for number, span in enumerate(self.spans):
             every, common = self._every[number].periods, self._common(number).periods
@@ -170,21 +185,23 @@ class Totals:
     def records(self) -> Records[Total]:
         sheet, spans, shown = self._sheet, range(len(self.spans)), self._shown
         common, size = [self._common(span) for span in spans], int(shown.sum())
-        value, variance, linear, lower, upper = np.hstack([sums.parts for sums in common])
+        value, variance, linear, lower, upper, lean = np.hstack([sums.parts for sums in common])
+        lean = lean * np.repeat([self.is_corrected(span) for span in spans], size)
         if self.variance is not None:
             variance = self.variance[:, shown.ravel()].ravel()
         quantities = np.tile(np.nonzero(shown)[1], len(spans))
         length = sheet.period_lengths[quantities]
         whole = np.where(np.hstack([sums.is_whole for sums in common]), length, np.nan)
         known = np.hstack([sums.known for sums in common]).astype(np.int64)
-        units = [_unit_of_total(sheet, quantity) for quantity in sheet.quantities]
+        units = [unit_of_total(sheet, quantity) for quantity in sheet.quantities]
         keys = [sheet.key(variable) for variable in sheet.layout[shown].tolist()] * len(spans)
         return Records(
             Total,
             span=[span.name for span in self.spans for _ in range(size)],
             stream=[stream for stream, _ in keys],
             quantity=[quantity for _, quantity in keys],
-            total=value * whole,
+            total=(value + lean) * whole,
+            weighting_bias=0.0 - lean * length,
             total_sd=np.sqrt(variance) * whole,
             persistent_sd=linear * whole,
             lower=lower * length,
@@ -196,13 +213,3 @@ class Totals:
             unit_of_measure=[units[quantity] for quantity in quantities.tolist()],
             wherever_known=np.hstack([sums.parts[0] for sums in self._every]) * length,
         )
-
-
-def _unit_of_total(sheet: Flowsheet, quantity: Quantity) -> str | None:
-    """Without a period's length, a sum of rates is no amount, and its unit says so."""
-    unit = (quantity if quantity.is_amount else sheet.quantities[0]).unit_of_measure
-    if unit and is_rate(unit):
-        unit = f"{unit} × periods" if sheet.study.period_length is None else amount_unit(unit)
-    if quantity.is_amount:
-        return unit
-    return unit and quantity.unit_of_measure and f"{unit} × {quantity.unit_of_measure}"

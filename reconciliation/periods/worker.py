@@ -16,9 +16,11 @@ from flowsheet.io.timeseries.periods import with_readings
 from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
 from flowsheet.readings import merged
+from reconciliation.accounting.boundary import Boundary, boundary_of
 from reconciliation.any_method import reconcile_once
 from reconciliation.faults.sensitivity import Sensitivity
-from reconciliation.periods.batch import Batch
+from reconciliation.metallurgy.amounts import change_of_amounts, variance_of_amounts
+from reconciliation.periods.batch import Batch, ForTotals
 from reconciliation.periods.batched_least_squares import (
     MOST_DENSE,
     RedundancyEquations,
@@ -26,6 +28,7 @@ from reconciliation.periods.batched_least_squares import (
     solve_large,
 )
 from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, restraint
+from reconciliation.periods.lean import lean_of
 from reconciliation.settings import RANGE_METHODS, Settings
 from reconciliation.statistical_tests import normal_limit
 from reconciliation.steady_state.cautions import about_zeros
@@ -33,7 +36,6 @@ from reconciliation.steady_state.reconcile import Work
 from reconciliation.steady_state.usefulness import poorly_determined
 from reconciliation.zeros import DEAD, STOPPED, ZeroRule, stand_out
 
-_MOST_SOLVES = 2000  # streams, for the standard deviations of flow × assay
 _MOST_KEPT = 4_000_000  # numbers, in the checks that a process remembers
 _remembered: dict[tuple[str, bytes], RedundancyEquations] = {}
 
@@ -51,6 +53,18 @@ class BlockWorker:
     @cached_property
     def is_shared(self) -> bool:
         return self.settings.method == "least-squares" and balances_of(self.sheet).system.is_linear
+
+    @cached_property
+    def boundary(self) -> Boundary | None:
+        return None if self.settings.method in RANGE_METHODS else boundary_of(self.sheet)
+
+    @cached_property
+    def linear_sums(self) -> Floats:
+        """The lines of a linear plant's account, each as a row of weights on the variables."""
+        if self.boundary is None:
+            return np.zeros((0, self.sheet.size))
+        slopes = self.boundary.gradients(self.sheet, np.ones(self.sheet.size))
+        return slopes.reshape(-1, self.sheet.size)
 
     @property
     def has_evidence(self) -> bool:
@@ -92,6 +106,7 @@ class _Run:
         self._stated_sd, self._sd = sd, sd.copy()  # the second as the zeros have been taken
         self._sheet, self._settings = job.sheet, job.settings
         self.batch = Batch(block, job.sheet.size, job.settings.method, job.settings.confidence)
+        self.batch.extras = self._extras = ForTotals.empty(len(sd), job.sheet, job.boundary)
         self.evidence = None
         if job.has_evidence:
             self.evidence = Evidence.empty(start, len(sd), width, sd.shape[1])
@@ -111,8 +126,8 @@ class _Run:
             return None
         batch.enter_whole(row, result)
         batch.count_zeros([row], result.zeros)
-        if work and batch.amount_sd is not None:
-            batch.amount_sd[row] = _amount_sd(sheet, work)
+        if work:
+            self._enter_for_totals(row, work)
         # A dropout is one period's fault, and no sign of a lasting bias in any meter.
         has_dropout = any(zero.taken_as == DEAD for zero in result.zeros)
         if work and self.evidence and not (self._block.copies[row] or has_dropout):
@@ -132,13 +147,28 @@ class _Run:
             )
         return work
 
+    def _enter_for_totals(self, row: int, work: Work) -> None:
+        sheet, fit, extras = self._sheet, work.outcome.fit, self._extras
+        point, moves = fit.solution.point, work.outcome.doubt.moves
+        if self.batch.amount_sd is not None:
+            doubt = (change_of_amounts(sheet, point, moves) ** 2).sum(axis=0)
+            self.batch.amount_sd[row] = np.sqrt(variance_of_amounts(sheet, fit) + doubt)
+        extras.measured_sd[row] = work.result.variables.array("measured_sd")
+        extras.lean[row] = change_of_amounts(sheet, point, lean_of(fit))
+        if self._job.boundary:
+            slopes = self._job.boundary.gradients(sheet, point)
+            spread = np.apply_along_axis(fit.free.precision.spread, 2, slopes)
+            doubt = ((slopes[..., : sheet.size] @ moves.T) ** 2).sum(axis=2)
+            extras.line_variance[row] = (slopes * spread).sum(axis=2) + doubt
+
     def _solved(self, plant: Flowsheet, rows: Ints, key: bytes, present: Mask) -> Solved | None:
         values, sd = self._block.values[rows][:, present], self._sd[rows][:, present]
+        sums = self._job.linear_sums
         if self._sheet.size > MOST_DENSE:
+            if len(rows) <= 2:
+                return None
             try:
-                return (
-                    solve_large(balances_of(plant), present, values, sd) if len(rows) > 2 else None
-                )
+                return solve_large(balances_of(plant), present, values, sd, sums)
             except FlowbalError:
                 return None
         if (checks := _remembered.get((self._job.token, key))) is None:
@@ -146,7 +176,7 @@ class _Run:
                 _remembered.clear()
             checks = RedundancyEquations(balances_of(plant), present, self._sd[rows[0]] == 0)
             _remembered[self._job.token, key] = checks
-        return checks.solve(values, sd)
+        return checks.solve(values, sd, sums)
 
     def together(self, rows: Ints, key: bytes) -> None:
         """Solve without the bounds, and leave to the core each period that breaks one."""
@@ -208,8 +238,18 @@ class _Run:
         test[:, variable[first]] = (
             own if len(first) == len(variable) else np.fmax.reduceat(own, first, axis=1)
         )
+        read, extras = (
+            merged(variable, self._block.values[rows][:, present], sd, size),
+            self._extras,
+        )
+        extras.measured_sd[rows], variances = read.sd, part(solved.sum_variance)
+        extras.line_variance[rows] = variances.reshape(
+            len(variances), *extras.line_variance.shape[1:]
+        )
+        if solved.lean is not None:
+            extras.lean[rows] = solved.lean[inside, : self._sheet.layout.size]
         columns = {
-            "measured": merged(variable, self._block.values[rows][:, present], sd, size).mean,
+            "measured": read.mean,
             "estimate": np.where(found.unobservable, np.nan, solved.point[inside]),
             "estimate_sd": np.where(found.unobservable, np.nan, part(solved.sd)),
             "test": test,
@@ -237,19 +277,3 @@ class _Run:
             self.evidence.enter(
                 self._start + rows, readings, solved.scores[inside], part(solved.roots), weights
             )
-
-
-def _amount_sd(sheet: Flowsheet, work: Work) -> Floats:
-    """Return the standard deviation of each flow, and of each flow × assay."""
-    precision, table = work.outcome.fit.free.precision, work.result.variables
-    value, sd = (table.array(name)[sheet.layout] for name in ("estimate", "estimate_sd"))
-    cross = np.full(sd.shape, np.nan)
-    for stream, variables in enumerate(sheet.layout if len(sheet.streams) <= _MOST_SOLVES else ()):
-        cross[stream] = precision.column(int(variables[0]))[variables]
-    flow, assays = value[:, :1], value[:, 1:]
-    variance = (
-        (assays * sd[:, :1]) ** 2 + (flow * sd[:, 1:]) ** 2 + 2 * flow * assays * cross[:, 1:]
-    )
-    return np.asarray(
-        np.where(sheet.is_amount, sd, np.c_[sd[:, :1], np.sqrt(np.maximum(variance, 0))]).ravel()
-    )

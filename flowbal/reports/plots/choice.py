@@ -12,7 +12,7 @@ _KINDS = {
     "Characterization": ("zonotope",),
     "HorizonDiagnosis": ("states",),
     "IntervalDiagnosis": ("intervals",),
-    "PeriodResults": ("health",),
+    "PeriodResults": ("health", "recovery"),
     "Ranges": ("flowsheet",),
     "Reconciliation": (
         "adjustments",

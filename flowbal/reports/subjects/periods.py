@@ -1,9 +1,18 @@
 """The report of a readings table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 from flowbal.reports.content import POOR, Content, Row, Table, unit_of, zeros_met
 from flowbal.reports.number_formats import figure, outward, short
+from flowbal.reports.subjects.accounts import (
+    about_accounts,
+    account_tables,
+    notes_on_accounts,
+    recovery_table,
+    sources_of_doubt,
+)
 from flowbal.reports.subjects.verdict import test_line
 from flowsheet.arrays import nulled
 from flowsheet.wording import counted, listing
@@ -11,10 +20,10 @@ from reconciliation.periods.result import Ailment, PeriodResults
 from reconciliation.settings import RANGE_METHODS
 from reconciliation.zeros import ZeroTally
 
-_MOST_SHOWN = 12
+_FEW_SHOWN, _MOST_SHOWN = 5, 100  # remarks on periods
 
 
-def content(result: PeriodResults) -> Content:
+def _period_rows(result: PeriodResults) -> list[Row]:
     rows = []
     for batch in result._batches:
         (names, numbers), remarks = batch.wide(result.sheet), batch.remarks(result.sheet)
@@ -28,6 +37,30 @@ def content(result: PeriodResults) -> Content:
                 zip(batch.labels, map(nulled, numbers), strict=True)
             )
         ]
+    return rows
+
+
+def brief_content(result: PeriodResults) -> Content:
+    """Keep to the verdict and the account. The totals stay if there is no recovery to show."""
+    whole = _content(result, [], remarks=_FEW_SHOWN)
+    hidden = {"Recovery by period", "Instrument health"} | (
+        {"Totals"} if result.recoveries else set()
+    )
+    steps = [
+        *sources_of_doubt(result),
+        "`details=True` shows every table. A .csv or .xlsx file has every period.",
+    ]
+    if result.health and result.method == "least-squares":
+        steps.insert(0, "A lasting bias pulls on every total. Correct its readings, or blank them.")
+    tables = [table for table in whole.tables if table.title not in hidden]
+    return replace(whole, lead=whole.lead[:2], tables=tables, next_steps=steps)
+
+
+def content(result: PeriodResults) -> Content:
+    return _content(result, _period_rows(result), remarks=_MOST_SHOWN)
+
+
+def _content(result: PeriodResults, rows: list[Row], *, remarks: int) -> Content:
     health = [
         {
             "instrument": a.tag,
@@ -45,7 +78,11 @@ def content(result: PeriodResults) -> Content:
         | {"or else": ", ".join(a.alike)}
         for a in result.health or ()
     ]
-    remarks_shown = [{"period": r.label, "remark": r.remark} for r in result.remarks[:_MOST_SHOWN]]
+    remarks_shown = [{"period": r.label, "remark": r.remark} for r in result.remarks[:remarks]]
+    plots = [
+        ("Recovery", "recovery", result.recoveries),
+        ("Instrument health", "health", result.health),
+    ]
     return Content(
         title=f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}, "
         f"{counted(result.count, 'period')}",
@@ -56,15 +93,16 @@ def content(result: PeriodResults) -> Content:
             Table("Instrument health", health),
             Table("Frozen signals", [vars(freeze) for freeze in result.frozen]),
             Table("Zeros", [dict(vars(zeros)) for zeros in result.zeros], on_screen=False),
-            Table("Totals", result.totals.rows(), view=_total),
+            Table("Totals", result.totals.rows(), view=partial(_total, result)),
+            recovery_table(result),
             Table(
-                ("First periods" if len(result.remarks) > _MOST_SHOWN else "Periods") + " of note",
+                ("First periods" if len(result.remarks) > remarks else "Periods") + " of note",
                 remarks_shown,
             ),
         ],
-        notes=(["A component's total is that of flow × assay."] if result.sheet.has_assays else [])
-        + ["--out FILE gives every period."],
-        plots=([("Instrument health", result, None)] if result.health else []),
+        notes=list(notes_on_accounts(result)),
+        plots=[(caption, result, kind) for caption, kind, is_there in plots if is_there],
+        lead=account_tables(result),
     )
 
 
@@ -93,6 +131,7 @@ def _verdict(result: PeriodResults) -> Iterator[str]:
         )
     elif not result.health:
         yield "No instrument shows a lasting bias or a drift."
+    yield from about_accounts(result)
     if result.frozen:
         yield f"Frozen for a while: {listing(list(dict.fromkeys(f.tag for f in result.frozen)))}."
     counts = {
@@ -118,15 +157,16 @@ def _how_often(zeros: ZeroTally) -> str:
     return f"{zeros.tag} ({zeros.periods:,} periods)"
 
 
-def _total(row: Row) -> dict[str, str]:
+def _total(result: PeriodResults, row: Row) -> dict[str, str]:
+    is_product = not result.sheet.quantities[row["quantity"]].is_amount
     sd, lacking = row["total_sd"], row["periods_without"]
     cells = {name: row[name] for name in ("span", "stream", "quantity")}
     cells |= {"total>": figure(row["total"], sd), "sd>": figure(sd, sd) if sd is not None else ""}
-    cells["in"] = row["unit_of_measure"] or ""
+    cells["in"] = row["unit_of_measure"] or ("flow × assay" if is_product else "")
     cells["if errors persist>"] = short(row["persistent_sd"], 3)
     for heading, end in (("from>", "lower"), ("to>", "upper")):
         cells[heading] = "" if row[end] is None else outward(row[end], end == "upper")
-    partial = f"known in only {row['periods']:,} of {row['periods'] + lacking:,} periods"
+    some = f"known in only {row['periods']:,} of {row['periods'] + lacking:,} periods"
     if row["total"] is None:
-        return cells | {"": partial if row["periods"] else "unknown"}
+        return cells | {"": some if row["periods"] else "unknown"}
     return cells | {"": POOR if row["poorly_determined"] else ""}

@@ -12,7 +12,7 @@ from flowsheet.correlation import correlated_groups
 from flowsheet.errors import gathered
 from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.study.document import Section
-from flowsheet.io.study.units import read_stocks, read_tolerances, read_units
+from flowsheet.io.study.units import read_stocks, read_tails, read_tolerances, read_units
 from flowsheet.measures import TIME, ConversionError, converted, is_rate, measure_of, time_unit
 from flowsheet.model import Flowsheet
 from flowsheet.readings import Readings
@@ -50,13 +50,16 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         "correlations": _correlations,
         "tags": _tags,
         "stocks": read_stocks,
+        "account": read_tails,
     }
-    units, correlations, tags, stocks, formulas = gathered(
+    units, correlations, tags, stocks, tails, formulas = gathered(
         [
             *(partial(read, sheet, document[key]) for key, read in readers.items()),
             partial(_formulas, sheet, document),
         ]
     )
+    if {*(tails or ())} & {stock.closing for stock in stocks}:
+        document["account"]["tails"].fail("a closing stock is no tail. Remove it from this list.")
     formulas += _parsed(sheet, units.equations)
     tolerances = read_tolerances(sheet, document["tolerances"], None, [f.name for f in formulas])
     study = replace(
@@ -68,6 +71,7 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         partitions=tuple(units.partitions),
         tags=tags,
         stocks=stocks,
+        tails=tails,
         formulas=tuple(formulas),
         partition_formulas=frozenset(name for name, _ in units.equations),
         tolerances=tolerances | units.tolerances,

@@ -105,6 +105,17 @@ def read_stocks(sheet: Flowsheet, section: Section) -> tuple[Stock, ...]:
     return tuple(stocks)
 
 
+def read_tails(sheet: Flowsheet, section: Section) -> tuple[int, ...] | None:
+    """Find the streams that an account counts as tails. The others that leave are products."""
+    section.allow(("tails",))
+    leaving = [sheet.streams[own] for own in np.flatnonzero(sheet.target == len(sheet.units))]
+    names = [item.text() for item in section["tails"].items()]
+    for name, item in zip(names, section["tails"].items(), strict=True):
+        if name not in leaving:
+            item.fail(f"no stream of this name leaves the plant. Choose from {listing(leaving)}.")
+    return tuple(sorted({sheet.stream_numbers[n] for n in names})) if section["tails"] else None
+
+
 def read_tolerances(
     sheet: Flowsheet, section: Section, unit: str | None, equations: list[str]
 ) -> Tolerances:
