@@ -77,6 +77,14 @@ def test_a_month_with_stocks_closes_and_covers_the_simulated_truth():
     assert 0.75 < np.sqrt(np.mean(np.square(errors))) < 1.25
 
 
+def test_a_concentrate_is_recovered_when_it_is_made_and_not_when_it_is_shipped():
+    readings, truth = simulated_days(bias=0, days=7)
+    result = fb.reconcile_periods(fb.read(EXAMPLES / "month_end.toml"), readings)
+    made, fed = (truth[name] * truth[f"{name}.Cu"] for name in ("concentrate", "mill feed"))
+    found = [row.recovery for row in result.recoveries if row.quantity == "Cu"]
+    assert found == pytest.approx((100 * made / fed).tolist(), abs=1.5)
+
+
 def test_a_span_opens_with_the_stock_of_its_own_start_and_a_lost_day_is_shown():
     sheet, readings = fb.read(EXAMPLES / "month_end.toml"), simulated_days(days=14)[0]
     result = fb.reconcile_periods(sheet, readings, spans="2026-06-08..")

@@ -70,18 +70,17 @@ def page(result: Any) -> str:
     """Return the whole report: any balance, the drawing, the plots, and the other tables."""
     content, sections = content_of(result, in_full=True), list[_PageSection]()
     lead = [_PageSection(own.title, _cells(own, MOST_ROWS)) for own in content.lead if own.rows]
-    sections += lead[:1]
+    notes = tuple(note for note in content.notes if "--" not in note)
+    sections += [own._replace(notes=notes) for own in lead[:1]]
     if drawing := drawing_for_report(result, _MOST_DRAWN):
         details = _details(drawing, content)
         sections.append(_PageSection("Flowsheet", drawing=drawing, details=details))
     tables = [_PageSection(table.title, _cells(table, MOST_ROWS)) for table in content.filled]
-    notes = tuple(note for note in content.notes if "--" not in note)
-    main = [own._replace(notes=notes) for own in tables[:1]]
-    sections += [] if lead else main
+    sections += [] if lead else [own._replace(notes=notes) for own in tables[:1]]
     for caption, subject, kind in content.plots:
         image = base64.b64encode(picture(subject, "svg", kind)).decode()
         sections.append(_PageSection(caption, image=image))
-    sections += [*lead[1:], *main, *tables[1:]] if lead else tables[1:]
+    sections += [*lead[1:], *tables] if lead else tables[1:]
     sections += [_PageSection(table.title, _cells(table, None)) for table in provenance(result)]
 
     folder = resources.files("flowbal.reports") / "templates"

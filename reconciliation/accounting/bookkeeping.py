@@ -18,10 +18,12 @@ from reconciliation.accounting.statement import (
     AFTER_GAPS,
     BEFORE_GAPS,
     CLOSING,
+    LOST,
     OPENING,
     PRODUCTS,
     RECEIPTS,
     TAILS,
+    WON,
     AccountLine,
     Statement,
     Weights,
@@ -29,7 +31,7 @@ from reconciliation.accounting.statement import (
 )
 from reconciliation.periods.batch import Batch
 
-_FLOWING = (RECEIPTS, PRODUCTS, TAILS)
+_FLOWING = (RECEIPTS, PRODUCTS, TAILS, WON, LOST)
 _MOST_RECOVERIES = 10_000  # periods of a span
 _MOST_SOLVES = 4000  # for the standard deviations of recoveries, in periods that stocks join
 Place = tuple[Mask, Ints]  # a line's periods, and its streams
@@ -78,14 +80,14 @@ class Bookkeeper:
         self._books: dict[tuple[bool, ...], _Books] = {}
         self._outputs: list[_Output] = []
         self._last: tuple[Mask, Mask] | None = None  # of a batch: in the span, and what is known
-        has_both = len(boundary.products) and len(boundary.tails)
+        has_both = len(boundary.won) and len(boundary.lost)
         self._has_recovery = bool(has_both and len(boundary.quantities) > 1)
 
     def add(self, batch: Batch, in_span: Mask) -> None:
         assert batch.extras is not None
         quantities = self._boundary.quantities
         lines = [
-            carried_in(self._sheet, batch, own, quantities) for own in self._boundary.flowing[:3]
+            carried_in(self._sheet, batch, own, quantities) for own in self._boundary.flowing[:-1]
         ]
         is_known = np.isfinite(sum(line.reconciled.sum(axis=1) for line in lines))
         variances = batch.extras.line_variance * self._sheet.period_lengths[quantities] ** 2
@@ -100,7 +102,9 @@ class Bookkeeper:
             self._books[key] = self._books[key] + books if key in self._books else books
         room = (_MOST_RECOVERIES - len(self._outputs)) * self._has_recovery
         for row in np.flatnonzero(in_span)[:room].tolist():
-            amounts = np.array([[part[row].sum(axis=0) for part in line[:3]] for line in lines[1:]])
+            amounts = np.array(
+                [[part[row].sum(axis=0) for part in line[:3]] for line in lines[-2:]]
+            )
             self._outputs.append(
                 _Output(batch.labels[row], row, is_known[row], amounts, variances[row])
             )
@@ -184,7 +188,7 @@ class Bookkeeper:
             variance = _variance(variances, slopes) if not joined else math.nan
             if joined and is_affordable and math.isfinite(value):
                 own = np.isin(np.arange(len(joined.batch.labels)), rows)
-                places = {PRODUCTS: (own, boundary.products), TAILS: (own, boundary.tails)}
+                places = {WON: (own, boundary.won), LOST: (own, boundary.lost)}
                 variance = self._joined_variance(joined, places, place, slopes)
             return [value, float(np.sqrt(np.abs(variance)))]
 
@@ -208,8 +212,9 @@ class Bookkeeper:
 
 
 def _variance(variances: Floats, weights: Weights) -> float:
-    """Return that of a weighted sum of independent periods' receipts, or products and tails."""
-    receipts, products, tails, both = variances.tolist()
-    a, b, c = (weights.get(name, 0.0) for name in _FLOWING)
-    parts = ((a * a, receipts), (b * b, products), (c * c, tails), (b * c, both - products - tails))
-    return float(sum(weight * variance for weight, variance in parts if weight))
+    """Return that of one line of independent periods, or of a sum of what is won and lost."""
+    own = dict(zip(_FLOWING, variances.tolist(), strict=False))
+    variance = sum(weight**2 * own[name] for name, weight in weights.items())
+    if WON in weights:
+        variance += weights[WON] * weights[LOST] * (variances[-1] - own[WON] - own[LOST])
+    return float(variance)

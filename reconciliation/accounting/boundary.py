@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Ints
+from flowsheet.arrays import Floats, Ints, mask_of
 from flowsheet.equations.balances import conserved_in
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Kind
@@ -18,12 +18,15 @@ class Boundary(NamedTuple):
     tails: Ints
     openings: Ints
     closings: Ints
+    won: Ints  # what a recovery counts: the products, but ahead of any stock of them
+    lost: Ints  # and likewise the tails
     quantities: Ints  # the flow, and then each metal that every unit conserves
 
     @property
-    def flowing(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """The lines whose variances each period supplies. The last gives their covariance."""
-        return self.receipts, self.products, self.tails, np.r_[self.products, self.tails]
+    def flowing(self) -> tuple[Ints, ...]:
+        """The lines whose variances each period supplies. The last gives a covariance."""
+        both = np.r_[self.won, self.lost]
+        return self.receipts, self.products, self.tails, self.won, self.lost, both
 
     def gradients(self, sheet: Flowsheet, point: Floats) -> Floats:
         """Return the slopes of those lines' amounts, as lines by quantities by variables."""
@@ -52,11 +55,36 @@ def boundary_of(sheet: Flowsheet) -> Boundary | None:
         tails = tuple(stream for stream in leaving.tolist() if WASTE.search(sheet.streams[stream]))
     is_accounted = sheet.quantities.are(Kind.FLOW, Kind.ASSAY, Kind.COMPONENT_FLOW)
     openings, closings = np.array(sheet.study.stocks, dtype=np.int64).reshape(-1, 2).T
+    products, wasted = np.setdiff1d(leaving, tails), np.array(tails, dtype=np.int64)
     return Boundary(
         receipts=receipts,
-        products=np.setdiff1d(leaving, tails),
-        tails=np.array(tails, dtype=np.int64),
+        products=products,
+        tails=wasted,
+        won=_ahead_of_stocks(sheet, products, wasted),
+        lost=_ahead_of_stocks(sheet, wasted, products),
         openings=openings,
         closings=closings,
         quantities=np.flatnonzero(is_accounted & is_conserved),
     )
+
+
+def _ahead_of_stocks(sheet: Flowsheet, outputs: Ints, others: Ints) -> Ints:
+    """Return the streams that bring material to where it can only end in these outputs.
+
+    A concentrate is recovered when it enters the shed, and not on the day that it is shipped.
+    """
+    outside = len(sheet.units)
+    if not (sheet.study.stocks and len(outputs) and len(others)):
+        return outputs
+    is_mixed, is_inner = mask_of(sheet.source[others], outside + 1), sheet.target != outside
+    while not is_mixed[sheet.source[is_inner & is_mixed[sheet.target]]].all():
+        is_mixed[sheet.source[is_inner & is_mixed[sheet.target]]] = True
+    is_mixed[outside] = False
+    is_stored = ~is_mixed & mask_of(
+        sheet.source[[own.closing for own in sheet.study.stocks]], outside + 1
+    )
+    if not is_stored.any():
+        return outputs
+    arrives = is_inner & ~is_mixed[sheet.target]
+    arrives[outputs] = True
+    return np.flatnonzero(arrives & is_mixed[sheet.source])

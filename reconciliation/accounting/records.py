@@ -49,7 +49,7 @@ class Account:
 
 @dataclass(frozen=True)
 class PeriodRecovery:
-    """The percentage of a metal in the products and the tails together that is in the products."""
+    """Of the metal that went to the products or the tails, the percentage that the products got."""
 
     span: str
     label: str

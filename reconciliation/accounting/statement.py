@@ -14,6 +14,7 @@ from reconciliation.accounting.records import Account, Entry, SourceOfDoubt
 
 OPENING, RECEIPTS, PRODUCTS, TAILS = "opening stock", "receipts", "products", "tails"
 CLOSING, AFTER_GAPS, BEFORE_GAPS = "closing stock", "stock after gaps", "stock before gaps"
+WON, LOST = "won", "lost"  # the two sides of a recovery, which are no lines of the account
 # In the order of the account, with +1 for what the plant must account for.
 SIGNS = {
     OPENING: 1,
@@ -52,6 +53,7 @@ class Statement:
     ) -> None:
         self._sheet, self._lines, self._variance = sheet, lines, variance
         self._quantity, self._place, self._is_corrected = quantity, place, is_corrected
+        self._accounted = [lines[name] for name in SIGNS if name in lines]
         own = sheet.quantities[quantity]
         self._factor, self._unit = 1.0, unit_of_total(sheet, own)
         if not own.is_amount:
@@ -88,7 +90,8 @@ class Statement:
     def _is_measured(self, weights: Weights) -> bool:
         """One mass may be had by difference. With more, the assays have been used to find them."""
         unmetered = sum(self._unmetered[name] for name in weights)
-        return not unmetered or (self._quantity > 0 and sum(self._unmetered.values()) == 1)
+        in_all = sum(self._unmetered.get(name, 0) for name in SIGNS)
+        return not unmetered or (self._quantity > 0 and unmetered == in_all == 1)
 
     def _entry(
         self,
@@ -137,13 +140,9 @@ class Statement:
         )
 
     def _recovery(self) -> Entry:
-        measured, slopes = recovery_of(
-            *(self._measured({n: 1}, self._place) for n in (PRODUCTS, TAILS))
-        )
+        measured, slopes = recovery_of(*(self._measured({n: 1}, self._place) for n in (WON, LOST)))
         doubts = self._doubts(slopes)
-        value, slopes = recovery_of(
-            *(self._reconciled({n: 1}, self._place) for n in (PRODUCTS, TAILS))
-        )
+        value, slopes = recovery_of(*(self._reconciled({n: 1}, self._place) for n in (WON, LOST)))
         sd = math.sqrt(max(self._variance(slopes), 0.0)) if math.isfinite(value) else math.nan
         return self._entry(
             "recovery", slopes, measured=(measured, *doubts), reconciled=(value, sd), unit="%"
@@ -156,7 +155,7 @@ class Statement:
 
     def _contributors(self) -> tuple[SourceOfDoubt, ...]:
         parts: dict[str, np.ndarray] = {}
-        for line in self._lines.values():
+        for line in self._accounted:
             variances = np.array(line.ledger.variances(self._place)).reshape(2, -1).T
             for tag, own in zip(self._tags(line), variances, strict=True):
                 parts[tag] = parts.get(tag, 0.0) + own
@@ -176,12 +175,12 @@ class Statement:
                 self._head("assayed head", {RECEIPTS: 1}),
                 self._head("built-up head", built_up),
             ]
-        if self._quantity and PRODUCTS in signs and TAILS in signs:
+        if self._quantity and WON in self._lines and LOST in self._lines:
             figures.append(self._recovery())
         received = self._factor * self._measured({RECEIPTS: 1}, self._place) or math.nan
         filled = [
             tag
-            for line in self._lines.values()
+            for line in self._accounted
             for tag, count in zip(
                 self._tags(line),
                 line.ledger.sums.is_filled[:, [0, self._place]].T.ravel(),
@@ -208,6 +207,6 @@ def recovery_of(products: float, tails: float) -> tuple[float, Weights]:
     """Return the percentage in the products, and its slopes by the two lines."""
     total = (products + tails) or math.nan
     return 100 * products / total, {
-        PRODUCTS: 100 * tails / total**2,
-        TAILS: -100 * products / total**2,
+        WON: 100 * tails / total**2,
+        LOST: -100 * products / total**2,
     }

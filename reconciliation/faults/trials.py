@@ -104,7 +104,7 @@ class Judge:
         if cause.kind == CauseKind.SWAP:
             return (
                 max(swap_price(self._count, self._confidence), self.reading_price + 1)
-                - self._of_a_reading / 2
+                - self._of_a_reading
             )
         if cause.kind == CauseKind.LEAK:
             others = int(self.sheet.is_balanced.sum()) - 1

@@ -146,8 +146,21 @@ def _scatter(score: Floats, information: Floats) -> float:
 
 
 def _curve(score: Floats, information: Floats, middles: Floats, fitted: Floats) -> Floats:
-    """Estimate the bias afresh in each of some 30 stretches of time."""
-    groups = np.array_split(np.arange(len(score)), min(len(score), 30))
+    """Estimate the bias afresh in up to 30 stretches of time, each long enough to show it.
+
+    Where a stock is surveyed only once a week, no single day says anything of a meter.
+    """
+    for count in (30, 15, 8, 4, 2):
+        curve = _in_stretches(count, score, information, middles, fitted)
+        if np.median(curve[2]) < np.abs(fitted).max():
+            break
+    return curve
+
+
+def _in_stretches(
+    count: int, score: Floats, information: Floats, middles: Floats, fitted: Floats
+) -> Floats:
+    groups = np.array_split(np.arange(len(score)), min(len(score), count))
     member = np.array([np.isin(np.arange(len(score)), group) for group in groups], dtype=float)
     joint = member @ information @ member.T
     inverse, fit = (

@@ -31,6 +31,7 @@ class Box:
     above: float = _LINE
     below: float = _LINE
     is_unit: bool = False
+    port: float = _PORT  # the room that its line takes at a unit
     x: float = 0.0  # of its middle
     y: float = 0.0
     left: list["Box"] = field(default_factory=list, repr=False)
@@ -84,9 +85,8 @@ class Arrangement:
         ]
         self._chains = [self._chain(*own) for own in zip(low, high, labels, weights, strict=True)]
         for unit in self.units:
-            unit.above = unit.below = max(
-                unit.above, _PORT * (max(len(unit.left), len(unit.right)) + 0.6) / 2
-            )
+            ports = max(sum(near.port for near in side) for side in (unit.left, unit.right))
+            unit.above = unit.below = max(unit.above, (ports + 0.6 * _PORT) / 2)
         self._columns = _ordered(
             self.units, [place for chain, _ in self._chains for place in chain]
         )
@@ -97,7 +97,8 @@ class Arrangement:
     def _chain(self, low: int, high: int, label: Size, weight: float) -> tuple[list[Box], Box]:
         first = self.units[low].column + 1 if low >= 0 else self.units[high].column - 1
         last = self.units[high].column - 1 if high >= 0 and high != low else first
-        own = [Box(column, 0, weight / 2 + 1, weight / 2 + 1) for column in range(first, last + 1)]
+        half, port = weight / 2 + 1, max(_PORT, weight + 4)
+        own = [Box(column, 0, half, half, port=port) for column in range(first, last + 1)]
         tag = own[len(own) // 4 * 2]
         tag.width, tag.above, tag.below = (
             label[0],
@@ -123,7 +124,9 @@ class Arrangement:
                 place.x = x + width / 2
             spans.append((x, x + width))
             climb = max((abs(other.y - p.y) for p in column for other in p.right), default=0.0)
-            x += width + min(_GUTTER + climb / 6, 90)
+            # A wide band needs room to bend.
+            band = max((own.port for p in column for own in (p, *p.right)), default=_PORT) - _PORT
+            x += width + min(_GUTTER + climb / 6, 90) + band * (1 + min(climb / 40, 2))
         return spans
 
     def _fold(self, margin: float) -> list[int]:
@@ -171,8 +174,7 @@ class Arrangement:
                     side, other = (
                         (place.left, chain[number - 1]) if number else (place.right, chain[1])
                     )
-                    slot = sorted(side, key=lambda near: near.y).index(other)
-                    y += (slot - (len(side) - 1) / 2) * _PORT
+                    y += _offset(side, other)
                     start, end = (
                         (start, place.x - place.width / 2)
                         if number
@@ -280,7 +282,14 @@ def _port(place: Box, other: Box) -> float:
     side = place.left if other.column < place.column else place.right
     if not place.is_unit or not 1 < len(side) < 20:
         return place.y
-    return place.y + (sum(near.y < other.y for near in side) - (len(side) - 1) / 2) * _PORT
+    return place.y + _offset(side, other)
+
+
+def _offset(side: list[Box], other: Box) -> float:
+    """Return how far below a unit's middle one of the lines on a side meets it."""
+    ordered = sorted(side, key=lambda near: near.y)
+    above = sum(near.port for near in ordered[: ordered.index(other)])
+    return above + (other.port - sum(near.port for near in side)) / 2
 
 
 def _settle(column: list[Box], wishes: list[tuple[float, float]]) -> None:

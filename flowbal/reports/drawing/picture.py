@@ -274,8 +274,12 @@ def _joined(stretches: list[tuple[Point, Point]]) -> list[Point]:
     return points
 
 
+def _arrow_length(weight: float) -> float:
+    return min(8 + weight / 2, 13.0)
+
+
 def _arrow(x: float, y: float, way: float, weight: float, colour: str) -> Polygon:
-    length, half = 8 + weight / 2, 3.4 + weight / 2
+    length, half = _arrow_length(weight), min(3.4, 30 / weight) + weight / 2
     return Polygon([(x, y), (x - way * length, y - half), (x - way * length, y + half)], colour)
 
 
@@ -319,7 +323,7 @@ def _stream(route: Route, marks: Marks, weight: float, is_loop: bool) -> Iterato
     if is_loop:  # out along the label, and back beneath it
         stretches += [((b[0], b[1] + 9), (a[0], a[1] + 9)) for a, b in reversed(stretches)]
     tip, heading = stretches[-1][1], -1.0 if is_loop else way
-    stop = tip[0] - heading * (7 + weight / 2), tip[1]
+    stop = tip[0] - heading * (_arrow_length(weight) - 1), tip[1]
     stretches[-1] = (
         (stretches[-1][0] if heading * (stop[0] - stretches[-1][0][0]) > 0 else stop),
         stop,

@@ -81,7 +81,7 @@ def _content(result: PeriodResults, rows: list[Row], *, remarks: int) -> Content
     remarks_shown = [{"period": r.label, "remark": r.remark} for r in result.remarks[:remarks]]
     plots = [
         ("Recovery", "recovery", result.recoveries),
-        ("Instrument health", "health", result.health),
+        ("Bias over time", "health", result.health),
     ]
     return Content(
         title=f"Reconciliation of {result.sheet.name}: {result.sheet.describe()}, "
