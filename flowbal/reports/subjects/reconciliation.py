@@ -64,7 +64,11 @@ def brief_content(result: Reconciliation) -> Content:
         shown = [Table("Balance", rows, view=view)]
     rivals = tables["Explanations"]
     shown += [replace(rivals, rows=rivals.rows[:_MOST_RIVALS]), tables["Set aside"]]
-    shown += [tables[title] for title in ("Monte Carlo intervals", "Covariance") if title in tables]
+    asked = ["Covariance"]
+    if result.intervals:
+        of_survey = ["Recoveries to the products", "Circulating loads"]
+        asked += of_survey if len(sheet.quantities) > 1 else ["Monte Carlo intervals"]
+    shown += [tables[title] for title in asked if title in tables]
     return replace(
         whole,
         verdict=whole.verdict[:-1],
