@@ -30,7 +30,7 @@ _RAREST = 10.0  # a feed that is drawn as a product, or a product as a feed
 _ABSURD = 7.0  # a sampled unit with no flow, or a leak of most of a unit's flow
 _ODD = 3.0  # one recycle at 0, or without end, which a sound survey may also show
 # In a survey, the usual fault is a whole sample, and one wrong assay is rarer than a wrong meter.
-_SAMPLE_IN_A_SURVEY, _SAMPLE_AMONG_METERS, _READING_IN_A_SURVEY = -2.0, 2.0, 3.0
+_SAMPLE_IN_A_SURVEY, _SAMPLE_AMONG_METERS, _READING_IN_A_SURVEY = -3.0, 2.0, 4.0
 _FURTHER_IN_A_SURVEY = 9.0  # those odds are for the first cause: a second is a coincidence
 _OF_A_BALANCE = 5.5  # the price of each further balance that a leak leaves open
 
