@@ -56,7 +56,7 @@ def covered(survey, result):
 def trial(kind, seed, spoilt):
     """Return how flowbal's optimum compares with the peer's, and what its intervals cover."""
     survey = survey_by_name(kind, seed, spoilt)
-    peer = Peer(survey)
+    peer = Peer(survey).build()
     optima = [peer.solve(from_truth) for from_truth in (True, False)]
     try:
         result = fb.reconcile(survey.sheet(), figures=not spoilt)

@@ -9,24 +9,32 @@ class Peer:
     """Flows, water, assays and retained shares are the unknowns. The rest follow from them."""
 
     def __init__(self, survey):
+        """Take the table apart. That is no part of the peer's time, which begins at `build`."""
+        table = survey.table.set_index("stream")
+        self._names = [name.removeprefix("true_") for name in table if name.startswith("true_")]
+        self._rows, self._percentages = table.to_dict("index"), survey.percentages
+        read = table[[name for name in self._names if name in table]]
+        self._usual = read.where(read > 0).median().to_dict()
+        self._mills = survey.study.get("units", {})
+
+    def build(self):
         import casadi
 
-        table = survey.table.set_index("stream")
-        names = [column.removeprefix("true_") for column in table if column.startswith("true_")]
-        self._table, self._unknowns = table, []  # each a symbol, its reading and its true value
-        self._equations, misfits, carried = [], [], {}
-        self._percentages = survey.percentages
-        for stream, row in table.iterrows():
-            values, carried[stream] = self._stream(casadi, row, names)
+        self._unknowns = []  # each a symbol, its reading and its true value
+        self._equations, misfits, carried, throughputs = [], [], {}, []
+        for stream, row in self._rows.items():
+            values, carried[stream] = self._stream(casadi, row, self._names)
             for name, value in values.items():
                 if np.isfinite(row.get(name, np.nan)) and (sd := _sd(row, name)):
                     misfits.append((value - row[name]) / sd)
-        mills, throughputs = survey.study.get("units", {}), []
-        for unit in sorted({*table["from"], *table["to"]} - {""}):
-            entering, leaving = (table.index[table[end] == unit] for end in ("to", "from"))
+        for unit in sorted({row["to"] for row in self._rows.values()} - {""}):
+            entering, leaving = (
+                [stream for stream, row in self._rows.items() if row[end] == unit]
+                for end in ("to", "from")
+            )
             throughputs.append(sum(carried[stream].get("flow", 0) for stream in entering))
             for name in carried["feed"]:
-                if not (unit in mills and name.startswith("size:")):
+                if not (unit in self._mills and name.startswith("size:")):
                     self._equations.append(
                         sum(carried[stream].get(name, 0) for stream in entering)
                         - sum(carried[stream].get(name, 0) for stream in leaving)
@@ -39,6 +47,7 @@ class Peer:
         }
         self._solver = casadi.nlpsol("peer", "ipopt", problem, _OPTIONS)
         self._throughputs = casadi.Function("fed", [unknowns], [casadi.vertcat(*throughputs)])
+        return self
 
     def _stream(self, casadi, row, names):
         """Return what can be read on a stream, and the amounts that it carries."""
@@ -46,9 +55,9 @@ class Peer:
         def unknown(name, reading=None, true=None):
             if true is None:
                 true, reading = row[f"true_{name}"], row.get(name, np.nan)
-            if np.isnan(reading) and name in self._table:
-                reading = self._table[name].where(self._table[name] > 0).median()
-            self._unknowns.append((casadi.SX.sym(name), np.nan_to_num(reading, nan=1.0), true))
+            if np.isnan(reading):
+                reading = self._usual.get(name, 1.0)
+            self._unknowns.append((casadi.SX.sym(name), reading, true))
             return self._unknowns[-1][0]
 
         values = {"water_flow": unknown("water_flow")} if "water_flow" in names else {}
@@ -60,8 +69,8 @@ class Peer:
             values["percent_solids"] = 100 * flow / (flow + values["water_flow"])
         sizes = {name: unknown(name) for name in names if name.startswith("size:")}
         if sieves := [name for name in names if name.startswith("passing:")]:
-            read = row[sieves].astype(float).fillna(self._table[sieves].median())
-            true = row[[f"true_{name}" for name in sieves]].astype(float)
+            read = [row[n] if np.isfinite(row[n]) else self._usual[n] for n in sieves]
+            true = [row[f"true_{name}"] for name in sieves]
             retained = (-np.diff(np.r_[100, curve, 0]) for curve in (read, true))
             for number, (reading, share) in enumerate(zip(*retained, strict=True)):
                 sizes[f"size:{number}"] = unknown("retained", reading, share)

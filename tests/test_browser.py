@@ -61,7 +61,7 @@ def test_the_verdict_comes_first_and_the_record_last(show):
     assert page.locator("h1 + .verdict p").first.inner_text().startswith("Go and check 16,")
     titles = page.locator("h2").all_text_contents()
     assert (titles[0], titles[-2:]) == (
-        "Flowsheet",
+        "Balance",
         ["Record of this run", "Excluded or reinterpreted"],
     )
     assert {"Measured against reconciled", "Tests", "Suspects", "Closure by unit"} < set(titles)

@@ -19,7 +19,7 @@ def departures(released, current, path=""):
                 yield f"{path}/{key} is gone"
             elif key not in PROSE:
                 yield from departures(value, current[key], f"{path}/{key}")
-    elif path.endswith("/figures") and released and len(released) != len(current):
+    elif path == "/figures" and released and len(released) != len(current):
         kinds = {figure["kind"] for figure in released}
         yield from departures(released, [f for f in current if f["kind"] in kinds], path + " kept")
     elif isinstance(released, list) and isinstance(current, list) and len(released) == len(current):

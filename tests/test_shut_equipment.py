@@ -50,7 +50,8 @@ def assert_unchanged(before, after):
         assert new.estimate == pytest.approx(old.estimate, abs=margin), old.tag
         assert new.estimate_sd == pytest.approx(old.estimate_sd, abs=margin), old.tag
     figures = {(f.kind, f.stream, f.unit, f.component): f for f in after.figures}
-    for old in before.figures:
+    # A further sieve can bracket a P80 that lay beyond the others.
+    for old in (f for f in before.figures if f.value or f.kind not in ("P80", "F80")):
         new = figures[old.kind, old.stream, old.unit, old.component]
         margin = 1e-3 * (old.sd or 0) + 1e-9
         assert (new.value, new.sd) == pytest.approx((old.value, old.sd), abs=margin), old

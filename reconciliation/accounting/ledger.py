@@ -10,7 +10,7 @@ from flowsheet.model import Flowsheet
 from reconciliation.periods.batch import Batch
 
 
-class Carried(NamedTuple):
+class Amounts(NamedTuple):
     """Arrays of periods by streams by quantities. Quantity 0 is the flow."""
 
     reconciled: Floats
@@ -21,7 +21,7 @@ class Carried(NamedTuple):
     by_own: Floats  # and one sd of the assay's, or of a component flow's
 
 
-def carried_in(sheet: Flowsheet, batch: Batch, streams: Ints, quantities: Ints) -> Carried:
+def carried_in(sheet: Flowsheet, batch: Batch, streams: Ints, quantities: Ints) -> Amounts:
     """An assay that is never read has no measured amount. Any other gap is filled."""
     assert batch.extras is not None
     variables, is_amount = sheet.layout[streams][:, quantities], sheet.is_amount[quantities]
@@ -39,7 +39,7 @@ def carried_in(sheet: Flowsheet, batch: Batch, streams: Ints, quantities: Ints) 
         return np.where(is_amount, values, np.where(flow == 0, 0.0, flow * values)) * lengths
 
     is_running = read[..., :1] != 0
-    return Carried(
+    return Amounts(
         reconciled=amounts(estimate),
         lean=batch.extras.lean[:, variables] * lengths,
         measured=amounts(read),
@@ -49,7 +49,7 @@ def carried_in(sheet: Flowsheet, batch: Batch, streams: Ints, quantities: Ints) 
     )
 
 
-class Variances(NamedTuple):
+class InstrumentVariances(NamedTuple):
     """By stream: the variance that its meter gives, and then that which its assay gives."""
 
     independent: Floats
@@ -60,16 +60,16 @@ class Variances(NamedTuple):
 class Ledger:
     """Sums over periods, each as streams by quantities."""
 
-    sums: Carried
+    sums: Amounts
     squares_by_flow: Floats
     squares_by_own: Floats
     with_mass: Floats  # the products of `by_flow` with that of the dry mass
 
     @staticmethod
-    def of(carried: Carried, periods: Mask) -> "Ledger":
-        own = Carried(*(part[periods] for part in carried))
+    def of(carried: Amounts, periods: Mask) -> "Ledger":
+        own = Amounts(*(part[periods] for part in carried))
         return Ledger(
-            sums=Carried(*(part.sum(axis=0) for part in own)),
+            sums=Amounts(*(part.sum(axis=0) for part in own)),
             squares_by_flow=(own.by_flow**2).sum(axis=0),
             squares_by_own=(own.by_own**2).sum(axis=0),
             with_mass=(own.by_flow * own.by_flow[..., :1]).sum(axis=0),
@@ -77,13 +77,13 @@ class Ledger:
 
     def __add__(self, other: "Ledger") -> "Ledger":
         return Ledger(
-            sums=Carried(*(a + b for a, b in zip(self.sums, other.sums, strict=True))),
+            sums=Amounts(*(a + b for a, b in zip(self.sums, other.sums, strict=True))),
             squares_by_flow=self.squares_by_flow + other.squares_by_flow,
             squares_by_own=self.squares_by_own + other.squares_by_own,
             with_mass=self.with_mass + other.with_mass,
         )
 
-    def variances(self, place: int, of_mass: float = 0.0) -> Variances:
+    def variances(self, place: int, of_mass: float = 0.0) -> InstrumentVariances:
         """Return those of the measured amount of one quantity, plus a multiple of the dry mass."""
         by_flow = (
             self.squares_by_flow[:, place]
@@ -91,7 +91,7 @@ class Ledger:
             + of_mass**2 * self.squares_by_flow[:, 0]
         )
         lasting = self.sums.by_flow[:, place] + of_mass * self.sums.by_flow[:, 0]
-        return Variances(
+        return InstrumentVariances(
             independent=np.array([np.maximum(by_flow, 0), self.squares_by_own[:, place]]),
             persistent=np.array([lasting, self.sums.by_own[:, place]]) ** 2,
         )

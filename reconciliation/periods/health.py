@@ -25,7 +25,7 @@ class _Fit(NamedTuple):
     size_sd: float
 
 
-class Levels:
+class ReadingLevels:
     """The readings of evenly spaced periods, a thousand or so, to judge a bias's size by."""
 
     def __init__(self, instruments: int) -> None:
@@ -53,7 +53,7 @@ def ailments(
     count: int,
     names: list[str],
     label_of: Callable[[int], str],
-    levels: Levels,
+    levels: ReadingLevels,
     confidence: float,
     curvature: float,
 ) -> tuple[Ailment, ...]:

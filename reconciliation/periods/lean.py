@@ -22,6 +22,7 @@ def pulls(*, read: Floats, estimate: Floats, sd: Floats, rsd: Floats) -> Floats:
         relative = (rsd / 100 * read / sd) ** 2  # the share of its variance; over 1 if it is capped
         weight = 1 / (sd**2 * (1 + relative * ((estimate / read) ** 2 - 1)))
         pull = (weight.clip(max=4 / sd**2) - 1 / sd**2) * (read - estimate)
+        pull = np.where(np.isfinite(pull), pull, 0.0)  # as for a reading of 0, or an exact one
         return np.where((relative < 1 + 1e-6) & (np.abs(read - estimate) < _GROSS * sd), pull, 0.0)
 
 

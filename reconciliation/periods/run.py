@@ -22,7 +22,7 @@ from reconciliation.bounded.tolerances import Tolerances
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, bin_width
 from reconciliation.periods.frozen_signals import Watch
-from reconciliation.periods.health import Levels, ailments
+from reconciliation.periods.health import ReadingLevels, ailments
 from reconciliation.periods.joined import Joined
 from reconciliation.periods.result import PeriodResults, Remark
 from reconciliation.periods.totals import Span, Totals
@@ -57,7 +57,7 @@ class Run:
         self._evidence: Evidence | None = None
         self._counts, self._objective = Counter[str](), 0.0
         self._sums, self._labels = np.zeros((2, len(ones))), dict[int, str]()
-        self._levels = Levels(len(ones))
+        self._levels = ReadingLevels(len(ones))
         self._remarks: list[Remark] = []
         self._warnings: list[str] = []
         self._first_error = ""
