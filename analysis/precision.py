@@ -39,7 +39,7 @@ class Precision:
         self.saddle = Saddle(pattern, jacobian, weight, scale, dropped)
         found = self.saddle.variances() if self.saddle.error < _ACCURACY / 100 else None
         doubtful = _doubtful(found, wanted, checked) if found else []
-        again = 3 + pattern.steps / (len(pattern.rows) + pattern.size + 1)  # its cost, in solves
+        again = 3 + self.saddle.cost_in_solves
         if found and len(doubtful) > again:
             other = Saddle(pattern, jacobian, _OTHER_UNITS * weight, scale, dropped).variances()
             found = _compared(found, other, self.saddle.error)

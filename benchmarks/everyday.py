@@ -74,7 +74,8 @@ def hours_of(sheet, count):
     """Return readings about a survey's balance, with a head grade and a tonnage that wander."""
     random, readings = np.random.default_rng(0), sheet.readings
     true = fb.reconcile(sheet).variables.array("estimate")[readings.variable]
-    levels = random.lognormal(0, 0.1, (count, len(sheet.quantities)))
+    wander = 0.0 if sheet.quantities.size_classes else 0.1
+    levels = random.lognormal(0, wander, (count, len(sheet.quantities)))
     values = true * levels[:, readings.variable % len(sheet.quantities)]
     values *= random.normal(1, readings.sd / readings.value, values.shape)
     times = pd.date_range("2026-06-01", periods=count, freq="h", name="time")
@@ -115,7 +116,7 @@ def monte_carlo(runs=1000):
 
 
 def stops(count=43_200):
-    """A month of minutes, in which the plant stops for two hours a day and its meters hover at 0."""
+    """A month of minutes. The plant stops for two hours a day, and its meters hover at 0."""
     plant, random = simulated_plant(30), np.random.default_rng(0)
     metered, is_running = plant.dropna(), np.arange(count) % 1440 >= 120
     values = random.normal(np.outer(is_running, metered.true_flow), metered.flow_sd)

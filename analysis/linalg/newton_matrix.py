@@ -9,6 +9,8 @@ as those of an empty size class are. That suits a search, whose next step mends 
 error. It doesn't suit variances.
 """
 
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,7 @@ from flowsheet.arrays import Floats, sum_by
 from flowsheet.equations.system import System
 
 _SOFTNESS = 1e-11  # δ, once each row has length 1
-_SOFTNESS_WITH_PIVOTS = 1e-18
+_SOFTNESS_WITH_PIVOTS, _SOFTNESS_UNREFINED = 1e-18, 1e-8
 
 
 class NewtonMatrix:
@@ -51,28 +53,60 @@ class NewtonMatrix:
         `unit` is a natural size for each variable's change, and 0 for one that must not move.
         A `pivoted` factorisation is slower and keeps more digits, but it can't recognise a saddle.
         """
-        equations = len(self._scale) - self._variables
-        length = np.sqrt(sum_by(self._row, (slopes * unit[self._column]) ** 2, equations))
-        self._scale = scale = np.concatenate([unit, 1 / np.where(length > 0, length, np.inf)])
-        entries = np.concatenate([diagonal, 0 * length, curvatures[self._is_upper], slopes])
-        entries *= scale[self._above] * scale[self._beside]
-        entries[: self._variables][unit == 0] = 1.0
-        entries[self._variables : len(scale)] = -(_SOFTNESS_WITH_PIVOTS if pivoted else _SOFTNESS)
-        self._upper.data[:] = sum_by(self._slots, entries, len(self._rows))
-        if not np.isfinite(self._upper.data).all():
+        if not self._enter(
+            diagonal, curvatures, slopes, unit, _SOFTNESS_WITH_PIVOTS if pivoted else _SOFTNESS
+        ):
             return False
         if pivoted:
             return self._factorise_with_pivots()
+        self._factorise_in_order()
+        return self.is_at_minimum() if curvatures.any() else True
+
+    def factorise_as_it_is(
+        self, diagonal: Floats, curvatures: Floats, slopes: Floats, unit: Floats
+    ) -> bool:
+        """Factorise, and leave it to `is_at_minimum` to tell where the step would lead."""
+        if is_finite := self._enter(diagonal, curvatures, slopes, unit, _SOFTNESS_UNREFINED):
+            self._factorise_in_order()
+        return is_finite
+
+    def is_at_minimum(self) -> bool:
+        """At a minimum, each variable has a positive pivot, and each equation a negative one."""
+        pivots = self._unpivoted.factors()[1]
+        return bool(pivots.all() and np.count_nonzero(pivots > 0) == self._variables)
+
+    def _enter(
+        self, diagonal: Floats, curvatures: Floats, slopes: Floats, unit: Floats, softness: float
+    ) -> bool:
+        equations = len(self._scale) - self._variables
+        length = np.sqrt(sum_by(self._row, (slopes * unit[self._column]) ** 2, equations))
+        self._scale = scale = np.concatenate([unit, 1 / np.where(length > 0, length, np.inf)])
+        entries = np.concatenate([diagonal, length, curvatures[self._is_upper], slopes])
+        entries *= scale[self._above] * scale[self._beside]
+        entries[: self._variables][unit == 0] = 1.0
+        entries[self._variables : len(scale)] = -softness
+        self._upper.data[:] = sum_by(self._slots, entries, len(self._rows))
+        return math.isfinite(entries.sum())
+
+    def _factorise_in_order(self) -> None:
         self._factors = self._unpivoted
         self._factors.update(self._upper, upper=True)
-        pivots = self._factors.factors()[1]
-        return bool(pivots.all() and np.count_nonzero(pivots > 0) == self._variables)
+
+    @cached_property
+    def _whole(self) -> Any:
+        """Both triangles, and each entry's place in the upper one."""
+        numbered = self._upper.copy()
+        numbered.data = np.arange(1.0, len(self._rows) + 1)
+        whole = (numbered + sparse.triu(numbered, 1).T).tocsc()
+        return whole, whole.data.astype(np.int64) - 1
 
     def _factorise_with_pivots(self) -> bool:
         from scipy.sparse.linalg import splu
 
+        whole, places = self._whole
+        whole.data[:] = self._upper.data[places]
         try:
-            self._factors = splu((self._upper + sparse.triu(self._upper, 1).T).tocsc())
+            self._factors = splu(whole)
         except RuntimeError:  # it is singular
             return False
         return True
@@ -89,6 +123,11 @@ class NewtonMatrix:
         if is_spoilt and self._factors is self._unpivoted and self._factorise_with_pivots():
             return self.solve(force, target)
         found *= self._scale
+        return found[: self._variables], found[self._variables :]
+
+    def solve_once(self, force: Floats, target: Floats) -> tuple[Floats, Floats]:
+        """Solve with no refinement, for an iteration whose next step does that."""
+        found = self._scale * self._factors.solve(self._scale * np.concatenate([force, target]))
         return found[: self._variables], found[self._variables :]
 
     def _times(self, vector: Floats) -> Floats:

@@ -20,12 +20,12 @@ from typing import Any
 
 import numpy as np
 
-from analysis.linalg import kernels
-from analysis.linalg.loops import run
+from analysis.linalg.factors import DenseFactor, SparseFactor
 from analysis.linalg.pattern import Pattern, pairs_within
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, sum_by
 
 _DIGITS = 90
+_DENSE_ERROR = 1e-9  # beyond which the sparse order, which loses fewer digits, takes over
 _to_decimals = np.frompyfunc(decimal.Context(prec=_DIGITS).create_decimal_from_float, 1, 1)
 
 
@@ -100,25 +100,32 @@ class Saddle:
         self._entries = entries = self._numbers(self._matrix.data)
         self._finite = finite = self._numbers(self._finite_parts(scale))
         pairs = (entries * finite[pattern.column])[pattern.left] * entries[pattern.right]
-        matrix = self._sum_by(
-            pattern.slots,
-            np.concatenate([pairs, -entries[pattern.border_entries]]),
-            len(pattern.rows) + pattern.size,
-        )
-        self._lower, self._pivots = np.split(matrix, [len(pattern.rows)])
-        equations, bordered = np.split(pattern.position, [pattern.equations])
-        self._pivots[equations] *= self._numbers(1.0 + softness)
-        self._pivots[equations[self.dropped]] = self._numbers(1.0)
+        values = np.concatenate([pairs, -entries[pattern.border_entries]])
         weight = self._numbers(np.where(self.fixed, 1.0, self._weight)[border])
-        self._pivots[bordered] = -weight / (1 - finite[border] * weight)
 
-        work, loss = self._numbers(np.zeros(pattern.size)), np.zeros(pattern.size)
-        signs = np.random.default_rng(0).integers(2, size=pattern.size) * 2.0 - 1
-        structure = pattern.start, pattern.rows, pattern.row_start, pattern.row_columns
-        arrays = pattern.row_slots, self._lower, self._pivots, work, signs, loss
-        epsilon = 10.0 ** (5 - _DIGITS) if self.precise else 1e-15
-        run(kernels.factorise, pattern.steps, *structure, *arrays, epsilon)
-        self.error = float(loss.max(initial=1.0)) * epsilon / 10
+        def finish_diagonal(diagonal: Any) -> Any:
+            diagonal[: pattern.equations] *= self._numbers(1.0 + softness)
+            diagonal[: pattern.equations][self.dropped] = self._numbers(1.0)
+            diagonal[pattern.equations :] = -weight / (1 - finite[border] * weight)
+            return diagonal
+
+        factor: DenseFactor | SparseFactor | None = None
+        if pattern.is_small and not self.precise:
+            factor = DenseFactor(pattern, values, finish_diagonal)
+        if factor is None or not factor.error < _DENSE_ERROR:
+            anchors = pattern.anchors[~self.fixed[pattern.column[pattern.anchors]]]
+            factor = SparseFactor(
+                pattern,
+                values,
+                finish_diagonal,
+                numbers=self._numbers,
+                total=self._sum_by,
+                epsilon=10.0 ** (5 - _DIGITS) if self.precise else 1e-15,
+                is_anchored=bool(self._matrix.data[anchors].all()),
+            )
+        self._factor: DenseFactor | SparseFactor = factor
+        self.cost_in_solves = factor.cost_in_solves
+        self.error: float = factor.error
         """A rough bound on the relative rounding error of the pivots."""
 
     def solve(self, gradient: Floats, target: Floats) -> tuple[Floats, Floats]:
@@ -139,11 +146,7 @@ class Saddle:
         with self._arithmetic():
             pull = self._numbers(np.where(self.fixed, 0.0, gradient))
             top = self._times(self._finite * pull) - self._numbers(target)
-            vector = np.empty(pattern.size, dtype=pull.dtype)
-            vector[pattern.position] = np.concatenate([top, -pull[pattern.border]])
-            factor = pattern.start, pattern.rows, self._lower, self._pivots
-            run(kernels.substitute, 2 * len(pattern.rows) + 3 * pattern.size, *factor, vector)
-            vector = vector[pattern.position]
+            vector = self._factor.solve(np.concatenate([top, -pull[pattern.border]]))
             multipliers = vector[: pattern.equations]
             step = self._finite * (pull - self._times(multipliers, transposed=True))
             step[pattern.border] += vector[pattern.equations :]
@@ -165,30 +168,14 @@ class Saddle:
         """
         pattern, finite, size = self.pattern, self._finite, self.pattern.variables
         with self._arithmetic():
-            inverse = np.full(len(pattern.rows) + pattern.size, self._numbers(0.0))
-            lower, diagonal = np.split(inverse, [len(pattern.rows)])
-            factor = pattern.start, pattern.rows, self._lower, self._pivots
-            run(
-                kernels.invert,
-                3 * pattern.steps,
-                *factor,
-                lower,
-                diagonal,
-                np.full(pattern.size, -1),
-            )
+            inverse, diagonal, roots = self._factor.invert(len(pattern.left))
             pairs = self._entries[pattern.left] * self._entries[pattern.right]
-            pairs *= inverse[pattern.slots[: len(pairs)]] * (1 + (pattern.left != pattern.right))
+            pairs *= inverse * (1 + (pattern.left != pattern.right))
             column = pattern.column[pattern.left]
             redundancy = finite * self._sum_by(column, pairs, size)
             estimate = finite * (1 - redundancy)
-            bordered = diagonal[pattern.position[pattern.equations :]]
-            estimate[pattern.border] = -bordered - finite[pattern.border]
-        # The terms that cancelled in each diagonal entry of the inverse were about this large.
-        roots = np.sqrt(np.abs(diagonal.astype(np.float64)))
-        below = np.abs(self._lower.astype(np.float64)) * roots[pattern.rows]
-        owner = np.repeat(np.arange(pattern.size), np.diff(pattern.start))
-        roots = (roots + sum_by(owner, below, pattern.size))[pattern.position]
-        self._inverse, self._roots = inverse, roots
+            estimate[pattern.border] = -diagonal[pattern.equations :] - finite[pattern.border]
+        self._roots = roots
         finite = finite.astype(np.float64)
         reach = sum_by(pattern.column, np.abs(self._matrix.data) * roots[pattern.row], size)
         redundancy_noise = finite * reach**2
@@ -207,13 +194,13 @@ class Saddle:
         It is 0 where it drowns in rounding, or where the column's rows share no variable. Call
         `variances` first.
         """
-        pattern, width = self.pattern, columns.shape[1]
+        width = columns.shape[1]
         rows, values = columns.indices, columns.data * ~self.dropped[columns.indices]
         owner = np.repeat(np.arange(width), np.diff(columns.indptr))
         left, right = pairs_within(columns.indptr)
-        slots = pattern.slots_of(pattern.position[rows[left]], pattern.position[rows[right]])
+        inverse, is_known = self._factor.inverse_at(rows[left], rows[right])
         pairs = values[left] * values[right] * (1 + (left != right))
-        total = sum_by(owner[left], pairs * self._inverse[slots].astype(np.float64), width)
+        total = sum_by(owner[left], pairs * inverse, width)
         noise = sum_by(owner, np.abs(values) * self._roots[rows], width) ** 2
-        whole = sum_by(owner[left], (slots < 0) * np.abs(pairs), width) == 0
+        whole = sum_by(owner[left], ~is_known * np.abs(pairs), width) == 0
         return np.where(whole & (total > max(1e-12, 100 * self.error) * noise), total, 0.0)

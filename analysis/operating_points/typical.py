@@ -46,7 +46,7 @@ def _spread(values: Floats, source: Ints, target: Ints, outside: int) -> None:
     """Replace a NaN by the mean of the streams at its units, reaching up to three units away."""
     total, count = np.zeros((2, outside + 1))
     new, unset = np.flatnonzero(~np.isnan(values)), np.flatnonzero(np.isnan(values))
-    for _ in range(3 if len(unset) else 0):
+    for _ in range(3 if len(unset) and len(new) else 0):
         for end in (source[new], target[new]):
             total += sum_by(end, values[new], outside + 1)
             count += np.bincount(end, minlength=outside + 1)
@@ -54,6 +54,8 @@ def _spread(values: Floats, source: Ints, target: Ints, outside: int) -> None:
         near = count[source[unset]] + count[target[unset]]
         new, unset = unset[near > 0], unset[near == 0]
         values[new] = (total[source[new]] + total[target[new]]) / near[near > 0]
+        if not (len(new) and len(unset)):
+            break
 
 
 def _solve_for_the_rest(sheet: Flowsheet, values: Floats) -> Floats:

@@ -244,12 +244,16 @@ def _add_splitters(
 
 def _add_stream_relations(rows: _Rows, sheet: Flowsheet) -> None:
     variables = dict(zip(sheet.quantities.names, sheet.layout.T, strict=True))
+    none = np.full(len(sheet.streams), -1)
     for relation in relations_of(sheet):
         streams = np.flatnonzero(_holds(sheet, relation, variables))
         numbers = len(rows.constants) + np.arange(len(streams))
-        for factor, first, second in relation.terms:
-            seconds = variables[second][streams] if second else -1
-            rows.parts.append(Terms.of(numbers, factor, variables[first][streams], seconds))
+        factors, firsts, seconds = zip(*relation.terms, strict=True)
+        first, second = (
+            np.array([variables[name][streams] if name else none[streams] for name in names])
+            for names in (firsts, seconds)
+        )
+        rows.parts.append(Terms.of(numbers, np.array(factors)[:, None], first, second))
         rows.constants += [relation.constant] * len(streams)
         names = (f"{relation.name} of {sheet.streams[stream]}" for stream in streams.tolist())
         rows.labels += [Label(EquationKind.RELATION, n, quantity=relation.quantity) for n in names]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from flowsheet.errors import InputError, Origin
@@ -14,6 +15,8 @@ from flowsheet.io.tables.rows import Source
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
+
+_CELLS_AT_ONCE = 30_000
 
 
 def frame_to_grid(frame: pd.DataFrame) -> Grid:
@@ -40,11 +43,21 @@ def frame_to_source(frame: pd.DataFrame) -> Source:
     if with_index:
         header.insert(0, "index")
 
+    step = max(_CELLS_AT_ONCE // max(len(header), 1), 1)
+
+    @lru_cache(8)  # a table is opened several times, to find its layout and its dates
+    def texts(first: int) -> list[tuple[str, ...]]:
+        part = frame.iloc[first : first + step]
+        columns = [column for _, column in part.items()]
+        if with_index:
+            columns.insert(0, part.index)
+        return list(zip(*map(_column_text, columns), strict=True))
+
     def rows() -> Iterator[list[str]]:
         yield header
-        for row in frame.itertuples(with_index, None):
-            cells = ["" if cell is pd.NA or cell is pd.NaT else cell_text(cell) for cell in row]
-            yield cells if any(cells) else ["-"] * len(cells)  # it is a period, if an empty one
+        for first in range(0, len(frame), step):
+            # An empty row is still a period.
+            yield from (list(cells) if any(cells) else ["-"] * len(cells) for cells in texts(first))
 
     return Source(
         name="the DataFrame",
@@ -55,6 +68,15 @@ def frame_to_source(frame: pd.DataFrame) -> Source:
         length=frame.__len__,
         decimal=".",
     )
+
+
+def _column_text(column: Any) -> list[str]:
+    import pandas as pd
+
+    cells = column.tolist()
+    if column.dtype == float:
+        return ["" if cell != cell else repr(cell).removesuffix(".0") for cell in cells]
+    return ["" if cell is pd.NA or cell is pd.NaT else cell_text(cell) for cell in cells]
 
 
 def networkx_to_grid(graph: nx.DiGraph, outside: Hashable) -> Grid:

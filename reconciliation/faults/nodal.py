@@ -72,15 +72,18 @@ def _merged_units(balances: Balances, known: Mask) -> tuple[Ints, int]:
     """Return the test that each row belongs to, or -1, and the number of tests."""
     sheet, outside = balances.sheet, len(balances.sheet.units)
     test_of, count = np.full(balances.system.rows, -1), 0
+    groups: dict[bytes, Ints] = {}  # most quantities are read in the same streams
     for quantity, row_of in enumerate(balances.row_of.T):
         is_carried = known[sheet.layout[:, 0]] | sheet.is_amount[quantity]
         open_, unbalanced = (
             ~(is_carried & known[sheet.layout[:, quantity]]),
             np.flatnonzero(row_of < 0),
         )
-        tails = np.r_[sheet.source[open_], unbalanced]
-        heads = np.r_[sheet.target[open_], np.full(len(unbalanced), outside)]
-        group = groups_of(tails, heads, outside + 1)
+        if (key := open_.tobytes() + unbalanced.tobytes()) not in groups:
+            tails = np.concatenate([sheet.source[open_], unbalanced])
+            heads = np.concatenate([sheet.target[open_], np.full(len(unbalanced), outside)])
+            groups[key] = groups_of(tails, heads, outside + 1)
+        group = groups[key]
         inside = group != group[outside]
         test_of[row_of[inside]] = count + (group - (group > group[outside]))[inside]
         count += int(group.max())

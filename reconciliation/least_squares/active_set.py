@@ -12,6 +12,7 @@ from flowsheet.arrays import Floats, Ints, Mask, Sparse
 
 _USABLE_ERROR = 1e-4  # refinement recovers from a factorisation that is this inexact
 _CHEAP_IN_DECIMALS = 100_000  # steps of a factorisation
+_FEW_ROWS = 200  # of a small plant, which takes about as many
 _MOST_GUESSES = 20
 
 
@@ -53,7 +54,11 @@ class QuadraticSolver:
     def __init__(self, pattern: Pattern, side: Ints, is_step: bool) -> None:
         """`is_step` says that further steps will mend what rounding leaves of this one."""
         self.pattern = pattern
-        self._is_lenient = is_step and pattern.steps > _CHEAP_IN_DECIMALS
+        self._is_lenient = is_step and (
+            pattern.size > _FEW_ROWS
+            if pattern.is_small
+            else pattern.fill.steps > _CHEAP_IN_DECIMALS
+        )
         self.effort = 0  # the work so far, in factorisations
         self._side = side
         self._last: tuple[Sparse, Floats, Saddle, Mask] | None = None

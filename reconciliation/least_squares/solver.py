@@ -1,14 +1,22 @@
 """The best optimum of a plant's problem: found from several starts, and checked."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats, Mask, Sparse
 from flowsheet.equations.balances import Balances
-from flowsheet.readings import Readings
-from reconciliation.least_squares.search.multistart import Descents, Search, best_optimum, is_solved
+from flowsheet.readings import Readings, merged
+from reconciliation.least_squares.search.multistart import (
+    Descents,
+    Search,
+    best_optimum,
+    is_solved,
+    plausible_objective,
+)
 from reconciliation.least_squares.search.solver_variables import Formulation
 from reconciliation.least_squares.search.sqp import minimise
 from reconciliation.least_squares.weighted_problem import MeasurementCovariance, Optimum, Problem
@@ -36,6 +44,14 @@ class Solution:
         if self.idle_rows.any():
             jacobian.data[self.idle_rows[jacobian.indices]] = 0.0
         return jacobian
+
+
+class Nearby(NamedTuple):
+    """An optimum with no more than its place. The parts are those of a `Solution`."""
+
+    point: Floats
+    held: Mask
+    flowless: Mask
 
 
 class Solver:
@@ -108,6 +124,35 @@ class Solver:
         if is_solved(formulation, stop):
             return self._solution(formulation, stop)
         return self._afresh(formulation, restart=False)
+
+    def each_near(
+        self, near: Solution, values: Floats, sd: Floats, *, if_plausible: bool = True
+    ) -> Iterator[Nearby | None]:
+        """Yield the optimum next to a known one for each row of readings.
+
+        The columns are the readings that `near` used, with no correlations among them. It is None
+        for a row that needs the full search: `if_plausible`, also for a survey that fits so badly
+        that it may have a better optimum elsewhere.
+        """
+        formulation, problem = self._formulation, self._formulation.problem
+        is_uncertain = near.errors.readings.sd > 0
+        variable, values, sd = (
+            near.errors.readings.variable[is_uncertain],
+            values[:, is_uncertain],
+            sd[:, is_uncertain],
+        )
+        read, is_soft = merged(variable, values, sd, len(problem.weight)), problem.soft_weight > 0
+        targets = np.where(is_soft, read.mean, problem.target)
+        weights = np.where(is_soft, read.sd**-2, problem.weight)
+        most = plausible_objective(problem) if if_plausible and self.is_survey else np.inf
+        for target, weight in zip(targets, weights, strict=True):
+            own = replace(problem, target=target, weight=weight)
+            stop = self._descents.nearby(own, near.optimum.point)
+            if stop is None or own.objective(stop.point) > most:
+                yield None
+                continue
+            point, flowless = formulation.as_assays(stop.point)
+            yield Nearby(point, held=stop.binding, flowless=flowless)
 
     def _reweighted(self, weights: Floats) -> Formulation:
         sd = self.readings.sd.copy()

@@ -10,6 +10,8 @@ from analysis.precision import Precision
 from flowsheet.arrays import Floats, Mask, mask_of
 from reconciliation.least_squares.solver import Solution
 
+_MANY_SPARE = 24
+
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
@@ -48,8 +50,10 @@ def uncertainty_of(solution: Solution, held: Mask | None = None) -> Uncertainty:
         held | mask_of(np.flatnonzero(found.spare_columns), size), np.inf, problem.weight
     )
     linked = mask_of(readings.variable[errors.correlated], size)
+    # Many unobservable flows at one header would fill the solver's factor, and are fixed here.
+    pattern = solution.pattern if found.spare_columns.sum() < _MANY_SPARE else None
     precision = Precision(
-        solution.pattern or Pattern(jacobian, problem.weight == 0),
+        pattern or Pattern(jacobian, weight == 0),
         jacobian,
         weight,
         np.maximum(problem.scale, np.abs(solution.point)),

@@ -1,6 +1,6 @@
 """Least squares on many linear periods with the same gaps, from one factorisation.
 
-The bounds are left to the caller, which sends a period that breaks one to the core solver.
+The bounds are left to the caller: see `within_bounds.py`.
 """
 
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 from analysis.linalg.freedom import null_basis
 from analysis.observability.classification import Classification, classify
 from analysis.operating_points.typical import typical_values
-from flowsheet.arrays import Floats, Mask
+from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.correlation import correlated_groups
 from flowsheet.equations.balances import Balances
 from reconciliation.faults.sensitivity import Sensitivity
@@ -36,6 +36,12 @@ class Solved(NamedTuple):
     lean: Floats | None = None  # see `lean.py`
     scores: Floats | None = None  # the evidence of biases
     roots: Floats | None = None
+    covariance_root: Floats | None = None  # for `within_bounds.py`, with the unobservable changes
+    loose: Floats | None = None
+    # Where periods differ from `found`: each variable's status, and the test's degrees of freedom.
+    codes: Ints | None = None
+    freedom: Ints | None = None
+    amount_sd: Floats | None = None  # of flow × assay
 
 
 class RedundancyEquations:
@@ -69,6 +75,8 @@ class RedundancyEquations:
             @ left[:, :rank].T
             / scale[variable]
         )
+        self._loose = scale[:, None] / scale.max() * basis @ right[rank:].T
+        self._loose[~self._found.unobservable] = 0.0
         closes = np.abs(system.residual(self._origin)) <= 1e-11 * system.magnitude(self._origin)
         self._is_sound = len(self._checks) == self._found.degrees_of_redundancy and closes.all()
         self._mixer, place = np.eye(len(variable)), np.cumsum(present) - 1
@@ -127,6 +135,8 @@ class RedundancyEquations:
             lean=lean,
             scores=times(roots, residuals),
             roots=roots,
+            covariance_root=left,
+            loose=self._loose,
         )
 
 

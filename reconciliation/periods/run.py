@@ -34,6 +34,7 @@ from reconciliation.steady_state.reconcile import require_errors
 from reconciliation.zeros import DEAD, STOPPED, TRACE, ZeroTally
 
 _MOST_REMARKS = 100
+_ALIKE_AT_ONCE = 192  # periods with assays, of which the core solves one
 
 
 class Run:
@@ -102,7 +103,8 @@ class Run:
                 bin_width(start + count, sd.shape[1]),
             )
             self._note(block, start, width)
-            for rows in [slice(0, count)] if is_shared else (slice(k, k + 1) for k in range(count)):
+            step = count if is_shared else _ALIKE_AT_ONCE if job.are_alike else 1
+            for rows in (slice(first, first + step) for first in range(0, count, max(step, 1))):
                 marks[start + rows.start] = unsteady[rows]
                 part = Block(*(column[rows] for column in vars(block).values()))
                 yield part, sd[rows], tol[rows], start + rows.start, width

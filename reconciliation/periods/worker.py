@@ -1,6 +1,5 @@
 """The work on one block of independent periods. It is the same on any machine."""
 
-import math
 import uuid
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -9,32 +8,29 @@ from functools import cached_property
 import numpy as np
 
 from analysis.long_jobs.clock import Clock
-from flowsheet.arrays import Floats, Ints, Mask
+from flowsheet.arrays import Floats, Ints, Mask, mask_of
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import FlowbalError
 from flowsheet.io.timeseries.periods import with_readings
 from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
-from flowsheet.readings import merged
 from reconciliation.accounting.boundary import Boundary, boundary_of
 from reconciliation.any_method import reconcile_once
-from reconciliation.faults.sensitivity import Sensitivity
-from reconciliation.metallurgy.amounts import change_of_amounts, variance_of_amounts
-from reconciliation.periods.batch import Batch, ForTotals
+from reconciliation.periods.batch import Batch
 from reconciliation.periods.batched_least_squares import (
     MOST_DENSE,
     RedundancyEquations,
     Solved,
     solve_large,
 )
-from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, restraint
-from reconciliation.periods.lean import lean_of
+from reconciliation.periods.block_results import BlockResults
+from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence
+from reconciliation.periods.with_assays import MOST_VARIABLES, AlikePeriods, is_ordinary
+from reconciliation.periods.within_bounds import Held, held_within
 from reconciliation.settings import RANGE_METHODS, Settings
-from reconciliation.statistical_tests import normal_limit
 from reconciliation.steady_state.cautions import about_zeros
 from reconciliation.steady_state.reconcile import Work
-from reconciliation.steady_state.usefulness import poorly_determined
-from reconciliation.zeros import DEAD, STOPPED, ZeroRule, stand_out
+from reconciliation.zeros import EXACT, ORDINARY, STOPPED, ZeroRule, stand_out
 
 _MOST_KEPT = 4_000_000  # numbers, in the checks that a process remembers
 _remembered: dict[tuple[str, bytes], RedundancyEquations] = {}
@@ -53,6 +49,23 @@ class BlockWorker:
     @cached_property
     def is_shared(self) -> bool:
         return self.settings.method == "least-squares" and balances_of(self.sheet).system.is_linear
+
+    @cached_property
+    def are_alike(self) -> bool:
+        """Whether periods with assays can follow from one of them: see `with_assays.py`."""
+        is_plain = self.sheet.has_assays and not balances_of(self.sheet).system.formulas
+        is_small = self.sheet.size <= MOST_VARIABLES and not self.sheet.study.correlations
+        return (
+            self.settings.method == "least-squares" and is_plain and is_small and not self.is_shared
+        )
+
+    @cached_property
+    def account_lines(self) -> tuple[Floats, Ints]:
+        """Which streams are in each line of the account, and its quantities."""
+        if self.boundary is None:
+            return np.zeros((0, len(self.sheet.streams))), np.zeros(0, dtype=np.int64)
+        lines = [mask_of(own, len(self.sheet.streams)) for own in self.boundary.flowing]
+        return np.array(lines, dtype=np.float64), self.boundary.quantities
 
     @cached_property
     def boundary(self) -> Boundary | None:
@@ -78,7 +91,11 @@ class BlockWorker:
         run = _Run(self, block, sd, tol, start, width)
         groups, present = defaultdict(list), ~np.isnan(block.values)
         zero = block.values == 0
-        if not self.is_shared:
+        if self.are_alike:
+            for row, is_exact in enumerate(sd == 0):
+                gaps = np.packbits(np.r_[present[row], is_exact, zero[row]]).tobytes()
+                groups[gaps + block.values[row, is_exact].tobytes()].append(row)
+        elif not self.is_shared:
             groups[b""] = list(range(len(present)))
         elif self.sheet.size <= MOST_DENSE:
             for row, key in enumerate(
@@ -90,76 +107,68 @@ class BlockWorker:
                 exact = block.values[row, errors == 0]
                 groups[errors.tobytes() + exact.tobytes() + zero[row].tobytes()].append(row)
         for key, rows in groups.items():
-            if key and present[rows[0]].any():
+            if self.are_alike:
+                run.alike(rows)
+            elif key and present[rows[0]].any():
                 run.together(np.array(rows), key)
             else:
                 for row in rows:
                     run.alone(row)
-        return run.batch, run.evidence
+        return run.results.batch, run.results.evidence
 
 
 class _Run:
     def __init__(
         self, job: BlockWorker, block: Block, sd: Floats, tol: Floats, start: int, width: int
     ):
-        self._job, self._block, self._tol, self._start = job, block, tol, start
+        self._job, self._block, self._tol = job, block, tol
         self._stated_sd, self._sd = sd, sd.copy()  # the second as the zeros have been taken
         self._sheet, self._settings = job.sheet, job.settings
-        self.batch = Batch(block, job.sheet.size, job.settings.method, job.settings.confidence)
-        self.batch.extras = self._extras = ForTotals.empty(len(sd), job.sheet, job.boundary)
-        self.evidence = None
-        if job.has_evidence:
-            self.evidence = Evidence.empty(start, len(sd), width, sd.shape[1])
-        if job.sheet.has_assays:
-            self.batch.amount_sd = np.full((len(sd), job.sheet.layout.size), np.nan)
+        evidence = Evidence.empty(start, len(sd), width, sd.shape[1]) if job.has_evidence else None
+        self.results = BlockResults(
+            job.sheet, job.settings, block, start=start, boundary=job.boundary, evidence=evidence
+        )
 
     def alone(self, row: int) -> Work | None:
-        values, batch, sheet = self._block.values[row], self.batch, self._sheet
+        values, errors = self._block.values[row], self.results.batch.errors
         if np.isnan(values).all():
-            batch.errors[row] = "there are no readings."
+            errors[row] = "there are no readings."
             return None
-        plant = with_readings(sheet, values, self._stated_sd[row], self._tol[row])
+        plant = with_readings(self._sheet, values, self._stated_sd[row], self._tol[row])
         try:
             result, work = reconcile_once(plant, self._settings, Clock(self._job.time_limit))
         except FlowbalError as error:
-            batch.errors[row] = str(error)
+            errors[row] = str(error)
             return None
-        batch.enter_whole(row, result)
-        batch.count_zeros([row], result.zeros)
-        if work:
-            self._enter_for_totals(row, work)
-        # A dropout is one period's fault, and no sign of a lasting bias in any meter.
-        has_dropout = any(zero.taken_as == DEAD for zero in result.zeros)
-        if work and self.evidence and not (self._block.copies[row] or has_dropout):
-            model = Sensitivity(work.first.solution, work.first.free)
-            tested = np.flatnonzero(model.redundancy > 0)
-            sd, degrees = (
-                model.readings.sd[tested],
-                work.first.free.classification.degrees_of_redundancy,
-            )
-            sizes, vectors = np.linalg.eigh(model.columns(tested.tolist())[:, tested])
-            self.evidence.enter(
-                np.array([self._start + row]),
-                work.first.solution.errors.numbers[tested],
-                model.residual[None, tested] / sd,
-                (vectors * np.sqrt(np.abs(sizes)) / sd[:, None])[None],
-                restraint(np.array([model.objective]), degrees),
-            )
+        self.results.enter_one(row, result, work)
         return work
 
-    def _enter_for_totals(self, row: int, work: Work) -> None:
-        sheet, fit, extras = self._sheet, work.outcome.fit, self._extras
-        point, moves = fit.solution.point, work.outcome.doubt.moves
-        if self.batch.amount_sd is not None:
-            doubt = (change_of_amounts(sheet, point, moves) ** 2).sum(axis=0)
-            self.batch.amount_sd[row] = np.sqrt(variance_of_amounts(sheet, fit) + doubt)
-        extras.measured_sd[row] = work.result.variables.array("measured_sd")
-        extras.lean[row] = change_of_amounts(sheet, point, lean_of(fit))
-        if self._job.boundary:
-            slopes = self._job.boundary.gradients(sheet, point)
-            spread = np.apply_along_axis(fit.free.precision.spread, 2, slopes)
-            doubt = ((slopes[..., : sheet.size] @ moves.T) ** 2).sum(axis=2)
-            extras.line_variance[row] = (slopes * spread).sum(axis=2) + doubt
+    def alike(self, rows: list[int]) -> None:
+        """Solve periods with assays by the core until one is ordinary, and the rest from that."""
+        while rows:
+            work, rows = self.alone(rows[0]), rows[1:]
+            if work and len(rows) > 1 and is_ordinary(work.first) and self._is_as_stated(work):
+                break
+        if not (rows and work):
+            return
+        sheet, present = work.solver.balances.sheet, work.first.solution.errors.used
+        values, sd = (own[rows] for own in (self._block.values, self._sd))
+        periods = AlikePeriods(work.solver, work.first, *self._job.account_lines)
+        places, solved = periods.solve(values[:, present], sd[:, present])
+        done = np.array(rows)[places]
+        if solved:
+            self.results.enter_many(done, present, solved, solved.sound, sd[places], sheet.void)
+            self.results.batch.count_zeros(done.tolist(), work.result.zeros)
+        for row in sorted(set(rows) - set(done.tolist())):
+            self.alone(row)
+
+    def _is_as_stated(self, work: Work) -> bool:
+        """Tell whether a period's zeros needed no judgement, which another's might overturn."""
+        sheet, used = work.solver.balances.sheet, work.first.solution.errors.used
+        is_whole = (used == ~np.isnan(sheet.readings.value)).all()
+        return bool(is_whole) and all(
+            own.taken_as in (EXACT, ORDINARY) for own in work.result.zeros
+        )
 
     def _solved(self, plant: Flowsheet, rows: Ints, key: bytes, present: Mask) -> Solved | None:
         values, sd = self._block.values[rows][:, present], self._sd[rows][:, present]
@@ -192,88 +201,72 @@ class _Run:
                 self.alone(row)
             return
         lower, upper = self._sheet.bounds(self._settings.allow_negative)
-        loose, point = solved.found.unobservable, solved.point
+        loose, point, count = solved.found.unobservable, solved.point, len(rows)
         known = solved.sound & ((lower <= point) & (point <= upper))[:, ~loose].all(axis=1)
+        is_trusted = solved.sound.copy()
         if rule and rule.stops.any():  # where a reading stands out, a stop may be a dead meter
             spread = np.where(solved.adjustment_sd > 0, solved.adjustment_sd, np.inf)
             tests = np.abs(solved.adjustment) / spread
             known &= ~stand_out(tests, int(np.isfinite(spread[0]).sum()), self._settings.confidence)
+            is_trusted = known.copy()
         inside = known & ((lower <= point) & (point <= upper)).all(axis=1)
-        waiting = ~inside
-        while waiting.any():
-            waiting[place := int(waiting.argmax())] = False
-            work = self.alone(int(rows[place]))
-            # What the core found for the unobservable flows usually suits other periods too.
-            if work and known[place] and not work.first.solution.held.any():
-                trial = (point + work.first.solution.point[: len(loose)] - point[place])[:, loose]
-                suits = (
-                    waiting
-                    & known
-                    & ((lower[loose] <= trial) & (trial <= upper[loose])).all(axis=1)
+        waiting, mended = ~inside, dict[int, Held]()
+        for place in np.flatnonzero(waiting).tolist():
+            if not waiting[place]:
+                continue
+            waiting[place], held, found = False, None, None
+            if (
+                is_trusted[place]
+                and solved.covariance_root is not None
+                and solved.loose is not None
+            ):
+                root = solved.covariance_root[place if len(solved.covariance_root) == count else 0]
+                held = held_within(point[place], root, solved.loose, lower, upper)
+            if held:
+                inside[place], mended[place], found = (
+                    True,
+                    held,
+                    None if held.bounds else held.point,
                 )
-                inside, waiting = inside | suits, waiting & ~suits
-        self._enter(rows[inside], present, solved, inside)
+            elif (work := self.alone(int(rows[place]))) and not work.first.solution.held.any():
+                found = work.first.solution.point[: len(loose)]
+            # What was found for the unobservable flows usually suits other periods too.
+            if found is not None and known[place]:
+                trial = (point + found - point[place])[:, loose]
+                suits = ((lower[loose] <= trial) & (trial <= upper[loose])).all(axis=1)
+                inside, waiting = inside | (suits & waiting & known), waiting & ~(suits & known)
+        mended = {place: held for place, held in mended.items() if held.bounds}
+        variable, sd = self._sheet.readings.variable[present], self._sd[rows]
+        solved = _with_bounds(solved, mended, variable, sd[:, present]) if mended else solved
+        self.results.enter_many(rows[inside], present, solved, inside, sd[inside], self._sheet.void)
+        batch = self.results.batch
         if rule and inside.any():
             zeros = rule.zeros(plant)
-            self.batch.count_zeros(rows[inside].tolist(), zeros)
+            batch.count_zeros(rows[inside].tolist(), zeros)
             if stops := tuple(about_zeros(STOPPED, zeros)):
-                self.batch.warnings |= dict.fromkeys(rows[inside].tolist(), stops)
+                batch.warnings |= dict.fromkeys(rows[inside].tolist(), stops)
 
-    def _enter(self, rows: Ints, present: Mask, solved: Solved, inside: Mask) -> None:
-        def part(array: Floats) -> Floats:
-            return array if len(array) < len(inside) else array[inside]
 
-        if not len(rows):
-            return
-        batch, found, size = self.batch, solved.found, self._sheet.size
-        variable, sd = self._sheet.readings.variable[present], self._sd[rows][:, present]
-        spread = part(solved.adjustment_sd)
-        spread = np.where(
-            (spread > 0) & (sd > 0),
-            np.maximum(spread, math.sqrt(self._settings.floor) * sd),
-            np.nan,
-        )
-        own, test = np.abs(solved.adjustment[inside]) / spread, np.full((len(rows), size), np.nan)
-        first = np.flatnonzero(np.diff(variable, prepend=-1))
-        test[:, variable[first]] = (
-            own if len(first) == len(variable) else np.fmax.reduceat(own, first, axis=1)
-        )
-        read, extras = (
-            merged(variable, self._block.values[rows][:, present], sd, size),
-            self._extras,
-        )
-        extras.measured_sd[rows], variances = read.sd, part(solved.sum_variance)
-        extras.line_variance[rows] = variances.reshape(
-            len(variances), *extras.line_variance.shape[1:]
-        )
-        if solved.lean is not None:
-            extras.lean[rows] = solved.lean[inside, : self._sheet.layout.size]
-        columns = {
-            "measured": read.mean,
-            "estimate": np.where(found.unobservable, np.nan, solved.point[inside]),
-            "estimate_sd": np.where(found.unobservable, np.nan, part(solved.sd)),
-            "test": test,
-        }
-        for name, column in columns.items():
-            batch.columns[name][rows] = column
-        batch.suspect[rows] = test > normal_limit(
-            int(np.isfinite(own[0]).sum()), self._settings.confidence
-        )
-        batch.poor[rows] = poorly_determined(
-            self._sheet,
-            estimate=columns["estimate"],
-            sd=columns["estimate_sd"],
-            measured=columns["measured"],
-            typical=np.inf,
-        )
-        batch.status[rows] = found.codes()
-        batch.objective[rows] = solved.objective[inside]
-        batch.degrees[rows] = batch.freedom[rows] = found.degrees_of_redundancy
-        if self.evidence and solved.scores is not None and solved.roots is not None:
-            weights = (
-                restraint(batch.objective[rows], found.degrees_of_redundancy) * ~batch.copies[rows]
-            )
-            readings = np.flatnonzero(present)
-            self.evidence.enter(
-                self._start + rows, readings, solved.scores[inside], part(solved.roots), weights
-            )
+def _with_bounds(solved: Solved, mended: dict[int, Held], variable: Ints, sd: Floats) -> Solved:
+    """Put in the periods in which bounds bind. Their tests take those bounds as equations."""
+    places, count = list(mended), len(solved.point)
+    point, adjustment, objective = (
+        own.copy() for own in (solved.point, solved.adjustment, solved.objective)
+    )
+    spread = np.broadcast_to(solved.adjustment_sd, adjustment.shape).copy()
+    freedom = np.full(count, solved.found.degrees_of_redundancy)
+    point[places] = [held.point for held in mended.values()]
+    adjustment[places] += (point - solved.point)[places][:, variable]
+    objective[places] += [held.rise for held in mended.values()]
+    freedom[places] += [held.bounds for held in mended.values()]
+    left = sd[places] ** 2 - [(held.root[variable] ** 2).sum(axis=1) for held in mended.values()]
+    spread[places] = np.sqrt(np.where(left > 1e-10 * sd[places] ** 2, left, 0.0))
+    lean = None if solved.lean is None else solved.lean * ~mask_of(places, count)[:, None]
+    return solved._replace(
+        point=point,
+        adjustment=adjustment,
+        adjustment_sd=spread,
+        objective=objective,
+        freedom=freedom,
+        lean=lean,
+    )

@@ -15,6 +15,7 @@ from reconciliation.faults.nodal import nodal_tests
 from reconciliation.faults.single import single_faults
 from reconciliation.faults.trials import is_collapsed
 from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.solver import Solver
 from reconciliation.settings import Settings
 from reconciliation.steady_state import result_tables as tables
 from reconciliation.steady_state.cautions import Cautions
@@ -32,6 +33,7 @@ class Work(NamedTuple):
     result: Reconciliation
     first: Fit  # least squares on every reading
     outcome: Outcome
+    solver: Solver  # of the first
 
 
 def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[str] = ()) -> Work:
@@ -102,7 +104,7 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         _fit=fit,
         _doubt=outcome.doubt,
     )
-    return Work(result, first, outcome)
+    return Work(result, first, outcome, solver)
 
 
 def require_errors(sheet: Flowsheet) -> None:

@@ -25,11 +25,14 @@ from analysis.linalg.newton_matrix import NewtonMatrix
 from flowsheet.arrays import Floats, Mask, mask_of, sum_by
 from flowsheet.equations.system import System
 from reconciliation.least_squares.search.barrier import Barrier, longest_share
+from reconciliation.least_squares.search.newton import by_newton
 from reconciliation.least_squares.weighted_problem import Optimum, Problem
 
 # The barrier's strengths, in units of half the chi-square.
 _STRENGTHS = (1e6, 1e5, 1e4, 1e3, 100.0, 10.0, 1.0, 0.1, 0.01, 1e-3, 3e-5, 1e-6, 1e-8)
+_HANDOVERS = (0.1, 1e-3)  # at which Newton's method is tried
 _MOST_STEPS = 150
+MOST_STOPPED, _FAINT = 2, 1e-3  # flows at next to nothing, and that share of the typical one
 _FAR = 20  # times the largest typical flow, beyond which a recycle's balances need more digits
 
 
@@ -54,11 +57,39 @@ class Interior:
         total = sum_by(self.carrying_rows, carried, self.system.rows)
         return np.where(total > 0, total, 1.0)
 
+    def is_running(self, problem: Problem, point: Floats) -> bool:
+        """Tell whether no flow is near to running away, and at most a few have stopped."""
+        flows = problem.carriers & np.isfinite(problem.weight)
+        size, typical = np.abs(point[flows]), problem.scale[flows]
+        largest = problem.scale[self.amounts].max(initial=1.0)
+        if (np.abs(point[self.amounts]) > _FAR * largest).any():
+            return False
+        if (size > _FAINT * typical).all():
+            return True
+        is_through = mask_of(
+            self.carrying_rows[(np.abs(point) > _FAINT * problem.scale)[self.carrying_columns]],
+            self.system.rows,
+        )
+        is_open = (
+            np.isfinite(problem.weight[self.carrying_columns]) & self.unit_rows[self.carrying_rows]
+        )
+        is_each_fed = is_through[self.carrying_rows[is_open]].all()
+        return bool(is_each_fed and np.count_nonzero(size <= _FAINT * typical) <= MOST_STOPPED)
+
     def minimise(self, problem: Problem, start: Floats, strength: float = 1.0) -> Optimum:
-        """Descend to an optimum. A start that is already near one takes a lower `strength`."""
+        """Descend to an optimum. A start that is already near one takes a lower `strength`.
+
+        Most surveys need the barrier only to get near, and Newton's method then does the rest.
+        """
         with np.errstate(all="ignore"):  # a wild trial point is refused by the line search
             search = _InteriorDescent(self, problem, start, strength)
-            if search.descend():
+            for handover in (own for own in _HANDOVERS if own < strength):
+                if not search.descend(until=handover) or search.is_spent:
+                    break
+                found = by_newton(problem, self.matrix, search.point, search.multipliers)
+                if found and self.is_running(problem, found.point):
+                    return replace(found, effort=search.steps + found.effort // 3)
+            if not search.has_failed and search.descend():
                 return search.finish()
         nothing = np.zeros(len(start), dtype=bool)
         return Optimum.at(search.point, nothing, converged=False, steps=search.steps)
@@ -102,6 +133,7 @@ class _InteriorDescent:
         self.passed: dict[float, Floats] = {}  # the optimum at each strength so far
         self.multipliers: Floats = np.zeros(self.system.rows)
         self.damping, self.steps, self.is_spent = 0.0, 0, False
+        self.has_failed, self._last_gap = False, np.inf
         self._set_level(_STRENGTHS.index(strength))
         self.pressure: Floats = self.barrier.strength / self.here.distance
 
@@ -132,13 +164,17 @@ class _InteriorDescent:
         strength = np.where(on_flow, self.strength, on_others)
         self.barrier = replace(barrier, strength=strength, home=home)
 
-    def descend(self) -> bool:
-        """Follow the optimum down to the weakest barrier, and tell whether that succeeded."""
+    def descend(self, until: float = 0.0) -> bool:
+        """Follow the optimum down to this barrier or the weakest, and tell whether that worked."""
         last = len(_STRENGTHS) - 1
         while self.steps < _MOST_STEPS:
+            if self.strength <= until:
+                return True
             if (progress := self._step()) is None:
+                self.has_failed = True
                 return False
             energy, gap, length = progress
+            self._last_gap = gap
             left = energy * ((1 - length) ** 2 + (1.0 if self.damping > self.strength else 0.1))
             if self.level == last:
                 if left < 0.1 * self.strength and gap < 1e-7:
@@ -148,7 +184,7 @@ class _InteriorDescent:
                 self._set_level(self.level + 1)
         # Flows that run away or fade can use up a double's digits before the last gains are made.
         self.is_spent = True
-        return self.strength < 1e-3 and gap < 1e-6
+        return self.strength < 1e-3 and self._last_gap < 1e-6
 
     def _is_far(self) -> bool:
         return bool((np.abs(self.point[self.shared.amounts]) > _FAR * self.largest).any())

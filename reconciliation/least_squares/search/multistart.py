@@ -9,11 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import structural_rank
 
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats
 from reconciliation.least_squares.infeasibility import failure, unclosed_rows
-from reconciliation.least_squares.search.interior_point import Interior
+from reconciliation.least_squares.search.interior_point import MOST_STOPPED, Interior
+from reconciliation.least_squares.search.newton import by_newton
 from reconciliation.least_squares.search.solver_variables import Formulation
 from reconciliation.least_squares.search.sqp import minimise
 from reconciliation.least_squares.search.starting_points import anchored
@@ -23,6 +26,7 @@ _MOST_STARTS = 32
 _STARTS_FOR_EQUATIONS = 12  # a study's equation may have another root, however good the fit
 _MOST_EFFORT = 1500  # factorisations, for one start
 _BUDGET = 2_000_000  # factorisations times variables, for all starts: a few seconds
+_MOST_FOR_NEWTON = 5000  # variables
 _SQP_COST = 10  # how many interior-point steps one of its factorisations is worth
 
 
@@ -72,8 +76,17 @@ class Descents:
             start = anchored(formulation.problem, self.pattern, start)
         return minimise(formulation.problem, self.pattern, start, effort)
 
+    def nearby(self, problem: Problem, near: Floats) -> Optimum | None:
+        """Return the optimum next to a start, if that is quickly found and is nothing unusual."""
+        if not self.has_assays or problem.system.formulas or len(near) > _MOST_FOR_NEWTON:
+            return None
+        stop = by_newton(problem, self._interior.matrix, near)
+        return stop if stop and self._interior.is_running(problem, stop.point) else None
+
     def resume(self, formulation: Formulation, near: Floats, effort: int) -> Optimum:
         """Go on from the optimum of a similar problem."""
+        if stop := self.nearby(formulation.problem, near):
+            return stop
         if self.is_survey:
             stop = self._interior.minimise(formulation.problem, near, 1e-3)
             if is_solved(formulation, stop):
@@ -138,6 +151,10 @@ class _Tally:
         self.spent = 0
         self.is_regular = False  # whether some optimum has no flow that ran away or died out
 
+    @cached_property
+    def _plausible(self) -> float:
+        return plausible_objective(self._problem)
+
     @property
     def first(self) -> Optimum:
         """The first stop that says most of why it failed: one that ended at no optimum."""
@@ -172,7 +189,7 @@ class _Tally:
             return False
         levels = self._levels()
         best = levels[0][0]
-        fits = _is_plausible(problem, best) and not best.limited
+        fits = problem.objective(best.point) <= self._plausible and not best.limited
         if in_a_hurry:
             return len(levels) == 1 and not best.limited and (fits or not self._is_survey)
         if problem.system.formulas:
@@ -180,7 +197,7 @@ class _Tally:
         if not self._is_survey:
             came_easily = count == 1 and best.iterations <= 10 and not best.binding.any()
             return not best.limited and (came_easily or len(levels[0]) == count == 4)
-        if fits and not (best.binding & problem.carriers).any():
+        if fits and np.count_nonzero(best.binding & problem.carriers) <= MOST_STOPPED:
             return True
         return len(levels) == 1 and len(levels[0]) >= (6 if fits else 12)
 
@@ -212,7 +229,14 @@ def _is_same(score: float, lowest: float, *stops: Optimum) -> bool:
     return score <= (lowest * (1 + 1e-4) + 0.02 if is_rough else lowest * (1 + 1e-7) + 1e-4)
 
 
-def _is_plausible(problem: Problem, optimum: Optimum) -> bool:
-    """Tell whether sound readings could have this chi-square, by a rough count of the checks."""
-    checks = max(problem.system.rows - int(np.count_nonzero(problem.weight == 0)), 1)
-    return bool(problem.objective(optimum.point) <= checks + 3 * np.sqrt(2 * checks) + 3)
+def plausible_objective(problem: Problem) -> float:
+    """Return the most that sound readings would leave, by a rough count of the checks.
+
+    Each unmeasured variable uses up an equation of its own, if there is one left for it.
+    """
+    system, (rows, columns) = problem.system, problem.system.slope_places
+    own = problem.weight[columns] == 0
+    ends = rows[own].astype(np.int32), columns[own].astype(np.int32)
+    pattern = sparse.csr_array((np.ones(own.sum()), ends), (system.rows, system.size))
+    checks = max(system.rows - int(structural_rank(pattern)), 1)
+    return float(checks + 5 * np.sqrt(2 * checks) + 3)
