@@ -272,7 +272,7 @@ class Flowsheet(Shown):
     def identity(self) -> dict[str, list[Any]]:
         """Return the columns that say which variable each row of a result is."""
         names, own = self.quantities.names, list(self.study.names)
-        streams: list[str | None] = [stream for stream in self.streams for _ in names]
+        streams: list[str | None] = np.array(self.streams, object).repeat(len(names)).tolist()
         return {
             "stream": streams + [None] * len(own),
             "quantity": [*names] * len(self.streams) + own,

@@ -20,12 +20,12 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.graphs.forest import groups_of
-from analysis.observability.emptiness import with_emptiness
+from analysis.observability.emptiness import with_emptiness, with_known_emptiness
 from analysis.operating_points.typical import typical_values
 from flowsheet.arrays import Floats, Mask, mask_of
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import NoSolutionError
-from flowsheet.model import Flowsheet
+from flowsheet.model import Emptiness, Flowsheet
 from flowsheet.quantities import ABOUT_WATER, AMOUNTS, CONDITIONS, SIZES, Kind
 from reconciliation.least_squares.estimate import Fit, best_fit
 from reconciliation.least_squares.solver import Solver
@@ -115,6 +115,7 @@ class ZeroRule:
         self._sheet, self._allow_negative, readings = sheet, allow_negative, sheet.readings
         self._is_zero = readings.value == 0
         self._sd = readings.sd.copy()
+        self._emptiness: dict[bytes, Emptiness | None] = {}  # by which readings are exact
         self.stops = self._relative = self._traces = self._absent = self._is_zero
         if not (self._is_zero.any() or sheet.has_assays):
             return
@@ -133,7 +134,11 @@ class ZeroRule:
 
     def _with_sd(self, sd: Floats) -> Flowsheet:
         sheet = replace(self._sheet, readings=replace(self._sheet.readings, sd=sd))
-        return with_emptiness(sheet, allow_negative=self._allow_negative)
+        if (exact := (sd == 0).tobytes()) in self._emptiness:
+            return with_known_emptiness(sheet, self._emptiness[exact])
+        sheet = with_emptiness(sheet, allow_negative=self._allow_negative)
+        self._emptiness[exact] = sheet.emptiness
+        return sheet
 
     def _shut_equipment(self) -> Mask:
         """Mark the zero flows with an absolute error that show a stop all the same.

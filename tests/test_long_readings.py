@@ -137,6 +137,12 @@ def test_a_doubt_or_a_fault_in_a_long_table_is_named(text, message, tmp_path):
         fb.reconcile_periods(table(PIPE), tmp_path / "r.csv")
 
 
+def test_tags_that_look_like_numbers_stay_as_they_were_typed(tmp_path):
+    sheet = table("stream,from,to,flow_sd\n007,,U,1\n1.10,U,,1")
+    (tmp_path / "r.csv").write_text("tag,time,value\n007,1,10\n1.10,1,12\n7,1,99\n1.1,1,99")
+    assert fb.reconcile_periods(sheet, tmp_path / "r.csv").to_frame().estimate.tolist() == [11, 11]
+
+
 def test_the_command_averages(answer):
     found = answer(
         "reconcile", EXPORTS / "pipe.csv", "--readings", EXPORTS / "long.csv", "--every", "3h"

@@ -28,6 +28,8 @@ def departures(released, current, path=""):
     elif isinstance(released, float):
         if current != pytest.approx(released, rel=1e-5, abs=1e-7):
             yield f"{path} was {released}, and is {current}"
+    elif path.endswith("/values") and released is None and current == "?":
+        return  # an argument that was required may now be left out
     elif released != current:
         yield f"{path} was {released!r}, and is {current!r}"
 

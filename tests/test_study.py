@@ -222,7 +222,7 @@ def equation(text):
         ("variables.x = {value = '1', sd = 1}", "must be a number"),
         ("variables.x = {min = 2, max = 1}", "no value lies between"),
         ("variables.feed = {}", "already taken"),
-        ("units.s = {splitter = true}", "Did you mean 'S'?"),
+        ("units.SS = {splitter = true}", "Did you mean 'S'?"),
         ("units.S = {splitter = 'no'}", "true or false"),
         ("units.S = {not_conserved = ['Au']}", "no component 'Au'"),
         ("correlations = [{between = ['feed', 'left'], coefficient = 1.2}]", "between -1 and 1"),

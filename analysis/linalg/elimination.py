@@ -6,9 +6,12 @@ complex number (the complex-step derivative). A number is zero if changing the m
 tenth digit could account for it. That test is the same in any units.
 """
 
+import gc
 import heapq
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -30,6 +33,18 @@ def _total(terms: Iterable[complex]) -> complex:
     return total if abs(total.real) > _TOLERANCE * size + _NOISE * abs(total.imag) else 0j
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The rows hold no cycles, and searching a million of them for one would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Elimination:
     """Eliminates the `unknown` columns of a matrix, taking the shortest rows first.
 
@@ -41,13 +56,16 @@ class Elimination:
     1
     """
 
+    @_without_collecting()
     def __init__(self, matrix: Sparse, unknown: Mask, late: Ints | Mask | None = None) -> None:
         self._random = np.random.default_rng(0)
         self._unknown = unknown
-        self._matrix = matrix.tocsr().astype(np.complex128)
+        self._matrix = matrix.tocsr(copy=True)
+        self._matrix.data = self._matrix.data.astype(np.float64, copy=False)
         self._matrix.eliminate_zeros()
         self._row_scale, self._column_scale = _equilibrate(self._matrix)
-        self._matrix.data *= 1 + 1j * _STEP * self._random.standard_normal(self._matrix.nnz)
+        change = 1j * _STEP * self._random.standard_normal(self._matrix.nnz)
+        self._matrix.data = self._matrix.data * (1 + change)
 
         self._rows = _dict_rows(self._matrix, unknown)
         self._received: dict[int, list[tuple[int, complex]]] = defaultdict(list)
@@ -71,8 +89,13 @@ class Elimination:
             row = rows[number]
             if number in self._step_of_row or len(row) != length:
                 continue
-            least = 0.1 * max(abs(value.real) for value in row.values())
-            _, pivot = min((len(holders[c]), c) for c, v in row.items() if abs(v.real) >= least)
+            if length == 1:
+                (pivot,) = row
+            else:
+                least = 0.1 * max([abs(value.real) for value in row.values()])
+                pivot = min([(len(holders[c]), c) for c, v in row.items() if abs(v.real) >= least])[
+                    1
+                ]
             self._step_of_row[number], self._pivot_row[pivot] = len(self._pivot_row), number
             for column in row:
                 holders[column].discard(number)
@@ -82,7 +105,11 @@ class Elimination:
                 factor = other.pop(pivot) / row[pivot]
                 self._received[holder].append((number, factor))
                 for column, value in rest:
-                    if entry := _total((other.pop(column, 0j), -factor * value)):
+                    old, change = other.pop(column, 0j), factor * value
+                    entry, size = old - change, abs(old.real) + abs(change.real)
+                    if abs(entry.real) > _TOLERANCE * size + _NOISE * abs(
+                        entry.imag
+                    ):  # as `_total`
                         other[column] = entry
                         holders[column].add(holder)
                     else:
@@ -141,6 +168,7 @@ class Elimination:
         values = self._random.uniform(1, 2, int(mask.sum())).tolist()
         return dict(zip(np.flatnonzero(mask).tolist(), values, strict=True))
 
+    @_without_collecting()
     def _original_rows(self, weights: Vector) -> Vector:
         """Turn a combination of eliminated rows into one of the original rows."""
         steps, combination = self._step_of_row, {}
@@ -201,4 +229,4 @@ def _dict_rows(matrix: Sparse, keep: Mask) -> list[Vector]:
     kept = keep[matrix.indices]
     entries = list(zip(matrix.indices[kept].tolist(), matrix.data[kept].tolist(), strict=True))
     ends = np.r_[0, np.cumsum(kept)][matrix.indptr].tolist()
-    return [dict(entries[ends[row] : ends[row + 1]]) for row in range(matrix.shape[0])]
+    return [dict(entries[start:end]) for start, end in itertools.pairwise(ends)]

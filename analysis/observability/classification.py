@@ -35,7 +35,12 @@ class Classification:
 
 
 def classify(
-    jacobian: Sparse, instruments: Ints, exact: Ints, implied: Mask | None = None
+    jacobian: Sparse,
+    instruments: Ints,
+    exact: Ints,
+    implied: Mask | None = None,
+    *,
+    like: Classification | None = None,
 ) -> Classification:
     """Classify every variable, given how many instruments it has and how many are exact.
 
@@ -43,7 +48,8 @@ def classify(
     streams merge, a reading between two merged groups is redundant, and an unmeasured stream is
     deducible if it is on no unmeasured loop. Any other matrix gets rank tests.
 
-    `implied` variables are known with no reading, as the products of a shut train are.
+    `implied` variables are known with no reading, as the products of a shut train are. `like` is
+    a classification of the same matrix, with instruments on the same variables, to save work.
 
     >>> from scipy import sparse
     >>> one_unit = sparse.csc_array([[1.0, -1.0, -1.0]])
@@ -51,12 +57,15 @@ def classify(
     ['nonredundant', 'nonredundant', 'deducible']
     """
     if implied is not None and implied.any():
-        found = classify(jacobian, instruments + implied, exact + implied)
+        found = classify(jacobian, instruments + implied, exact + implied, like=like)
         checked = np.where(implied, instruments > 0, found.checked)
         return replace(found, instruments=instruments, checked=checked)
     unknown = instruments == 0
     ends = _as_graph(jacobian)
-    if ends is None:
+    if ends is None and like is not None:
+        checked, unobservable, spare = like.checked, like.unobservable, like.spare_columns
+        dependent = dependent_rows(jacobian, exact == 0)
+    elif ends is None:
         elimination = Elimination(jacobian, unknown)
         checked, unobservable = elimination.checked(), elimination.undetermined()
         spare, dependent = elimination.spare_columns, dependent_rows(jacobian, exact == 0)

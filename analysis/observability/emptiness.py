@@ -39,7 +39,14 @@ def with_emptiness(sheet: Flowsheet, *, allow_negative: bool = False) -> Flowshe
     ends = readings.value[readings.sd == 0]
     if not (np.isin(ends, (0, 100, sheet.size_total)).any() or (sheet.maximum == 0).any()):
         return replace(sheet, emptiness=None)
-    found = _ZeroTracer(sheet, allow_negative).run()
+    return with_known_emptiness(sheet, _ZeroTracer(sheet, allow_negative).run())
+
+
+def with_known_emptiness(sheet: Flowsheet, found: Emptiness | None) -> Flowsheet:
+    """Do the same with what was found for the plant before, under the same exact readings."""
+    if found is None:
+        return replace(sheet, emptiness=None)
+    readings = sheet.readings
     confirms = readings.value == found.fixed[readings.variable]
     exact = replace(readings, sd=np.where(confirms, 0.0, readings.sd))
     return replace(sheet, readings=exact, emptiness=found)

@@ -33,7 +33,8 @@ def typical_values(sheet: Flowsheet) -> Floats:
         if quantity.kind == Kind.FLOW and sheet.basis:
             default = np.log(sheet.basis)
         _spread(logs, sheet.source, sheet.target, len(sheet.units))
-        size[variables] = np.exp(np.nan_to_num(logs, nan=known.mean() if len(known) else default))
+        logs[np.isnan(logs)] = known.sum() / len(known) if len(known) else default
+        size[variables] = np.exp(logs)
     size[sheet.layout] = with_implied(sheet, size[sheet.layout], is_read)
     negative = readings.variable[readings.value < 0]
     size[negative] = -size[negative]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, sum_by
-from reconciliation.least_squares.linear import linear_least_squares
+from reconciliation.least_squares.linear import LinearEstimate, linear_least_squares
 from reconciliation.least_squares.solver import Solution
 from reconciliation.least_squares.uncertainty import Uncertainty
 
@@ -17,7 +17,9 @@ class Sensitivity:
     `redundancy`, 0 for a reading that can't be tested. A column costs one solve, and is kept.
     """
 
-    def __init__(self, solution: Solution, found: Uncertainty) -> None:
+    def __init__(
+        self, solution: Solution, found: Uncertainty, linear: LinearEstimate | None = None
+    ) -> None:
         errors, problem = solution.errors, solution.problem
         self.readings = readings = errors.readings
         self._saddle, self._mix = found.precision.saddle, errors.correlation(-1)
@@ -27,7 +29,7 @@ class Sensitivity:
         self.reads_zero = readings.value == 0
         """Of two faults that fit equally well, a meter that reads 0 is the likelier."""
 
-        plain = -linear_least_squares(solution, found).adjustment / self._sd
+        plain = -(linear or linear_least_squares(solution, found)).adjustment / self._sd
         self.objective = float(plain @ (self._mix @ plain))
         self.residual: Floats = np.where(self._testable, self._mix @ plain, 0.0)
         self.redundancy: Floats = np.nan_to_num(found.adjustment_variance / self._sd**2)

@@ -17,7 +17,7 @@ _MOST_LISTED = 10
 def single_faults(balances: Balances, fit: Fit, confidence: float) -> tuple[SingleFault, ...]:
     """Return the single faults that would explain the data best, best first."""
     sheet, errors = balances.sheet, fit.solution.errors
-    model, leaks = Sensitivity(fit.solution, fit.free), _leaks(balances, fit)
+    model, leaks = Sensitivity(fit.solution, fit.free, fit.linear), _leaks(balances, fit)
     evidence = np.r_[model.residual, leaks.T @ fit.linear.multipliers]
     information = np.r_[model.redundancy, fit.free.precision.saddle.multiplier_variances(leaks)]
     unit = np.r_[errors.readings.sd, np.ones(len(sheet.units))]

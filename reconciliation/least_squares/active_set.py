@@ -61,6 +61,7 @@ class QuadraticSolver:
         )
         self.effort = 0  # the work so far, in factorisations
         self._side = side
+        self._implied: tuple[Quadratic, Mask] | None = None
         self._last: tuple[Sparse, Floats, Saddle, Mask] | None = None
 
     def solve(self, problem: Quadratic) -> Step | None:
@@ -150,9 +151,13 @@ class QuadraticSolver:
         implied = dropped = np.zeros(jacobian.shape[0], dtype=bool)
         saddle = None if last and last[2].dropped.any() else Saddle(*arguments, dropped)
         if saddle is None or saddle.error > _USABLE_ERROR:
-            implied = dependent_rows(jacobian, np.isfinite(problem.weight))
+            if self._implied is None or self._implied[0] is not problem:
+                self._implied = problem, dependent_rows(jacobian, np.isfinite(problem.weight))
+            implied = self._implied[1]
             dropped = implied.copy()
-            dropped[~implied] = dependent_rows(jacobian[~implied], np.isfinite(weight))
+            dropped[~implied] = dependent_rows(
+                jacobian[~implied] if implied.any() else jacobian, np.isfinite(weight)
+            )
             if saddle is None or dropped.any():
                 saddle = Saddle(*arguments, dropped)
             if saddle.error > _USABLE_ERROR and not (self._is_lenient and _serves(saddle, problem)):

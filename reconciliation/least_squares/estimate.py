@@ -62,7 +62,7 @@ def fit_of(
     linear = known[1] if known else linear_least_squares(solution, free)
     bound, solved = free, linear.adjustment
     if solution.held.any():
-        bound = uncertainty_of(solution, solution.held)
+        bound = uncertainty_of(solution, solution.held, free.classification)
         solved = linear_least_squares(solution, bound).adjustment
     readings = solution.errors.readings
     direct = solution.point[readings.variable] - readings.value

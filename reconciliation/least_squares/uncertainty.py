@@ -23,21 +23,30 @@ class Uncertainty:
     adjustment_variance: Floats  # NaN where there is nothing to test
 
 
-def classify_solution(solution: Solution, held: Mask | None = None) -> Classification:
-    """Classify the plant's variables at an optimum. A `held` variable counts as known exactly."""
+def classify_solution(
+    solution: Solution, held: Mask | None = None, free: Classification | None = None
+) -> Classification:
+    """Classify the plant's variables at an optimum. A `held` variable counts as known exactly.
+
+    `free` is the classification with none held, if that is at hand.
+    """
     readings, added = solution.errors.readings, len(solution.errors.link_constants)
     jacobian = solution.jacobian()
     rows, size = jacobian.shape[0] - added, jacobian.shape[1] - added
     extra = 0 if held is None else held[:size]
+    is_alike = free is not None and not (extra & (free.instruments == 0)).any()
     return classify(
         jacobian[:rows, :size] if added else jacobian,
         readings.count(size) + extra,
         readings.where(readings.sd == 0).count(size) + extra,
         solution.errors.implied,
+        like=free if is_alike else None,
     )
 
 
-def uncertainty_of(solution: Solution, held: Mask | None = None) -> Uncertainty:
+def uncertainty_of(
+    solution: Solution, held: Mask | None = None, free: Classification | None = None
+) -> Uncertainty:
     """Work out every variance, treating the `held` variables as known exactly.
 
     If any are held, only the tests are of use.
@@ -45,7 +54,7 @@ def uncertainty_of(solution: Solution, held: Mask | None = None) -> Uncertainty:
     errors, problem = solution.errors, solution.problem
     readings, size = errors.readings, len(solution.point)
     held = np.zeros(size, dtype=bool) if held is None else held
-    found, jacobian = classify_solution(solution, held), solution.jacobian()
+    found, jacobian = classify_solution(solution, held, free), solution.jacobian()
     weight = np.where(
         held | mask_of(np.flatnonzero(found.spare_columns), size), np.inf, problem.weight
     )

@@ -18,8 +18,12 @@ def amounts(sheet: Flowsheet, values: Floats) -> Floats:
 
 def change_of_amounts(sheet: Flowsheet, point: Floats, change: Floats) -> Floats:
     """Return how the `amounts` move when the variables do, to first order."""
-    at, moved = point[..., sheet.layout], change[..., sheet.layout]
-    table = np.where(sheet.is_amount, moved, at * moved[..., :1] + at[..., :1] * moved)
+    at, moved = (
+        own[..., : sheet.layout.size].reshape(*own.shape[:-1], *sheet.layout.shape)
+        for own in (point, change)
+    )
+    table = np.where(sheet.is_amount, 1.0, at[..., :1]) * moved
+    table += np.where(sheet.is_amount, 0.0, at) * moved[..., :1]
     return table.reshape(*table.shape[:-2], sheet.layout.size)
 
 

@@ -57,7 +57,7 @@ class BlockResults:
         # A dropout is one period's fault, and no sign of a lasting bias in any meter.
         has_dropout = any(zero.taken_as == DEAD for zero in result.zeros)
         if work and self.evidence and not (self._block.copies[row] or has_dropout):
-            model = Sensitivity(work.first.solution, work.first.free)
+            model = Sensitivity(work.first.solution, work.first.free, work.first.linear)
             tested = np.flatnonzero(model.redundancy > 0)
             sd, degrees = (
                 model.readings.sd[tested],

@@ -23,10 +23,8 @@ from reconciliation.periods.lean import pulls
 from reconciliation.periods.within_bounds import row_space
 
 MOST_VARIABLES = 700
-_UNCHECKED, _CHECKED = (
-    1e-12,
-    1e-8,
-)  # a reading's redundancy between these leaves its status in doubt
+# A reading's redundancy between these two leaves its status in doubt.
+_UNCHECKED, _CHECKED = 1e-12, 1e-8
 _SINGULAR = 1e-7  # the least pivot, beside the largest
 
 
@@ -114,7 +112,9 @@ class AlikePeriods:
         entries = np.zeros(width * height)
         entries[self._slots] = slopes[self._entries] * self._factors
         matrix = entries.reshape(width, height).T
-        factor, _, solved, failed = lapack.dgesv(matrix[:, :height], matrix[:, height:])
+        factor, _, solved, failed = lapack.dgesv(
+            matrix[:, :height], matrix[:, height:], overwrite_a=True, overwrite_b=True
+        )
         if failed or _is_singular(factor):
             return None
         basis = np.zeros((len(point), width - height))
@@ -172,7 +172,7 @@ class AlikePeriods:
         by_stream = of_amounts.reshape(len(of_amounts), *sheet.layout.shape)[..., self._quantities]
         pull = pulls(read=values, estimate=point[variable], sd=sd, rsd=self._readings.rsd)
         lean = held_root @ (sum_by(variable, pull, len(point)) @ held_root)
-        shown = -seen @ seen.T
+        shown = -(seen @ seen.T)
         shown[np.diag_indices(len(shown))] += 1.0
         shown *= (is_checked / unit)[:, None]
         return _Period(

@@ -15,7 +15,7 @@ _LOOSE = 1e3  # times the largest sd: how freely an unobservable flow may move, 
 _DEPENDENT = 1e-9
 
 
-class Held(NamedTuple):
+class AtBounds(NamedTuple):
     point: Floats
     rise: float  # in the chi-square
     root: Floats  # of the covariance, with the bounds that bind taken as equations
@@ -32,7 +32,7 @@ def row_space(rows: Floats) -> Floats:
 
 def held_within(
     point: Floats, root: Floats, loose: Floats, lower: Floats, upper: Floats
-) -> Held | None:
+) -> AtBounds | None:
     """Return the bounded optimum, or None if that is in any doubt.
 
     The columns of `loose` are the changes that no reading would notice.
@@ -73,4 +73,4 @@ def held_within(
         return None
     found = np.where(found < lower + slack, lower, np.where(found > upper - slack, upper, found))
     held_root = root - (root @ directions.T) @ directions
-    return Held(found, rise=float(exact @ exact), root=held_root, bounds=len(directions))
+    return AtBounds(found, rise=float(exact @ exact), root=held_root, bounds=len(directions))

@@ -26,7 +26,7 @@ from reconciliation.periods.batched_least_squares import (
 from reconciliation.periods.block_results import BlockResults
 from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence
 from reconciliation.periods.with_assays import MOST_VARIABLES, AlikePeriods, is_ordinary
-from reconciliation.periods.within_bounds import Held, held_within
+from reconciliation.periods.within_bounds import AtBounds, held_within
 from reconciliation.settings import RANGE_METHODS, Settings
 from reconciliation.steady_state.cautions import about_zeros
 from reconciliation.steady_state.reconcile import Work
@@ -210,7 +210,7 @@ class _Run:
             known &= ~stand_out(tests, int(np.isfinite(spread[0]).sum()), self._settings.confidence)
             is_trusted = known.copy()
         inside = known & ((lower <= point) & (point <= upper)).all(axis=1)
-        waiting, mended = ~inside, dict[int, Held]()
+        waiting, mended = ~inside, dict[int, AtBounds]()
         for place in np.flatnonzero(waiting).tolist():
             if not waiting[place]:
                 continue
@@ -247,7 +247,7 @@ class _Run:
                 batch.warnings |= dict.fromkeys(rows[inside].tolist(), stops)
 
 
-def _with_bounds(solved: Solved, mended: dict[int, Held], variable: Ints, sd: Floats) -> Solved:
+def _with_bounds(solved: Solved, mended: dict[int, AtBounds], variable: Ints, sd: Floats) -> Solved:
     """Put in the periods in which bounds bind. Their tests take those bounds as equations."""
     places, count = list(mended), len(solved.point)
     point, adjustment, objective = (

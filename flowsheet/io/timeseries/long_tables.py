@@ -109,7 +109,9 @@ def _blocks(
             yield np.array([number for number, _ in lines]), pd.DataFrame(cells, dtype=object)
         return
     is_plain = source.separator != ";" and source.decimal != ","
-    kinds = dict.fromkeys(range(width + 1), "category") | dict.fromkeys([*texts, *numbers], object)
+    # Read as a category, a tag such as 007 would become the number 7.
+    kinds = dict.fromkeys(range(width + 1), "category")
+    kinds |= dict.fromkeys([*texts, *names, *numbers], object)  # type: ignore[arg-type]
     if any(len(row) > width + 1 for _, row in itertools.islice(source.body(), 1)):
         raise InputError(f"the first row has more cells than the header. {_QUOTE_IT}", source.name)
     try:
@@ -131,6 +133,8 @@ def _blocks(
                 rows = block.index.to_numpy() + source.top + 2
                 if (spare := (block[width] != "").to_numpy()).any():
                     raise ValueError(f"row {rows[spare.argmax()]} has more cells than the header")
+                for place in names:
+                    block[place] = pd.Categorical.from_codes(*pd.factorize(block[place].to_numpy()))
                 yield rows, block
     except InputError:
         raise

@@ -17,7 +17,7 @@ from reconciliation.least_squares.weighted_problem import Optimum, Problem
 
 _MOST_STEPS, _MOST_SETBACKS = 30, 7
 # Steps and pushes are measured in each variable's standard deviation, or else in its size.
-_STILL, _NEARLY = 1e-6, 3e-2
+_STILL, _SAME_MATRIX, _NEARLY = 1e-6, 3e-3, 3e-2
 _PRESSED = 3e-4  # the push against a bound from which it counts as binding
 _STIFFNESS = 1e-6  # of an unmeasured variable, which keeps an unobservable one where it is
 _MOST_FALL, _MOST_RISE = 0.7, 1.0  # of a flow in one step
@@ -50,6 +50,7 @@ class _NewtonDescent:
         )
         self.multipliers = np.zeros(self.system.rows) if multipliers is None else multipliers
         self.side = self.is_free * ((point == problem.upper) * 1.0 - (point == problem.lower))
+        self.factorised_side = self.side
         relative = np.maximum(np.abs(point), np.minimum(problem.scale, self.weight**-0.5)) ** -2
         self.stiffness = self.weight + _STIFFNESS * relative
         self.unit = (self.weight + relative) ** -0.5
@@ -70,23 +71,38 @@ class _NewtonDescent:
                 elif moved < _STILL and (point := self._closed(residual)) is not None:
                     found = Optimum.at(point, pressure > _PRESSED, converged=True, steps=steps)
                     return replace(found, is_certain=True) if self.matrix.is_at_minimum() else None
-            before, moved = moved, self._step(slopes, force, residual)
+            # So near the optimum, the last factorisation is as good as a new one.
+            is_near = moved < _SAME_MATRIX and (self.side == self.factorised_side).all()
+            before, moved = moved, self._step(slopes, force, residual, afresh=not is_near)
             setbacks += moved > 0.7 * before
             if not moved < 1e6 or setbacks > _MOST_SETBACKS:
                 break
         return None
 
-    def _step(self, slopes: Floats, force: Floats, residual: Floats) -> float:
-        """Take a step, and return its size. If the curvature bends it uphill, that is ignored."""
-        problem, unit = self.problem, self.unit * (self.is_free & (self.side == 0))
+    def _afresh(
+        self, slopes: Floats, force: Floats, residual: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """Factorise and solve. If the curvature bends the step uphill, it is ignored."""
+        unit, self.factorised_side = self.unit * (self.is_free & (self.side == 0)), self.side.copy()
         curvatures = self.system.curvatures(self.point, self.multipliers)
         left, right = self.system.curvature_places
         for share in (1.0, 0.0):
             if not self.matrix.factorise_as_it_is(self.stiffness, share * curvatures, slopes, unit):
-                return np.inf
+                return None
             change, turn = self.matrix.solve_once(force, -residual)
             if curvatures @ (change[left] * change[right]) >= -0.95 * self.stiffness @ change**2:
                 break
+        return change, turn
+
+    def _step(self, slopes: Floats, force: Floats, residual: Floats, *, afresh: bool) -> float:
+        """Take a step, and return its size."""
+        if not afresh:
+            change, turn = self.matrix.solve_once(force, -residual)
+        elif found := self._afresh(slopes, force, residual):
+            change, turn = found
+        else:
+            return np.inf
+        problem = self.problem
         size, step = np.maximum(np.abs(self.point[self.flows]), self.negligible), change[self.flows]
         falls = (size > self.negligible) * step / -_MOST_FALL
         length = 1 / (np.maximum(falls, step / _MOST_RISE) / size).max(initial=1.0)
