@@ -2,10 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint wheel-check bench
+.PHONY: app demo test test-oldest lint wheel-check bench
 
 demo: .venv/.run
 	$(BIN)/flowbal reconcile examples/circuit16.csv
+
+app: .venv/.app
+	$(BIN)/flowbal app
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q
@@ -28,6 +31,7 @@ wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
 bench: .venv/.peers
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.everyday
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling
 
@@ -46,6 +50,10 @@ bench-%: .venv/.run
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.run
+
+.venv/.app: .venv/.run
+	$(BIN)/python -m pip install --quiet --editable '.[app]'
+	touch $@
 
 .venv/.peers: .venv/.run
 	$(BIN)/python -m pip install --quiet --editable '.[peers]'

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import flowbal as fb
 from flowbal.commands import (
+    app,
     audit,
     characterize,
     convert,
@@ -25,6 +26,7 @@ from flowbal.commands.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, show
 from flowbal.printable import printable
 
 _COMMANDS = (
+    app,
     audit,
     reconcile,
     sensors,

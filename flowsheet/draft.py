@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Self
 
@@ -134,13 +135,7 @@ class Draft:
         return str(tag), None
 
     def _stream_and_quantity(self, tag: str) -> tuple[str, str] | None:
-        """Split a tag at the last full stop that leaves a stream's name before it."""
-        streams = self._table.streams()
-        if tag in streams:
-            return tag, FLOW
-        stops = [place for place, letter in enumerate(tag) if letter == "."]
-        found = ((tag[:stop], tag[stop + 1 :]) for stop in reversed(stops))
-        return next((pair for pair in found if pair[0] in streams and pair[1]), None)
+        return stream_and_quantity(tag, self._table.streams())
 
     def _variable(self, tag: str, *, may_be_new: bool) -> tuple[str, str]:
         found = self._stream_and_quantity(tag)
@@ -150,3 +145,12 @@ class Draft:
                 "STREAM for a flow, STREAM.COMPONENT for an assay, or a name from the study."
             )
         return found
+
+
+def stream_and_quantity(tag: str, streams: Collection[str]) -> tuple[str, str] | None:
+    """Split a tag at the last full stop that leaves a stream's name before it."""
+    if tag in streams:
+        return tag, FLOW
+    stops = [place for place, letter in enumerate(tag) if letter == "."]
+    found = ((tag[:stop], tag[stop + 1 :]) for stop in reversed(stops))
+    return next((pair for pair in found if pair[0] in streams and pair[1]), None)

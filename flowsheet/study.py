@@ -26,6 +26,13 @@ class Partition(NamedTuple):
     share: float
 
 
+class Positions(NamedTuple):
+    """Where a user has put things in the drawing. x runs to the right, and y downwards."""
+
+    units: Mapping[str, tuple[float, float]]  # the middle of each
+    ends: Mapping[str, tuple[float, float]]  # a feed's or a product's loose end, from its unit
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
     """What a study file adds to a stream table.
@@ -52,6 +59,7 @@ class Study:
     tolerances: Mapping[tuple[str | None, str], float] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)  # a historian's names, and their tags
     errors: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
+    positions: Positions | None = None
 
     @property
     def stock_streams(self) -> list[int]:

@@ -140,7 +140,8 @@ def test_a_doubt_or_a_fault_in_a_long_table_is_named(text, message, tmp_path):
 def test_tags_that_look_like_numbers_stay_as_they_were_typed(tmp_path):
     sheet = table("stream,from,to,flow_sd\n007,,U,1\n1.10,U,,1")
     (tmp_path / "r.csv").write_text("tag,time,value\n007,1,10\n1.10,1,12\n7,1,99\n1.1,1,99")
-    assert fb.reconcile_periods(sheet, tmp_path / "r.csv").to_frame().estimate.tolist() == [11, 11]
+    (period,) = fb.reconcile_periods(sheet, tmp_path / "r.csv").periods
+    assert [own.measured for own in period.variables] == [10, 12]
 
 
 def test_the_command_averages(answer):

@@ -2,7 +2,7 @@
 
 import re
 
-_SETTING = re.compile(r"`([a-z][a-z_]*)=([^`\n]+)`")
+SETTING = re.compile(r"`([a-z][a-z_]*)=([^`\n]+)`")
 
 
 def as_options(text: str) -> str:
@@ -18,4 +18,4 @@ def as_options(text: str) -> str:
             return flag
         return " ".join([flag, value if " " in value else value.strip("'")])
 
-    return _SETTING.sub(option, text)
+    return SETTING.sub(option, text)

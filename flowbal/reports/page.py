@@ -7,7 +7,6 @@ import base64
 import hashlib
 from functools import cache
 from importlib import resources
-from itertools import islice
 from typing import Any, NamedTuple
 
 import jinja2
@@ -15,37 +14,22 @@ from markupsafe import Markup
 
 from analysis.observability.result import FlowStatuses
 from flowbal.printable import printable
-from flowbal.reports.content import Content, Table, content_of
+from flowbal.reports.content import Content, content_of
 from flowbal.reports.drawing.picture import Drawing, drawing_for_report
 from flowbal.reports.plots.choice import picture
 from flowbal.reports.provenance import provenance
+from flowbal.reports.table_cells import TextTable, as_cells
 from flowbal.reports.text import as_text
 
 MOST_ROWS, _NOTEBOOK_ROWS = 10_000, 40
 _MOST_DRAWN, _NOTEBOOK_DRAWN = 400, 60
 
 
-class _HtmlColumn(NamedTuple):
-    heading: str
-    is_number: bool
-
-
-class _HtmlRow(NamedTuple):
-    cells: list[str]
-    is_alert: bool
-
-
-class _HtmlTable(NamedTuple):
-    columns: list[_HtmlColumn]
-    rows: list[_HtmlRow]
-    total: int  # of rows, before it was cut short
-
-
 class _PageSection(NamedTuple):
     """It has a table, an image or a drawing."""
 
     title: str
-    table: _HtmlTable | None = None
+    table: TextTable | None = None
     notes: tuple[str, ...] = ()
     image: str = ""  # an SVG file, in base 64
     drawing: Drawing | None = None
@@ -69,19 +53,19 @@ def _templates() -> jinja2.Environment:
 def page(result: Any) -> str:
     """Return the whole report: any balance, the drawing, the plots, and the other tables."""
     content, sections = content_of(result, in_full=True), list[_PageSection]()
-    lead = [_PageSection(own.title, _cells(own, MOST_ROWS)) for own in content.lead if own.rows]
+    lead = [_PageSection(own.title, as_cells(own, MOST_ROWS)) for own in content.lead if own.rows]
     notes = tuple(note for note in content.notes if "--" not in note)
     sections += [own._replace(notes=notes) for own in lead[:1]]
     if drawing := drawing_for_report(result, _MOST_DRAWN):
         details = _details(drawing, content)
         sections.append(_PageSection("Flowsheet", drawing=drawing, details=details))
-    tables = [_PageSection(table.title, _cells(table, MOST_ROWS)) for table in content.filled]
+    tables = [_PageSection(table.title, as_cells(table, MOST_ROWS)) for table in content.filled]
     sections += [] if lead else [own._replace(notes=notes) for own in tables[:1]]
     for caption, subject, kind in content.plots:
         image = base64.b64encode(picture(subject, "svg", kind)).decode()
         sections.append(_PageSection(caption, image=image))
     sections += [*lead[1:], *tables] if lead else tables[1:]
-    sections += [_PageSection(table.title, _cells(table, None)) for table in provenance(result)]
+    sections += [_PageSection(table.title, as_cells(table, None)) for table in provenance(result)]
 
     folder = resources.files("flowbal.reports") / "templates"
     style, script = ((folder / name).read_text("utf-8") for name in ("page.css", "page.js"))
@@ -105,22 +89,8 @@ def fragment(subject: Any) -> str:
             content=content,
             sheet=getattr(subject, "sheet", None),
             drawing=drawing_for_report(subject, _NOTEBOOK_DRAWN),
-            tables=[(table.title, _cells(table, _NOTEBOOK_ROWS)) for table in shown],
+            tables=[(table.title, as_cells(table, _NOTEBOOK_ROWS)) for table in shown],
         )
-    )
-
-
-def _cells(table: Table, most: int | None) -> _HtmlTable:
-    """Return a table's first rows as text, without its empty columns."""
-    rows = list(map(table.view or as_text, islice(table.rows, most)))
-    names = [name for name in rows[0] if any(row[name] for row in rows)]
-    alerts = ("SUSPECT", "IN CONFLICT")
-    return _HtmlTable(
-        columns=[_HtmlColumn(name.removesuffix(">"), name.endswith(">")) for name in names],
-        rows=[
-            _HtmlRow([row[n] for n in names], row.get("", "").startswith(alerts)) for row in rows
-        ],
-        total=len(table.rows),
     )
 
 

@@ -1,14 +1,17 @@
 """From a plant's description to its flowsheet: the table first, and then the study on top of it."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from flowsheet.description import READING_OPTIONS, Description, ReadingOptions
 from flowsheet.errors import InputError, Origin
 from flowsheet.graph import ENDS
+from flowsheet.io.confinement import require_readable
 from flowsheet.io.frames_and_graphs import cell_text
 from flowsheet.io.stream_table.build import build_flowsheet
 from flowsheet.io.stream_table.grid import Grid
@@ -53,46 +56,55 @@ def assembled(grid: Grid | None, options: ReadingOptions, study: Section) -> Flo
     return add_study(sheet, study, options.rsd)
 
 
-def read_table(path: Path, options: ReadingOptions) -> Flowsheet:
-    """Read a stream table, with the study that a saved workbook may hold."""
-    grid = read_grid(path, options)
-    study = Section(None, "the study")
-    if grid.study_text is not None:
-        study, options = _split(parse_document(grid.study_text, str(path)), options)
-    sheet = assembled(grid, options, study)
-    return replace(
-        sheet, files=(*sheet.files, path.resolve()), digests=(*sheet.digests, grid.digest)
-    )
+class StoredPlant(NamedTuple):
+    """What a plant's files hold, before any of it is checked."""
+
+    grid: Grid | None
+    options: ReadingOptions
+    study: Section
+    digests: dict[Path, str]  # each file's SHA-256: the table, then the study
+    warnings: Sequence[str] = ()
+
+    def flowsheet(self) -> Flowsheet:
+        sheet = assembled(self.grid, self.options, self.study)
+        return replace(
+            sheet,
+            files=(*sheet.files, *self.digests),
+            digests=(*sheet.digests, *self.digests.values()),
+            warnings=(*self.warnings, *sheet.warnings),
+        )
 
 
-def read_study(path: Path, options: ReadingOptions) -> Flowsheet:
-    """Read a study file and its table. The options take precedence over the file's settings."""
+def stored_plant(path: Path, options: ReadingOptions) -> StoredPlant:
+    """Open a study file or a stream table. The options take precedence over the file's settings."""
+    if path.suffix.casefold() == ".toml":
+        return _stored_study(path, options)
+    grid, study = read_grid(path, options), Section(None, "the study")
+    if grid.study_text is not None:  # a saved workbook may hold one
+        study, options = split_study(parse_document(grid.study_text, str(path)), options)
+    return StoredPlant(grid, options, study, {path.resolve(): grid.digest})
+
+
+def _stored_study(path: Path, options: ReadingOptions) -> StoredPlant:
     document, warnings = read_document(path)
-    study, options = _split(document, options)
-    grid, files, digests = None, [path.resolve()], [document.digest]
+    study, options = split_study(document, options)
+    grid, digests = None, {path.resolve(): document.digest}
     if isinstance(document["table"].value, dict):
         grid = _inline_grid(document["table"])
     elif document["table"]:
-        table = path.parent / document["table"].text().replace("\\", "/")
+        require_readable(table := path.parent / document["table"].text().replace("\\", "/"))
         if not table.is_file():
             document["table"].fail(f"there is no file {table}. Give its path from this folder.")
         grid = read_grid(table, options)
-        files, digests = [table.resolve(), *files], [grid.digest, *digests]
+        digests = {table.resolve(): grid.digest} | digests
         if grid.study_text is not None:
             warnings.append(f"{table}: the study in this workbook gives way to {path.name}.")
     elif not declares_variables(document):
         document.fail('there is nothing to balance. Add table = "plant.csv", or [variables].')
-    sheet = assembled(grid, options, study)
-    warnings += sheet.warnings
-    return replace(
-        sheet,
-        files=(*sheet.files, *files),
-        digests=(*sheet.digests, *digests),
-        warnings=tuple(warnings),
-    )
+    return StoredPlant(grid, options, study, digests, warnings)
 
 
-def _split(document: Section, options: ReadingOptions) -> tuple[Section, ReadingOptions]:
+def split_study(document: Section, options: ReadingOptions) -> tuple[Section, ReadingOptions]:
     """Return a study's own sections, and the options with what it adds to them."""
     check_format(document)
     document.allow(STUDY_KEYS + TABLE_KEYS)

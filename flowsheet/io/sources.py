@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from flowsheet.description import ReadingOptions
 from flowsheet.errors import InputError
 from flowsheet.graph import OUTSIDE
-from flowsheet.io.assembly import assembled, read_study, read_table
+from flowsheet.io.assembly import assembled, stored_plant
 from flowsheet.io.frames_and_graphs import frame_to_grid, networkx_to_grid
 from flowsheet.io.study.document import Section
 from flowsheet.model import Flowsheet
@@ -64,9 +64,7 @@ def read(
         outside=outside,
         layout=layout,
     )
-    if Path(path).suffix.casefold() == ".toml":
-        return read_study(Path(path), options)
-    return read_table(Path(path), options)
+    return stored_plant(Path(path), options).flowsheet()
 
 
 def from_frame(

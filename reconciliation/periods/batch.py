@@ -115,12 +115,11 @@ class Batch:
             passed[row] = passed[row] if details.get("feasible") is None else details["feasible"]
         return limit, chdtrc(np.where(testable, self.freedom, np.nan), self.objective), passed
 
-    def periods(self, sheet: Flowsheet) -> Iterator[Period]:
+    def periods(self, sheet: Flowsheet, first: int = 0) -> Iterator[Period]:
         identity, names = sheet.identity(), np.array([*STATUSES, None], dtype=object)
         nothing = dict.fromkeys(_COLUMNS, np.full(sheet.size, np.nan))
-        for row, (objective, limit, chance, passed) in enumerate(
-            zip(*map(nulled, (self.objective, *self.tests())), strict=True)
-        ):
+        tests = (nulled(own[first:]) for own in (self.objective, *self.tests()))
+        for row, (objective, limit, chance, passed) in enumerate(zip(*tests, strict=True), first):
             columns = nothing | {name: column[row] for name, column in self.columns.items()}
             verdict, freedom = (
                 None if passed is None else bool(passed),

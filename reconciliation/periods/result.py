@@ -137,6 +137,15 @@ class PeriodResults(AboutPlant):
     def periods(self) -> list[Period]:
         return [period for batch in self._batches for period in batch.periods(self.sheet)]
 
+    def _period(self, number: int) -> Period:
+        """Return one, without making all the others."""
+        for batch in self._batches:
+            if number < len(batch.labels):
+                period: Period = next(batch.periods(self.sheet, first=number))
+                return period
+            number -= len(batch.labels)
+        raise IndexError(number)
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"periods": [period.to_dict() for period in self.periods]}
 

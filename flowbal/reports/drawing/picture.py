@@ -2,8 +2,6 @@
 
 import html
 import math
-from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,9 @@ from scipy.sparse import csgraph
 
 from flowbal.printable import printable
 from flowbal.reports.drawing.from_balance import as_boxes, as_sankey
-from flowbal.reports.drawing.layout import Arrangement, Point, Route
+from flowbal.reports.drawing.layout import Arrangement, Point, Size
 from flowbal.reports.drawing.marks import Marks, marks_of, sheet_of, shortened
+from flowbal.reports.drawing.placing import Arc, Link, arcs_of, unit_size, with_all_placed
 from flowbal.reports.drawing.shapes import (
     Line,
     Polygon,
@@ -25,21 +24,24 @@ from flowbal.reports.drawing.shapes import (
     svg_of,
     text_width,
 )
+from flowbal.reports.drawing.streams import (
+    INK,
+    LEADING,
+    SIZE,
+    STYLES,
+    along_arc,
+    along_route,
+    joined,
+    symbol,
+)
 from flowbal.reports.images import saved
+from flowsheet.arrays import Ints
 from flowsheet.errors import InputError, check_count
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import FLOW, WATER
+from flowsheet.study import Positions
 from flowsheet.wording import suggestion
 
-# Okabe and Ito's colours. Each status also has its own dashes, for a reader who sees no colour.
-_STYLES = {
-    "redundant": ("#0072b2", ()),
-    "nonredundant": ("#e69f00", (14.0, 3.0)),
-    "deducible": ("#009e73", (6.0, 4.0)),
-    "unobservable": ("#8c8c8c", (2.0, 3.5)),
-}
-_SUSPECT, _NEW, _INK, _BAND = "#d55e00", "#a8467f", "#1b1f23", "#7fb3d5"
-_SIZE, _LEADING = 11.0, 13.0
 _WIDEST_LINE, _WIDEST_BAND = 9.0, 36.0
 MOST_STREAMS, _MOST_PIXELS = 20_000, 60_000
 
@@ -125,60 +127,94 @@ class Drawing:
         weights = (1.2 + (widest - 1.2) * flows / (flows.max() or 1)).tolist()
         if not widths and sankey is None:
             weights = [1.8] * len(flows)
-        names = [shortened(sheet.units[unit]) for unit in units]
         labels = [
             (
-                max(text_width(line, _SIZE, own.is_suspect) for line in own.lines)
+                max(text_width(line, SIZE, own.is_suspect) for line in own.lines)
                 + 6
                 + 8 * own.is_boxed,
-                _LEADING * len(own.lines) + 4 + 6 * own.is_boxed,
+                LEADING * len(own.lines) + 4 + 6 * own.is_boxed,
             )
             for own in marks
         ]
         labels = [(max(width, 44.0), height) for width, height in labels]
-        sizes = [(max(text_width(name, 12, True) + 18, 44), 34.0) for name in names]
-        source, target = number[sheet.source[shown]], number[sheet.target[shown]]
-        layout = Arrangement(
-            source,
-            target,
-            sizes,
-            labels,
-            weights,
-            8 + max(text_width(own.lines[0] + "… ", 9) for own in marks),
-        )
-        self._streams = [
-            list(_stream(*own))
-            for own in zip(
-                layout.routes(), marks, weights, (source == target).tolist(), strict=True
-            )
-        ]
-        self._units: list[list[Shape]] = [
-            [
-                Polygon(
-                    [
-                        (p.x + a * p.width / 2, p.y + b * p.above)
-                        for a, b in ((-1, -1), (1, -1), (1, 1), (-1, 1))
-                    ],
-                    "#f1f5f9",
-                    "#1f3b57",
-                ),
-                Text(p.x, p.y + 4.3, name, 12, bold=True),
-            ]
-            for p, name in zip(layout.units, names, strict=True)
-        ]
+        names = [sheet.units[unit] for unit in units]
+        if sheet.study.positions and sheet.study.positions.units and around is None:
+            self._as_placed(sheet, marks, labels, weights)
+        else:
+            ends = number[sheet.source[shown]], number[sheet.target[shown]]
+            self._in_layers(names, *ends, marks, labels, weights)
         self._caption = caption
-        self._marks, self._size = marks, (layout.width, layout.height)
-        self.width, self.height = max(layout.width, self._legend(0)[1]), layout.height + 30
+        self._marks = marks
+        self.width, self.height = max(self._size[0], self._legend(0)[1]), self._size[1] + 30
+
+    def _in_layers(
+        self,
+        names: list[str],
+        source: Ints,
+        target: Ints,
+        marks: list[Marks],
+        labels: list[Size],
+        weights: list[float],
+    ) -> None:
+        margin = 8 + max(text_width(own.lines[0] + "… ", 9) for own in marks)
+        layout = Arrangement(source, target, list(map(unit_size, names)), labels, weights, margin)
+        streams = zip(layout.routes(), marks, weights, (source == target).tolist(), strict=True)
+        self._streams = [list(along_route(*own)) for own in streams]
+        self._units = [
+            _unit(name, (box.x, box.y), (box.width, 2 * box.above))
+            for name, box in zip(names, layout.units, strict=True)
+        ]
+        self._size = layout.width, layout.height
+
+    def _as_placed(
+        self, sheet: Flowsheet, marks: list[Marks], labels: list[Size], weights: list[float]
+    ) -> None:
+        """Keep the study's positions, but spread them out if the labels are tall."""
+        names = [*sheet.units, ""]
+        ends = zip(sheet.streams, sheet.source.tolist(), sheet.target.tolist(), strict=True)
+        links = [Link(name, names[a], names[b]) for name, a, b in ends]
+        assert sheet.study.positions is not None
+        placed = with_all_placed([own for own in links if any(own[1:])], sheet.study.positions)
+        units = {name: placed.units[name] for name in sheet.units}
+        links = [own if any(own[1:]) else own._replace(source=names[0]) for own in links]
+        placed = with_all_placed(links, Positions(units, placed.ends))
+        spread = max(float(np.median([height for _, height in labels])) / 50, 1.0)
+        placed = Positions(
+            *({n: (x * spread, y * spread) for n, (x, y) in own.items()} for own in placed)
+        )
+        arcs = arcs_of(links, placed, labels)
+        sizes = {name: unit_size(name) for name in sheet.units} | {"": (0.0, 0.0)}
+        points = np.array([arc.at(share) for arc in arcs for share in (0, 0.25, 0.5, 0.75, 1)])
+        margin = np.max([*labels, *sizes.values()], axis=0) * (0.5, 1) + np.array([10, 45])
+        left, top = (points.min(axis=0) - margin).tolist()
+
+        def shifted(point: Point) -> Point:
+            return point[0] - left, point[1] - top
+
+        self._streams = [
+            list(
+                along_arc(
+                    Arc(shifted(arc.start), shifted(arc.end), arc.bend),
+                    own,
+                    weight,
+                    boxes=(sizes[link.source], sizes[link.target]),
+                )
+            )
+            for link, arc, own, weight in zip(links, arcs, marks, weights, strict=True)
+        ]
+        self._units = [_unit(n, shifted(placed.units[n]), sizes[n]) for n in sheet.units]
+        right, bottom = points.max(axis=0).tolist()
+        self._size = shifted((right + float(margin[0]), bottom + 30))
 
     def _legend(self, top: float) -> tuple[list[Shape], float]:
         marks, shapes, x, y = self._marks, list[Shape](), 10.0, top + 15
-        for status, (colour, dashes) in _STYLES.items():
+        for status, (colour, dashes) in STYLES.items():
             if any(own.status == status and not own.is_band for own in marks):
                 shapes += [
-                    Line(_joined([((x, y), (x + 31, y))]), colour, 1.8, dashes),
-                    Text(x + 37, y + 4, status, _SIZE, flush=True),
+                    Line(joined([((x, y), (x + 31, y))]), colour, 1.8, dashes),
+                    Text(x + 37, y + 4, status, SIZE, flush=True),
                 ]
-                x += 51 + text_width(status, _SIZE)
+                x += 51 + text_width(status, SIZE)
         for name, flag in (
             ("measured", "is_read"),
             ("suspect", "is_suspect"),
@@ -186,21 +222,21 @@ class Drawing:
         ):
             if any(getattr(own, flag) for own in marks):
                 shapes += [
-                    _symbol(flag, x + 6, y, _INK),
-                    Text(x + 18, y + 4, name, _SIZE, flush=True),
+                    symbol(flag, x + 6, y, INK),
+                    Text(x + 18, y + 4, name, SIZE, flush=True),
                 ]
-                x += 32 + text_width(name, _SIZE)
+                x += 32 + text_width(name, SIZE)
         shapes.append(
             Text(
                 x=x,
                 y=y + 4,
                 text=(text := f"shown: {self._caption}"),
-                size=_SIZE,
+                size=SIZE,
                 colour="#57606a",
                 flush=True,
             )
         )
-        return shapes, x + text_width(text, _SIZE) + 8
+        return shapes, x + text_width(text, SIZE) + 8
 
     def legend(self) -> str:
         shapes, width = self._legend(0)
@@ -266,100 +302,10 @@ def _caption(sheet: Flowsheet, quantity: str, marks: list[Marks]) -> str:
     return caption
 
 
-def _joined(stretches: list[tuple[Point, Point]]) -> list[Point]:
-    ends = [point for stretch in stretches for point in stretch]
-    points = ends[:1]
-    for (x, y), (far, level) in pairwise(ends):
-        points += [((x + far) / 2, y), ((x + far) / 2, level), (far, level)]
-    return points
-
-
-def _arrow_length(weight: float) -> float:
-    return min(8 + weight / 2, 13.0)
-
-
-def _arrow(x: float, y: float, way: float, weight: float, colour: str) -> Polygon:
-    length, half = _arrow_length(weight), min(3.4, 30 / weight) + weight / 2
-    return Polygon([(x, y), (x - way * length, y - half), (x - way * length, y + half)], colour)
-
-
-def _symbol(flag: str, x: float, y: float, colour: str) -> Polygon:
-    corners, radius, fill = {
-        "is_read": (16, 3.8, "white"),
-        "is_suspect": (3, 8, _SUSPECT),
-        "is_new": (4, 7, _NEW),
-    }[flag]
-    turns = [math.tau * k / corners for k in range(corners)]
-    return Polygon(
-        [(x + radius * math.sin(t), y - radius * math.cos(t)) for t in turns],
-        fill,
-        colour if fill == "white" else fill,
-    )
-
-
-def _stream(route: Route, marks: Marks, weight: float, is_loop: bool) -> Iterator[Shape]:
-    (colour, dashes), tag, way = _STYLES[marks.status], route.label, -1.0 if route.is_back else 1.0
-    if marks.is_band:
-        colour, dashes = _STYLES["unobservable"] if math.isnan(marks.flow) else (_BAND, ())
-    *earlier, stretches = route.pieces
-    for piece, following in pairwise(route.pieces):  # a stream that is cut is named at both ends
-        (x, y), (far, level) = (piece[-1][1], following[0][0])[:: int(way)]
-        yield Text(
-            x=x + 4,
-            y=y + 3,
-            text=(name := f"… {marks.lines[0]}"),
-            size=9,
-            colour=colour,
-            flush=True,
-        )
-        yield Text(
-            x=far - 4 - text_width(name, 9) / 2,
-            y=level + 3,
-            text=f"{marks.lines[0]} …",
-            size=9,
-            colour=colour,
-        )
-    yield from (Line(_joined(piece), colour, weight, dashes) for piece in earlier)
-    if is_loop:  # out along the label, and back beneath it
-        stretches += [((b[0], b[1] + 9), (a[0], a[1] + 9)) for a, b in reversed(stretches)]
-    tip, heading = stretches[-1][1], -1.0 if is_loop else way
-    stop = tip[0] - heading * (_arrow_length(weight) - 1), tip[1]
-    stretches[-1] = (
-        (stretches[-1][0] if heading * (stop[0] - stretches[-1][0][0]) > 0 else stop),
-        stop,
-    )
-    yield Line(_joined(stretches), colour, weight, dashes)
-    yield _arrow(*tip, heading, weight, colour)
-    if way < 0:
-        yield _arrow(tag.x + tag.width / 2 - 9, tag.y, way, weight, colour)
-    flags = [flag for flag in ("is_suspect", "is_new") if getattr(marks, flag)] or (
-        ["is_read"] if marks.is_read else []
-    )
-    yield from (_symbol(flag, tag.x, tag.y + 1 * (flag == "is_suspect"), colour) for flag in flags)
-    if marks.is_boxed:
-        half, bottom = tag.width / 2 - 1, tag.y - max(weight / 2, 3) - 2
-        half = min(
-            half, max(text_width(line, _SIZE, marks.is_suspect) for line in marks.lines) / 2 + 6
-        )
-        top = bottom - _LEADING * len(marks.lines) - 3
-        corners = [(-half, top), (half, top), (half, bottom), (-half, bottom)]
-        yield Polygon([(tag.x + x, y) for x, y in corners], "white", "#b8c0c8")
-    for number, line in enumerate(reversed(marks.lines)):
-        is_name = number == len(marks.lines) - 1
-        ink = (
-            _SUSPECT
-            if marks.is_suspect
-            else _NEW
-            if line.startswith("add ") and not is_name
-            else _INK
-            if is_name
-            else "#57606a"
-        )
-        yield Text(
-            x=tag.x,
-            y=tag.y - max(weight / 2, 3) - 6 - number * _LEADING,
-            text=line,
-            size=_SIZE,
-            colour=ink,
-            bold=marks.is_suspect and is_name,
-        )
+def _unit(name: str, middle: Point, size: Size) -> list[Shape]:
+    (x, y), signs = middle, ((-1, -1), (1, -1), (1, 1), (-1, 1))
+    corners = [(x + a * size[0] / 2, y + b * size[1] / 2) for a, b in signs]
+    return [
+        Polygon(corners, "#f1f5f9", "#1f3b57"),
+        Text(x, y + 4.3, shortened(name), 12, bold=True),
+    ]

@@ -56,6 +56,11 @@ def brief_content(result: PeriodResults) -> Content:
     return replace(whole, lead=whole.lead[:2], tables=tables, next_steps=steps)
 
 
+def without_periods(result: PeriodResults) -> Content:
+    """Return all but the table with a row for each period."""
+    return _content(result, [], remarks=_MOST_SHOWN)
+
+
 def content(result: PeriodResults) -> Content:
     return _content(result, _period_rows(result), remarks=_MOST_SHOWN)
 

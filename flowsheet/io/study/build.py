@@ -12,6 +12,7 @@ from flowsheet.correlation import correlated_groups
 from flowsheet.errors import gathered
 from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.study.document import Section
+from flowsheet.io.study.positions import read_positions
 from flowsheet.io.study.units import read_stocks, read_tails, read_tolerances, read_units
 from flowsheet.measures import TIME, ConversionError, converted, is_rate, measure_of, time_unit
 from flowsheet.model import Flowsheet
@@ -35,6 +36,7 @@ STUDY_KEYS = (
     "stocks",
     "dynamics",
     "period_length",
+    "positions",
 )
 _READING_KEYS = ("value", "sd", "rsd", "half_width_95", "tol")
 MOST_EQUATIONS = 10_000
@@ -80,6 +82,7 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
             for name, entry in document["dynamics"].entries()
         },
         period_length=_period_length(sheet, document["period_length"]),
+        positions=read_positions(document["positions"]),
     )
     return replace(sheet, study=study)
 

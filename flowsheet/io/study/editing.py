@@ -60,6 +60,7 @@ class EditedStudy:
             _respell(entry, "between", in_tag)
         keyed = [(unit.get("partition", {}), in_tag) for unit in document.get("units", {}).values()]
         keyed += [(own.get("streams", {}), in_tag) for own in document.get("errors", {}).values()]
+        keyed.append((document.get("positions", {}).get("ends", {}), in_tag))
         for table, respelt in [*keyed, (document.get("dynamics", {}), in_tag)]:
             for key in [key for key in table if respelt(key) != key]:
                 table[respelt(key)] = table.pop(key)

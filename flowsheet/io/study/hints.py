@@ -14,7 +14,7 @@ from flowsheet.model import Flowsheet
 from flowsheet.quantities import Kind
 from flowsheet.wording import listing, suggestion
 
-_ABOUT_COLUMNS = ("quantities", "errors", "minerals")  # these put nothing into an equation
+_IN_NO_EQUATION = ("quantities", "errors", "minerals", "positions")
 
 
 def hints_of(document: Section) -> StudyHints:
@@ -29,7 +29,7 @@ def hints_of(document: Section) -> StudyHints:
             )
         kinds[name] = Kind(entry.text())
     stocks = [row for _, stock in document["stocks"].entries() for _, row in stock.entries()]
-    rest = {key: entry.value for key, entry in document.entries() if key not in _ABOUT_COLUMNS}
+    rest = {key: entry.value for key, entry in document.entries() if key not in _IN_NO_EQUATION}
     return StudyHints(
         kinds=kinds,
         stocks=frozenset(row.text() for row in stocks),

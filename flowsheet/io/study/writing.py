@@ -11,6 +11,7 @@ import tomlkit
 from flowsheet.description import READING_OPTIONS, Description, TypedTable
 from flowsheet.io.study.document import FORMAT
 from flowsheet.io.tables.numbers import is_plain_number
+from flowsheet.study import Positions
 
 _DIALECT = ("encoding", "decimal", "sheet")  # of the file that the table came from
 _TEXT_OR_COMMENT = re.compile(r"""("(?:\\.|[^"\\])*"|'[^']*')|(#.*)""")
@@ -40,7 +41,7 @@ def study_text(description: Description, *, with_table: bool) -> str:
             del document[key]
     parts = [tomlkit.dumps(document).strip("\n"), "\n".join(comments)]
     if with_table and description.table:
-        parts.append(_table_text(description.table))
+        parts.append(table_text(description.table))
     return "\n\n".join(part for part in parts if part) + "\n"
 
 
@@ -49,16 +50,29 @@ def _comments_of(item: Any) -> list[str]:
     return [comment for comment in (item.trivia.comment, *inner) if comment]
 
 
-def _table_text(table: TypedTable) -> str:
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def positions_text(positions: Positions) -> str:
+    sections = (
+        [f"[positions.{key}]", *(f"{_quoted(n)} = [{x:.0f}, {y:.0f}]" for n, (x, y) in own.items())]
+        for key, own in positions._asdict().items()
+        if own
+    )
+    return "\n\n".join("\n".join(lines) for lines in sections)
+
+
+def table_text(table: TypedTable) -> str:
     def cell(text: str) -> str:
         is_bare = is_plain_number(text) and repr(float(text)).removesuffix(".0") == text
-        return text if is_bare else json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")
+        return text if is_bare else _quoted(text)
 
     def line(cells: Any) -> str:
         return f"[{', '.join(map(cell, cells))}]"
 
     rows = "".join(f"    {line(row)},\n" for row in zip(*table.columns(), strict=True))
-    header = ", ".join(json.dumps(name, ensure_ascii=False) for name in table.header)
+    header = ", ".join(map(_quoted, table.header))
     return f"[table]\ncolumns = [{header}]\nrows = [\n{rows}]"
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from flowsheet.errors import InputError, Place
+from flowsheet.io.confinement import require_readable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +22,7 @@ _BLOCK = 1 << 20
 
 def opener(path: Path) -> Callable[[], BinaryIO]:
     """Return a function that opens a file afresh. A pipe is kept in memory for that."""
+    require_readable(path)
     try:
         with path.open("rb") as file:
             data = None if path.is_file() else file.read(1 << 31)

@@ -1,0 +1,214 @@
+"""The answer that follows every edit: problems, or the audit, or the reconciled balance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import flowbal as fb
+from flowbal.api.reporting import ready_to_show, with_balance
+from flowbal.app.open_study import STUDY, OpenStudy
+from flowbal.app.questions.shown import (
+    Asked,
+    ForPage,
+    image,
+    in_page_words,
+    sentences,
+    sheet_of,
+    stream_marks,
+    tables_of,
+)
+from flowbal.reports.content import content_of
+from flowbal.reports.plots.choice import picture
+from flowbal.reports.subjects.balance import balance_tables
+from flowbal.reports.subjects.performance import figure_tables
+from flowsheet.errors import InputProblem, check_choice
+from flowsheet.graph import ENDS
+from flowsheet.io.stream_table.headings import IGNORED, PRICES_AND_RATES
+from flowsheet.quantities import CONDITIONS
+from reconciliation.steady_state.balance_sheet import VIEWS
+
+METHODS = ("least-squares", "robust", "bayes", "eliminate")
+_MOST_PROBLEMS = 200
+_ROLES = {
+    "sd": "error, absolute",
+    "rsd": "error, %",
+    "cap": "largest error",
+    "tol": "tolerance",
+    "rtol": "tolerance, %",
+    "min": "lower bound",
+    "max": "upper bound",
+    "measured": "yes or no",
+    "design": "design value",
+    "unit": "unit of measure",
+}
+
+
+def reconciled_as_shown(sheet: fb.Flowsheet, method: str, basis: float | None) -> Any:
+    """A basis counts only while no flow is measured."""
+    check_choice("method", method, METHODS)
+    return fb.reconcile(sheet, method, basis=None if _has_a_flow(sheet) else basis)
+
+
+@lru_cache(2)
+def reconciled(asked: Asked, method: str, basis: float | None) -> Any:
+    return with_balance(ready_to_show(reconciled_as_shown(sheet_of(asked), method, basis)))
+
+
+@lru_cache(2)
+def audited(asked: Asked) -> fb.Audit:
+    return fb.audit(sheet_of(asked))
+
+
+def has_readings(sheet: fb.Flowsheet) -> bool:
+    return bool(len(sheet.readings.with_values()))
+
+
+def balance(
+    asked: Asked,
+    *,
+    tab: str = "balance",
+    view: str = VIEWS[0],
+    method: str = METHODS[0],
+    basis: float | None = None,
+) -> ForPage:
+    """Of the tables, only those of the open `tab` are made."""
+    study, shown = asked.study, dict[str, Any](state="empty", problems=[])
+    if not study.rows and not {"variables", "parameters"} & study.description().study.keys():
+        return shown
+    try:
+        sheet = sheet_of(asked)
+        shown |= {"takenAs": taken_as(study, sheet), "samples": sample_columns(asked, sheet)}
+        shown["lacksFlow"] = has_readings(sheet) and sheet.has_assays and not _has_a_flow(sheet)
+        if tab == "audit" or not has_readings(sheet):
+            shown |= _audit(audited(asked))
+        if has_readings(sheet):
+            result = reconciled(asked, method, basis)
+            own = _result(asked, result) | {"tables": _tables(result, tab, view)}
+            own["plots"] = _plots(result) if tab == "plots" else []
+            shown |= own | ({"marks": shown["marks"]} if tab == "audit" else {})
+    except fb.InputError as error:
+        problems = [located(study, own) for own in error.problems[:_MOST_PROBLEMS]]
+        shown |= {"state": "problems", "problems": problems, "count": len(error.problems)}
+    except fb.NoSolutionError as error:
+        shown |= {"state": "unsolved", "verdict": sentences([str(error)]), "faulty": error.streams}
+    if "takenAs" in shown and "marks" not in shown:
+        shown["marks"] = stream_marks(ready_to_show(sheet_of(asked)))
+    return shown
+
+
+def _has_a_flow(sheet: fb.Flowsheet) -> bool:
+    readings = sheet.readings.with_values()
+    is_amount = sheet.by_variable(sheet.is_amount, False)
+    return bool((is_amount[readings.variable] & (readings.value != 0)).any())
+
+
+def _audit(audit: fb.Audit) -> ForPage:
+    content = content_of(audit)
+    tables = [table for table in content.on_screen if table.title != "Findings"]
+    return _about(audit, content.verdict) | {
+        "state": "audit",
+        "audit": {
+            "tables": tables_of(tables),
+            "notes": content.notes,
+            "verdict": own_verdict(content.verdict),
+        },
+    }
+
+
+def own_verdict(verdict: Sequence[str]) -> list[str]:
+    """Leave out what the page shows elsewhere: how columns were taken, and the slips."""
+    elsewhere = ("Taken as ", "Kept, and not", "Check the flowsheet first")
+    return sentences(line for line in verdict if not line.startswith(elsewhere))
+
+
+def _about(result: Any, verdict: Sequence[str]) -> ForPage:
+    return {
+        "verdict": own_verdict(verdict),
+        "warnings": sentences(result.warnings),
+        "findings": [vars(finding) for finding in result.findings],
+        "marks": stream_marks(result),
+    }
+
+
+def _result(asked: Asked, result: fb.Reconciliation) -> ForPage:
+    sheet, passed = result.sheet, result.initial_test.passed
+    is_suspect = result.variables.array("suspect")[sheet.readings.variable]
+    cleared = {f"{own.tag}#{own.instrument}" for own in result.instruments if not own.suspect}
+    suspects = [
+        asked.cell_of(sheet, reading)
+        for reading in np.flatnonzero(is_suspect).tolist()
+        if sheet.instrument(reading) not in cleared
+    ]
+    flows = result.variables.array("estimate")[sheet.layout[:, 0]].tolist()
+    return _about(result, content_of(result).verdict) | {
+        "state": "failed" if result.has_failed() else "passed" if passed else "unchecked",
+        "suspects": [cell for cell in suspects if cell],
+        "flows": dict(zip(sheet.streams, flows, strict=True)),
+        "flowUnit": sheet.quantities[0].unit_of_measure,
+    }
+
+
+def _tables(result: fb.Reconciliation, tab: str, view: str) -> list[ForPage]:
+    if tab == "balance":
+        own = balance_tables(result)[VIEWS.index(view) :: len(VIEWS)]
+        variables = content_of(result).tables[0]
+        rows = variables.rows[result.sheet.layout.size : result.sheet.size]
+        return tables_of([*own, replace(variables, title="The study's variables", rows=rows)])
+    if tab == "recoveries":
+        return tables_of(figure_tables(ready_to_show(result, in_full=True)))
+    if tab == "details":
+        whole = content_of(ready_to_show(result, in_full=True), in_full=True).tables
+        figures = {table.title for table in figure_tables(result)}
+        return tables_of(table for table in whole if table.title not in {*figures, "Balances"})
+    return []
+
+
+def _plots(result: fb.Reconciliation) -> list[ForPage]:
+    plots = content_of(ready_to_show(result, in_full=True), in_full=True).plots
+    return [image(caption, picture(subject, "svg", kind)) for caption, subject, kind in plots]
+
+
+def sample_columns(asked: Asked, sheet: fb.Flowsheet) -> list[int]:
+    """Return the columns that come of analysing a sample."""
+    is_analysed = ~sheet.is_amount & ~sheet.quantities.are(*CONDITIONS)
+    names = [name for name, own in zip(sheet.quantities.names, is_analysed, strict=True) if own]
+    return [place for place in map(asked.study.column, names) if place is not None]
+
+
+def taken_as(study: OpenStudy, sheet: fb.Flowsheet) -> list[str]:
+    """Say in a word or two how each column was taken."""
+    kinds = {own.name: own.kind.replace("_", " ") for own in (*sheet.quantities, *sheet.properties)}
+    known = {name.casefold() for name in kinds}
+    skipped = {*sheet.description.options.ignore}
+    found = []
+    for text, own in zip(study.header, study.headings, strict=True):
+        if own.unit == IGNORED or {text, own.name, own.base} & skipped:
+            found.append(IGNORED)
+        elif own.name in ENDS:
+            found.append("name" if own.name == "stream" else "unit")
+        elif own.role or own.name == "measured":
+            is_used = not own.role or own.base.casefold() in known
+            found.append(_ROLES[own.role or own.name] if is_used else "not used")
+        elif own.name in PRICES_AND_RATES:
+            found.append("for sensors")
+        else:
+            found.append(kinds.get(own.name, "not used"))
+    return found
+
+
+def located(study: OpenStudy, problem: InputProblem) -> ForPage:
+    """Return a problem with its row and its column in the grid, if it has those."""
+    message = in_page_words(problem.message)
+    if problem.file == STUDY:
+        return {"message": message, "place": problem.place, "inStudy": True}
+    row = problem.row - 1 if isinstance(problem.row, int) else None
+    parts = [] if row is None else [study.rows[row][0] or f"row {row + 1}"]
+    return {
+        "message": message,
+        "place": ", ".join([*parts, *filter(None, [problem.column])]),
+        "row": row,
+        "column": study.column(problem.column) if problem.column else None,
+    }
