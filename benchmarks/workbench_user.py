@@ -7,9 +7,11 @@ import sys
 LAPTOP = {"width": 1366, "height": 768}
 
 
-def chromium():
+def launched(playwright):
+    """Return the computer's own Chromium, or None if it has none."""
     names = ("chromium", "chromium-browser", "google-chrome")
-    return next(filter(None, map(shutil.which, names)), None)
+    path = next(filter(None, map(shutil.which, names)), None)
+    return path and playwright.chromium.launch(executable_path=path)
 
 
 class Server:
@@ -27,7 +29,7 @@ class Server:
 class User:
     """`faults` gathers the page's errors, and any request that goes elsewhere than its server."""
 
-    def __init__(self, browser, server, patience=90):
+    def __init__(self, browser, server, patience=15):
         context = browser.new_context(viewport=LAPTOP)
         context.grant_permissions(["clipboard-read", "clipboard-write"])
         self.page, self.faults, self.origins = context.new_page(), [], set()

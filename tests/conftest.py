@@ -26,3 +26,17 @@ def answer(run):
         return json.loads(out, parse_constant=pytest.fail)
 
     return parsed
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium. `.ci/run` requires it; elsewhere its tests may skip."""
+    from playwright.sync_api import sync_playwright
+
+    from benchmarks.workbench_user import launched
+
+    with sync_playwright() as playwright:
+        if not (found := launched(playwright)):
+            give_up = pytest.fail if os.environ.get("FLOWBAL_BROWSER") else pytest.skip
+            give_up("Chromium is not installed")
+        yield found

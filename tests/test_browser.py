@@ -1,30 +1,14 @@
 """The HTML report in headless Chromium. `.ci/run` requires these; elsewhere they may skip."""
 
 import hashlib
-import os
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import flowbal as fb
 from benchmarks.plants import simulated_plant
 from tests.plants import EXAMPLES, hostile_plant
 
 CIRCUIT = EXAMPLES / "circuit16.csv"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not found:
-        (pytest.fail if os.environ.get("FLOWBAL_BROWSER") else pytest.skip)(
-            "Chromium is not installed"
-        )
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
 
 
 @pytest.fixture

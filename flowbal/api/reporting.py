@@ -38,9 +38,20 @@ def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
     return subject
 
 
+def with_headlines(result: Any) -> Any:
+    """Return a reconciliation with its balance, and only the figures that its verdict needs."""
+    from reconciliation.metallurgy.propagation import with_figures
+
+    if result.sheet.components and 0 < len(result.sheet.streams) <= 2 * _FEW_STREAMS:
+        result = with_figures(result, only_main=True)
+    return with_balance(result)
+
+
 def with_balance(subject: Any) -> Any:
     """Return a reconciliation with its balance table and its matrix of sizes."""
     if type(subject).__name__ != "Reconciliation" or subject._balance is not None:
+        return subject
+    if not subject.sheet.streams:
         return subject
     tabulator = subject._tabulator()
     by_size = tabulator.by_size() if subject.sheet.quantities.size_classes else None

@@ -49,7 +49,9 @@ class Bench:
 
     @property
     def is_saved(self) -> bool:
-        return self._saved is not None and self.study.file_text() == self._saved.file_text()
+        return self._saved is not None and self.study == replace(
+            self._saved, readings=self.study.readings
+        )
 
     def edit(self, name: str, arguments: Mapping[str, Any]) -> None:
         self.change_to(self.edited(self.study, name, arguments))
@@ -61,7 +63,6 @@ class Bench:
 
     def change_to(self, study: OpenStudy) -> None:
         if study != self.study:
-            study.file_text()  # what can't be written must not become the study
             self.past.append(self.study)
             self.future.clear()
             self._become(study)

@@ -8,8 +8,7 @@ from flowbal.app.edits.drawing import marks_of_units
 from flowbal.app.edits.study_text import entry_of
 from flowbal.app.edits.what_if import cells_set_aside
 from flowbal.app.open_study import OpenStudy
-from flowbal.reports.drawing.marks import shortened
-from flowbal.reports.drawing.placing import Link, arcs_of, label_size, unit_size
+from flowbal.reports.drawing.placing import Link, arcs_of, label_size, unit_size, wrapped
 from flowsheet.io.stream_table.headings import IGNORED, heading_of
 from flowsheet.study import Positions
 
@@ -50,16 +49,16 @@ def _drawing(study: OpenStudy) -> dict[str, Any]:
         "units": [
             {
                 "name": name,
-                "label": shortened(name),
+                "label": wrapped(name),
                 "at": at,
-                "width": unit_size(name)[0],
+                "size": unit_size(name),
                 "marks": marks.get(name, []),
             }
             for name, at in units.items()
         ],
         "streams": [
             link._asdict()
-            | {"label": shortened(link.stream), "bend": bend, "end": ends.get(link.stream)}
+            | {"label": wrapped(link.stream), "bend": bend, "end": ends.get(link.stream)}
             for link, bend in zip(study.links, bends, strict=True)
         ],
     }

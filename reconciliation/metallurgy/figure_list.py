@@ -18,16 +18,17 @@ from reconciliation.metallurgy.size_figures import (
 )
 
 
-def figures_of(sheet: Flowsheet, point: Floats) -> Quotients:
+def figures_of(sheet: Flowsheet, point: Floats, *, only_main: bool = False) -> Quotients:
     """The products' figures come first, since in a large plant the others stop at a limit."""
     found, outside = Quotients(sheet, point), len(sheet.units)
     add_recoveries(found, found.into[outside])
     add_circulating_loads(found)
     add_partitions(found)
-    add_recoveries_by_size(found)
-    add_banks(found)
-    is_inner = (sheet.source != outside) & (sheet.target != outside)
-    add_recoveries(found, np.flatnonzero(is_inner).tolist())
-    add_stage_recoveries(found)
+    if not only_main:
+        add_recoveries_by_size(found)
+        add_banks(found)
+        is_inner = (sheet.source != outside) & (sheet.target != outside)
+        add_recoveries(found, np.flatnonzero(is_inner).tolist())
+        add_stage_recoveries(found)
     add_passing_sizes(found)
     return found

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.long_jobs.clock import Clock
-from flowsheet.arrays import Floats, nulled
+from flowsheet.arrays import Floats, nulled, sum_by
 from flowsheet.model import Flowsheet
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.metallurgy.determinacy import freedom_of
@@ -27,11 +27,16 @@ def with_figures(
     seed: int = 0,
     executor: Executor | None = None,
     clock: Clock | None = None,
+    *,
+    only_main: bool = False,
 ) -> Reconciliation:
-    """Add the figures to a result. Each costs one solve, and each Monte Carlo run one fit."""
+    """Add the figures to a result. Each costs one solve, and each Monte Carlo run one fit.
+
+    `only_main` keeps to the kinds that a headline can have.
+    """
     sheet, fit, warnings = result.sheet, result._fit, list(result.warnings)
     point = fit.solution.point
-    listed = figures_of(sheet, point)
+    listed = figures_of(sheet, point, only_main=only_main)
     figures = listed.figures()
     count = min(len(figures.names), int(_MOST_WORK // len(point)))
     if count < len(figures.names) or listed.is_cut:
@@ -43,8 +48,8 @@ def with_figures(
     if runs:
         ends = simulated_spread(result, runs, seed, executor, clock or Clock(math.inf), warnings)
         known = 0 * np.r_[result.variables.array("estimate")[: sheet.size], values]
-        own, simulated = np.split(ends[:, : len(known)] + known, [sheet.size], axis=1)
-        intervals = tuple(map(Spread, result.variables.column("tag"), *map(nulled, own)))
+        of_variables, simulated = np.split(ends[:, : len(known)] + known, [sheet.size], axis=1)
+        intervals = tuple(map(Spread, result.variables.column("tag"), *map(nulled, of_variables)))
     doubts = ((slopes[:, : sheet.size] @ result._doubt.moves.T) ** 2).sum(axis=1)
     rows = []
     for row, (value, lower, upper, simulated_sd) in enumerate(
@@ -52,7 +57,9 @@ def with_figures(
     ):
         name, sd, shares = figures.names[row], None, tuple[Contribution, ...]()
         if value is not None:
-            sd, shares = _uncertainty(sheet, fit, slopes[[row]].toarray()[0])
+            own = slice(*slopes.indptr[row : row + 2])
+            gradient = sum_by(slopes.indices[own], slopes.data[own], len(point))
+            sd, shares = _uncertainty(sheet, fit, gradient)
             sd = math.sqrt(sd**2 + doubts[row])
         rows.append(
             Figure(

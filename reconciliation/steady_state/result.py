@@ -206,6 +206,8 @@ class Reconciliation(Result[Estimate]):
     def _tabulator(self) -> "Tabulator":
         from reconciliation.metallurgy.balance import Tabulator
 
+        if not self.sheet.streams:
+            raise InputError("This study has no streams. Its variables are in to_frame().")
         values = map(self.variables.array, ("estimate", "measured", "estimate_sd"))
         return Tabulator(self.sheet, Values(*values), self._fit, self._doubt)
 

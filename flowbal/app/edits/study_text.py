@@ -22,7 +22,7 @@ _ELSEWHERE = {
 
 def set_text(study: OpenStudy, *, text: str) -> OpenStudy:
     """It must be TOML, since the other edits change it. What it says may still be faulty."""
-    document = parse_document(text, STUDY)
+    document = parse_document(text.encode(errors="replace").decode(), STUDY)
     for key in _ELSEWHERE.keys() & document.value.keys():
         document[key].fail(f"{_ELSEWHERE[key]} Remove this key.")
     for section in (*_BY_UNIT, "quantities"):

@@ -45,8 +45,8 @@ def answer(
 def warm_up() -> None:
     """Load what a balance needs, so that the first one is as quick as the rest."""
     import flowbal as fb
-    from flowbal.api.reporting import ready_to_show
+    from flowbal.api.reporting import with_headlines
 
     rows = ("a", "", "U", "9", "2"), ("b", "U", "", "", "5"), ("c", "U", "", "", "1")
     study = OpenStudy(header=("stream", "from", "to", "flow", "Cu"), rows=rows, text="rsd = 2")
-    content_of(ready_to_show(fb.reconcile(study.flowsheet("a plant"))))
+    content_of(with_headlines(fb.reconcile(study.flowsheet("a plant"))))

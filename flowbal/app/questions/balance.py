@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import flowbal as fb
-from flowbal.api.reporting import ready_to_show, with_balance
+from flowbal.api.reporting import ready_to_show, with_headlines
 from flowbal.app.open_study import STUDY, OpenStudy
 from flowbal.app.questions.shown import (
     Asked,
@@ -23,6 +23,7 @@ from flowbal.app.questions.shown import (
 from flowbal.reports.content import content_of
 from flowbal.reports.plots.choice import picture
 from flowbal.reports.subjects.balance import balance_tables
+from flowbal.reports.subjects.headlines import headlines
 from flowbal.reports.subjects.performance import figure_tables
 from flowsheet.errors import InputProblem, check_choice
 from flowsheet.graph import ENDS
@@ -32,6 +33,7 @@ from reconciliation.steady_state.balance_sheet import VIEWS
 
 METHODS = ("least-squares", "robust", "bayes", "eliminate")
 _MOST_PROBLEMS = 200
+_STATES = {True: "passed", False: "failed", None: "unchecked"}  # by the global test
 _ROLES = {
     "sd": "error, absolute",
     "rsd": "error, %",
@@ -54,7 +56,7 @@ def reconciled_as_shown(sheet: fb.Flowsheet, method: str, basis: float | None) -
 
 @lru_cache(2)
 def reconciled(asked: Asked, method: str, basis: float | None) -> Any:
-    return with_balance(ready_to_show(reconciled_as_shown(sheet_of(asked), method, basis)))
+    return with_headlines(reconciled_as_shown(sheet_of(asked), method, basis))
 
 
 @lru_cache(2)
@@ -143,31 +145,41 @@ def _result(asked: Asked, result: fb.Reconciliation) -> ForPage:
         if sheet.instrument(reading) not in cleared
     ]
     flows = result.variables.array("estimate")[sheet.layout[:, 0]].tolist()
-    return _about(result, content_of(result).verdict) | {
-        "state": "failed" if result.has_failed() else "passed" if passed else "unchecked",
+    figures, verdict = list(headlines(result)), content_of(result).verdict
+    verdict = [own for own in verdict if own not in figures and not own.startswith("The readings ")]
+    return _about(result, verdict) | {
+        "headlines": figures,
+        "state": "suspect" if passed and result.has_failed() else _STATES[passed],
         "suspects": [cell for cell in suspects if cell],
         "flows": dict(zip(sheet.streams, flows, strict=True)),
         "flowUnit": sheet.quantities[0].unit_of_measure,
     }
 
 
+@lru_cache(1)
+def _in_full(result: fb.Reconciliation) -> Any:
+    return ready_to_show(replace(result, figures=None), in_full=True)
+
+
 def _tables(result: fb.Reconciliation, tab: str, view: str) -> list[ForPage]:
     if tab == "balance":
         own = balance_tables(result)[VIEWS.index(view) :: len(VIEWS)]
-        variables = content_of(result).tables[0]
-        rows = variables.rows[result.sheet.layout.size : result.sheet.size]
-        return tables_of([*own, replace(variables, title="The study's variables", rows=rows)])
+        if result.sheet.size > result.sheet.layout.size:
+            variables = content_of(result).tables[0]
+            rows = variables.rows[result.sheet.layout.size : result.sheet.size]
+            own.append(replace(variables, title="The study's variables", rows=rows))
+        return tables_of(own)
     if tab == "recoveries":
-        return tables_of(figure_tables(ready_to_show(result, in_full=True)))
+        return tables_of(figure_tables(_in_full(result)))
     if tab == "details":
-        whole = content_of(ready_to_show(result, in_full=True), in_full=True).tables
+        whole = content_of(_in_full(result), in_full=True).tables
         figures = {table.title for table in figure_tables(result)}
         return tables_of(table for table in whole if table.title not in {*figures, "Balances"})
     return []
 
 
 def _plots(result: fb.Reconciliation) -> list[ForPage]:
-    plots = content_of(ready_to_show(result, in_full=True), in_full=True).plots
+    plots = content_of(_in_full(result), in_full=True).plots
     return [image(caption, picture(subject, "svg", kind)) for caption, subject, kind in plots]
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 import flowbal as fb
-from flowbal.app.questions.balance import reconciled, sample_columns
-from flowbal.app.questions.shown import Asked, ForPage, sentences
+from flowbal.app.questions.balance import reconciled_as_shown, sample_columns
+from flowbal.app.questions.shown import Asked, ForPage, sentences, sheet_of
 from flowbal.reports.subjects.verdict import verdict_on
 from reconciliation.faults.records import Cause, Explanation
 
@@ -12,7 +12,7 @@ _MOST_EXPLANATIONS = 4
 
 
 def diagnosis(asked: Asked, *, basis: float | None = None) -> ForPage:
-    result = reconciled(asked, "robust", basis)
+    result = reconciled_as_shown(sheet_of(asked), "robust", basis)
     best = result.next_measurement
     return {
         "verdict": sentences(verdict_on(result)[:1]),

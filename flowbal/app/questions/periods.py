@@ -21,6 +21,7 @@ from flowbal.reports.plots.trend import trend_picture
 from flowbal.reports.subjects.periods import without_periods
 from flowbal.reports.subjects.verdict import test_line
 from flowsheet.errors import check_choice
+from reconciliation.statistical_tests import GlobalTest
 
 
 def over_periods(asked: Asked, method: str, every: str, dates: str, decimal: str) -> Any:
@@ -67,7 +68,7 @@ def periods(
         "count": result.count,
         "number": number,
         "label": period.label,
-        "test": period.error or f"Global test {test_line(period.global_test)}.",
+        "test": period.error or _about_test(period.global_test),
         "tags": tags,
         "tag": tag,
         "marks": stream_marks(period) if period.converged else {},
@@ -82,8 +83,15 @@ def periods(
         own = ("Instrument health", "Frozen signals")
         tables = [table for table in without_periods(result).tables if table.title in own]
         plots = [image("Bias over time", picture(result, "svg", "health"))] if result.health else []
-        return shown | {"tables": tables_of(tables), "plots": plots}
+        verdict = content.verdict[: len(result.health or ()) or 1]
+        return shown | {"verdict": verdict, "tables": tables_of(tables), "plots": plots}
     return shown | {"tables": tables_of(without_periods(result).on_screen)}
+
+
+def _about_test(test: GlobalTest) -> str:
+    if test.passed is None:
+        return "Global test: this period has none of its own."
+    return f"Global test {test_line(test)}."
 
 
 def _value(row: dict[str, Any]) -> dict[str, str]:

@@ -106,7 +106,7 @@ def stream_marks(subject: Any) -> dict[str, ForPage]:
     marks = marks_of(subject, list(range(len(streams))), "flow") if streams else []
     return {
         name: {
-            "lines": own.lines[1:],
+            "lines": _in_short(own.lines[1:]),
             "status": own.status,
             "isRead": own.is_read,
             "isSuspect": own.is_suspect,
@@ -114,6 +114,12 @@ def stream_marks(subject: Any) -> dict[str, ForPage]:
         }
         for name, own in zip(streams, marks, strict=True)
     }
+
+
+def _in_short(lines: list[str]) -> list[str]:
+    """The grid shows which readings are suspect, and the balance has the water's uncertainty."""
+    kept = [line for line in lines if not line.startswith("suspect")]
+    return kept[:1] + [line.partition(" ±")[0] for line in kept[1:]]
 
 
 def image(caption: str, svg: bytes) -> ForPage:

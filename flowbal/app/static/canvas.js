@@ -13,13 +13,14 @@ const STATUSES = {
 const FONT = "system-ui, sans-serif";
 const rule = (selector, style) => ({ selector, style });
 const STYLE = [
-  rule(".unit", { shape: "round-rectangle", width: "data(width)", height: 36, label: "data(label)", "text-valign": "center", "text-wrap": "wrap", "font-size": 13, "font-weight": 600, "font-family": FONT, color: "#14202b", "background-color": "#eef3f8", "border-width": 1.5, "border-color": "#1f3b57", "min-zoomed-font-size": 4 }),
+  rule(".unit", { shape: "round-rectangle", width: "data(width)", height: "data(height)", label: "data(label)", "text-valign": "center", "text-wrap": "wrap", "font-size": 13, "font-weight": 600, "font-family": FONT, color: "#14202b", "background-color": "#eef3f8", "border-width": 1.5, "border-color": "#1f3b57", "min-zoomed-font-size": 4 }),
   rule(".mill", { shape: "barrel" }),
   rule(".splitter", { shape: "hexagon" }),
   rule(".stock", { shape: "bottom-round-rectangle" }),
   rule(".end", { width: 9, height: 9, "background-color": "#fff", "border-width": 1.5, "border-color": "#57606a" }),
   rule("edge", { "curve-style": "unbundled-bezier", "control-point-distances": "data(bend)", "control-point-weights": 0.5, "edge-distances": "node-position", width: 2, "line-color": "#57606a", "target-arrow-color": "#57606a", "target-arrow-shape": "triangle", "arrow-scale": 1.1, label: "data(label)", "text-wrap": "wrap", "font-size": 12.5, "font-family": FONT, "line-height": 1.15, color: "#1b1f23", "text-background-color": "#fff", "text-background-opacity": 0.92, "text-background-padding": 2, "text-events": "yes", "min-zoomed-font-size": 4 }),
-  rule(":loop", { "control-point-distances": 50 }),
+  rule("edge[bend = 0]", { "curve-style": "straight" }),
+  rule(":loop", { "curve-style": "bezier", "control-point-distances": 50 }),
   ...Object.entries(STATUSES).map(([status, [colour, dashes]]) =>
     rule(`.${status}`, { "line-color": colour, "target-arrow-color": colour, ...(dashes.length && { "line-style": "dashed", "line-dash-pattern": dashes }) })),
   rule(".suspect", { color: "#b34700", "font-weight": 700 }),
@@ -54,7 +55,7 @@ export function startCanvas(instance) {
   on("answer", mark);
   on("overlay", mark);
   on("selected", highlight);
-  on("opened", fit);
+  on("opened", firstView);
   fill(byId("legend"), Object.entries(STATUSES).map(([status]) => make("span", { className: `key ${status}` }, status)));
 }
 
@@ -62,7 +63,17 @@ export function fit() {
   isFitted = true;
   cy.fit(undefined, 18);
   if (cy.zoom() > 1.1) cy.zoom(1.1).center();
+  const larger = Math.min(Math.max(0.65 / cy.zoom(), 1), 1.2); // small print needs all the room it has
+  if (larger !== cy.data("print")) cy.data("print", larger).style([...STYLE, rule("edge", { "font-size": 12.5 * larger })]);
   if (cy.nodes().empty()) cy.viewport({ zoom: 1, pan: { x: 0, y: 0 } });
+}
+
+// A plant that would be unreadable as a whole is shown from its first unit on.
+function firstView() {
+  fit();
+  if (cy.zoom() > 0.2) return;
+  isFitted = false;
+  cy.zoom(0.7).center(cy.nodes(".unit").first()).panBy({ x: -cy.width() / 3, y: 0 });
 }
 
 export async function addUnit(at) {
@@ -98,9 +109,10 @@ function draw(before) {
   const { units, streams } = page.study;
   const wanted = new Map();
   const want = (id, classes, data, at) => wanted.set(id, { classes, data: { id, ...data }, position: at && { x: at[0], y: at[1] } });
-  for (const { name, label, at, width, marks } of units) {
+  for (const { name, label, at, size, marks } of units) {
     const text = marks.length ? `${label}\n(${marks.join(", ")})` : label;
-    want(`unit ${name}`, ["unit", ...marks], { what: { unit: name }, name: text, label: text, width: Math.max(width, 28 + 7 * marks.join(", ").length) }, at);
+    const [width, height] = marks.length ? [Math.max(size[0], 36 + 8 * marks.join(", ").length), size[1] + 12] : size;
+    want(`unit ${name}`, ["unit", ...marks], { what: { unit: name }, name: text, label: text, width, height }, at);
   }
   for (const { stream, source, target, label, bend, end } of streams) {
     const [what, loose] = [{ stream }, `end ${stream}`];
@@ -121,7 +133,7 @@ function draw(before) {
   if (page.answer) mark();
   else byId("canvas").classList.add("stale");
   highlight("canvas");
-  if (!before || (isFitted && count !== wanted.size) || wanted.size > count + 4) fit();
+  if (!before || (isFitted && count !== wanted.size) || wanted.size > count + 4) firstView();
 }
 
 function mark() {

@@ -78,7 +78,7 @@ export function table({ title, columns, rows, stacks, total }) {
   }
   const headings = columns.map(([heading], place) => {
     const [, name, unit] = stacks[place] ?? ["", heading, ""];
-    return make("th", { className: classes[place], scope: "col" }, name, unit && make("small", {}, ` ${unit}`));
+    return make("th", { className: classes[place], scope: "col" }, name ? [name, unit && make("small", {}, ` ${unit}`)] : unit);
   });
   const over = groups.map(({ name, span }) => make("th", { colSpan: span, className: name ? "group" : "" }, name));
   const body = make("tbody");

@@ -14,9 +14,7 @@ let columnsShown = "";
 
 export function startGrid(api) {
   grid = api;
-  const theme = grid.getGridOption("theme");
   grid.updateGridOptions({
-    theme: theme?.withParams?.({ fontFamily: "inherit", fontSize: 13, headerFontSize: 12, spacing: 4, accentColor: "#0072b2", wrapperBorder: false, wrapperBorderRadius: 0, columnBorder: true, headerBackgroundColor: "#f3f6f9" }) ?? theme,
     rowHeight: 25,
     headerHeight: 40,
     readOnlyEdit: true,
@@ -43,6 +41,13 @@ export function startGrid(api) {
   on("study", showRows);
   on("answer", showMarks);
   on("selected", showSelection);
+  on("opened", () => {
+    focus = anchor = null;
+    grid.clearFocusedCell();
+    grid.ensureIndexVisible(0);
+    grid.ensureColumnVisible("1");
+    showCellTools();
+  });
   on("cell", ({ row, column }) => focusCell(row ?? 0, column ?? 0));
 }
 
@@ -60,14 +65,21 @@ function typeCell(node, row, column, text) {
   return edit("type_cell", { row, column, text });
 }
 
+const ruler = document.createElement("canvas").getContext("2d");
+function widthOf(text, font) {
+  ruler.font = `${font} system-ui, sans-serif`;
+  return ruler.measureText(text).width;
+}
+
 function showColumns() {
   const { header, rows } = page.study;
-  const state = JSON.stringify(header.map((heading) => [heading, takenAs.get(heading)]).concat(rows.length && Math.max(...rows.map(([name]) => name.length))));
+  const state = JSON.stringify(header.map((heading, column) => [heading, takenAs.get(heading), Math.max(5, ...rows.map((row) => row[column].length))]));
   if (state === columnsShown || grid.getEditingCells().length) return;
   columnsShown = state;
   const definitions = header.map((heading, column) => {
     const kind = takenAs.get(heading) ?? "";
-    const longest = Math.max(heading.length + 1, kind.length - 1, column < 3 ? 8 : 5, ...rows.slice(0, 200).map((row) => row[column].length));
+    const cells = rows.slice(0, 200).map((row) => widthOf(row[column], "13px") + (column > 2 ? 7 : 0));
+    const widest = Math.max(widthOf(heading, "600 12px"), widthOf(kind, "11px"), column < 3 ? 50 : 40, ...cells);
     const markOf = ({ node }) => marks.get(`${node.rowIndex},${column}`);
     const classes = ["problem", "suspect", "aside"].map((name) => [name, (cell) => markOf(cell)?.name === name]);
     return {
@@ -78,7 +90,7 @@ function showColumns() {
       tooltipValueGetter: (cell) => markOf(cell)?.text,
       cellClassRules: { ...Object.fromEntries(classes), "in-block": ({ node }) => inBlock(node.rowIndex, column) },
       cellClass: column > 2 && kind !== "not used" ? "n" : undefined,
-      width: Math.min(Math.round(16 + 6.9 * longest), 190),
+      width: Math.min(Math.ceil(widest) + 15, 190),
       pinned: column === 0 ? "left" : null,
       editable: true,
       sortable: false,

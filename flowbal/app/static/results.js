@@ -10,6 +10,7 @@ const STATES = {
   audit: "Audit: no readings yet",
   passed: "✓ The readings agree",
   failed: "▲ The readings disagree",
+  suspect: "▲ A reading stands out",
   unchecked: "○ Balanced, with no check",
   problems: "⚠ Something needs mending",
   unsolved: "⚠ No balance was found",
@@ -70,11 +71,13 @@ function openTab(name) {
   }
   page.overlay = null;
   fill(byId("tab"));
+  byId("tab").scrollTo(0, 0);
   fill(byId("tab-tools"), TABS[tab].tools?.());
   if (!page.study) return;
   tell("overlay");
   refresh();
   showTab();
+  if (isCurrent()) showVerdict();
 }
 
 function wanted() {
@@ -96,7 +99,7 @@ async function refresh() {
   if (!TABS[tab].isOwn) showTab();
   tell("answer");
   showStaleness();
-  if (page.answer.state === "failed") await diagnose();
+  if (isSuspicious()) await diagnose();
 }
 
 function showStaleness() {
@@ -107,6 +110,7 @@ function showStaleness() {
   byId("state").textContent = isStale ? "Working…" : STATES[page.answer.state];
 }
 
+const isSuspicious = () => ["failed", "suspect"].includes(page.answer.state);
 const diagnosisKey = () => `${page.study.key} ${page.basis}`;
 async function diagnose() {
   const own = diagnosisKey();
@@ -128,7 +132,7 @@ function causeLine({ text, streams, remedy }) {
 
 // The likeliest causes, or why there are none yet.
 function causes() {
-  if (page.answer.state !== "failed") return [];
+  if (!isSuspicious()) return [];
   if (diagnosis?.about !== diagnosisKey() || diagnosis.isRunning) return [note("Looking for the cause…")];
   if (!diagnosis.explanations) return [make("p", {}, diagnosis.error ?? "The search for a cause was cancelled. ", button("Look again", () => ((diagnosis = null), diagnose())))];
   const best = diagnosis.explanations[0]?.causes ?? [];
@@ -136,11 +140,12 @@ function causes() {
 }
 
 function showVerdict() {
-  const { state, problems = [], count, findings = [], verdict, warnings, lacksFlow } = page.answer;
+  const { state, problems = [], count, findings = [], headlines, verdict, warnings, lacksFlow } = page.answer;
   const link = (text, onclick) => button(text, onclick, { className: "link" });
   const basis = make("input", { type: "checkbox", checked: !!page.basis, onchange: ({ target }) => ((page.basis = target.checked ? 100 : null), refresh()) });
   fill(
     byId("verdict-text"),
+    tab === "periods" && page.study.readings.length > 0 && note("This is about the table above. The periods are on the right."),
     state === "empty" && note("Draw the plant, and see what its instruments would reveal. The balance follows as you type readings."),
     state === "cancelled" && button("Work it out", () => ((page.answer = null), refresh())),
     problems.map((own) => make("p", { className: "bad" }, own.place && [link(own.place, () => (own.inStudy ? tell("tab", "study") : tell("cell", own))), ": "], own.message)),
@@ -148,6 +153,8 @@ function showVerdict() {
     findings.slice(0, 20).map(({ units, message }) => make("p", { className: "bad" }, link("⚠ Show", () => select({ unit: units[0] }, "results")), " ", message)),
     causes(),
     lacksFlow && make("label", {}, basis, "Feed as 100: no flow is measured"),
+    state === "failed" && page.method === "least-squares" && make("p", {}, "Until the cause is mended, don't rely on these numbers."),
+    lines(headlines, state === "failed" ? "" : "headline"),
     !problems.length && lines(verdict),
     lines(warnings, "warning"),
   );
@@ -176,7 +183,7 @@ function auditContent() {
 function suspectsContent() {
   if (!page.answer.tables) return waiting();
   if (page.answer.state === "unchecked") return note("No reading is checked by another, so a fault would go unseen.");
-  if (page.answer.state !== "failed") return note("No reading is suspect.");
+  if (!isSuspicious()) return note("No reading is suspect.");
   if (diagnosis?.about !== diagnosisKey() || !diagnosis.explanations?.length) return causes();
   const ranked = diagnosis.explanations.map(({ likelihood, objective, causes: own }, place) => [
     make("h3", {}, place ? `Or else (${likelihood < 0.001 ? "under 0.001" : likelihood.toPrecision(2)} times as likely)` : "The likeliest explanation", make("small", {}, ` leaves a chi-square of ${objective.toFixed(1)}`)),

@@ -3,7 +3,7 @@
 import { button, choice, dialog, field, lines, make, note, numberIn, tables } from "./dom.js";
 import { ask, edit, on, page, tell } from "./server.js";
 
-const GOALS = [["observe", "know"], ["tolerate", "survive one failure in"], ["detect", "detect faults in"], ["precision", "reach a precision in"]];
+const GOALS = [["observe", "observe"], ["tolerate", "survive one failure in"], ["detect", "detect faults in"], ["precision", "reach a precision in"]];
 const tags = make("input", { placeholder: "every flow", size: 14, title: "Streams or tags such as feed.Cu, between commas", "aria-label": "Which variables" });
 const [target, error] = ["2", "2"].map((value) => make("input", { value, size: 2, inputMode: "decimal" }));
 const precision = make("span", { hidden: true }, field("of", target, "%"), field("Error of a new sensor", error, "%"));
@@ -40,7 +40,7 @@ async function find() {
 on("meter", async (stream) => {
   const known = page.answer?.flows?.[stream];
   const percent = make("input", { value: "2", inputMode: "decimal", required: true });
-  const flow = make("input", { value: typeof known === "number" ? Number(known.toPrecision(8)) : "", inputMode: "decimal", placeholder: "if you know it" });
+  const flow = make("input", { value: typeof known === "number" ? Number(known.toPrecision(5)) : "", inputMode: "decimal", placeholder: "if you know it" });
   const body = [field("Its error", percent, "%"), field("Expected flow", flow, page.answer?.flowUnit)];
   if (!(await dialog(`Try a meter on ${stream}`, body, ["Try it"]).closed)) return;
   const content = { stream, percent: numberIn(percent), flow: numberIn(flow) };

@@ -46,13 +46,16 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
     column, count = sheet.quantities.index(quantity), sheet.readings.count(sheet.size)
     read = np.full(sheet.size, np.nan)
     read[sheet.readings.variable] = sheet.readings.value
-    found = []
+    found, every = [], None
+    if not isinstance(subject, FlowStatuses):
+        is_whole = 2 * len(streams) > len(sheet.streams)  # then rows are far quicker all at once
+        every = list(subject.variables.rows()) if is_whole else subject.variables.rows()
     for stream in streams:
         variables = sheet.layout[stream].tolist()
         rows: list[dict[str, Any]] = (
             [{"status": subject.statuses[stream]}] * len(variables)
-            if isinstance(subject, FlowStatuses)
-            else [vars(subject.variables[v]) for v in variables]
+            if every is None
+            else [every[v] for v in variables]
         )
         lines = [shortened(sheet.streams[stream]), _value(rows[column], read[variables[column]])]
         if WATER in sheet.quantities and not column:

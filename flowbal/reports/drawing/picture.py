@@ -12,7 +12,7 @@ from flowbal.printable import printable
 from flowbal.reports.drawing.from_balance import as_boxes, as_sankey
 from flowbal.reports.drawing.layout import Arrangement, Point, Size
 from flowbal.reports.drawing.marks import Marks, marks_of, sheet_of, shortened
-from flowbal.reports.drawing.placing import Arc, Link, arcs_of, unit_size, with_all_placed
+from flowbal.reports.drawing.placing import Arc, Link, arcs_of, unit_size, with_all_placed, wrapped
 from flowbal.reports.drawing.shapes import (
     Line,
     Polygon,
@@ -157,11 +157,12 @@ class Drawing:
         weights: list[float],
     ) -> None:
         margin = 8 + max(text_width(own.lines[0] + "… ", 9) for own in marks)
-        layout = Arrangement(source, target, list(map(unit_size, names)), labels, weights, margin)
+        sizes = [(max(text_width(shortened(name), 12, True) + 18, 44), 34.0) for name in names]
+        layout = Arrangement(source, target, sizes, labels, weights, margin)
         streams = zip(layout.routes(), marks, weights, (source == target).tolist(), strict=True)
         self._streams = [list(along_route(*own)) for own in streams]
         self._units = [
-            _unit(name, (box.x, box.y), (box.width, 2 * box.above))
+            _unit(shortened(name), (box.x, box.y), (box.width, 2 * box.above))
             for name, box in zip(names, layout.units, strict=True)
         ]
         self._size = layout.width, layout.height
@@ -178,7 +179,7 @@ class Drawing:
         units = {name: placed.units[name] for name in sheet.units}
         links = [own if any(own[1:]) else own._replace(source=names[0]) for own in links]
         placed = with_all_placed(links, Positions(units, placed.ends))
-        spread = max(float(np.median([height for _, height in labels])) / 50, 1.0)
+        spread = max(float(np.median([height for _, height in labels])) / 50, 1.15)
         placed = Positions(
             *({n: (x * spread, y * spread) for n, (x, y) in own.items()} for own in placed)
         )
@@ -195,14 +196,14 @@ class Drawing:
             list(
                 along_arc(
                     Arc(shifted(arc.start), shifted(arc.end), arc.bend),
-                    own,
+                    own._replace(lines=[wrapped(link.stream), *own.lines[1:]]),
                     weight,
                     boxes=(sizes[link.source], sizes[link.target]),
                 )
             )
             for link, arc, own, weight in zip(links, arcs, marks, weights, strict=True)
         ]
-        self._units = [_unit(n, shifted(placed.units[n]), sizes[n]) for n in sheet.units]
+        self._units = [_unit(wrapped(n), shifted(placed.units[n]), sizes[n]) for n in sheet.units]
         right, bottom = points.max(axis=0).tolist()
         self._size = shifted((right + float(margin[0]), bottom + 30))
 
@@ -305,7 +306,7 @@ def _caption(sheet: Flowsheet, quantity: str, marks: list[Marks]) -> str:
 def _unit(name: str, middle: Point, size: Size) -> list[Shape]:
     (x, y), signs = middle, ((-1, -1), (1, -1), (1, 1), (-1, 1))
     corners = [(x + a * size[0] / 2, y + b * size[1] / 2) for a, b in signs]
-    return [
-        Polygon(corners, "#f1f5f9", "#1f3b57"),
-        Text(x, y + 4.3, shortened(name), 12, bold=True),
-    ]
+    lines = name.split("\n")
+    top = y + 4.3 - 7 * (len(lines) - 1)
+    texts = (Text(x, top + 14 * number, line, 12, bold=True) for number, line in enumerate(lines))
+    return [Polygon(corners, "#f1f5f9", "#1f3b57"), *texts]

@@ -6,6 +6,7 @@ its label clear of the units and of the other labels.
 
 import itertools
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -19,7 +20,8 @@ from flowsheet.errors import InputError
 from flowsheet.study import Positions
 
 _STEP = (190.0, 80.0)  # from a unit to the next
-_STUB = 150.0  # from a unit to a loose end
+_LINE = 12  # letters
+_STUB = 160.0  # from a unit to a loose end
 _BENDS = np.array([0, 50, -50, 90, -90, 130, -130, 180, -180, 240, -240, 320, -320], dtype=float)
 _ALONG = np.linspace(0.1, 0.9, 17)[:, None]
 
@@ -48,13 +50,29 @@ class Arc(NamedTuple):
         return float(x), float(y)
 
 
+def wrapped(name: str) -> str:
+    """Break a name between its words, so that a plant of some size still fits a screen.
+
+    >>> wrapped("Pb scavenger conc").splitlines(), wrapped("final_tails_box").splitlines()
+    (['Pb scavenger', 'conc'], ['final_tails_', 'box'])
+    """
+    lines = [""]
+    for word in re.findall(r"[^ _-]*[ _-]*", shortened(name)):
+        if lines[-1] and word and len((lines[-1] + word).rstrip()) > _LINE:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.strip() for line in lines)
+
+
 def unit_size(name: str) -> Size:
-    return max(text_width(shortened(name), 12, True) + 18, 44), 34.0
+    lines = wrapped(name).split("\n")
+    return max(*(text_width(own, 12, True) + 16 for own in lines), 44), 20.0 + 14 * len(lines)
 
 
 def label_size(stream: str) -> Size:
     """Return the room for a stream's name, with its flow beneath."""
-    return max(text_width(shortened(stream), 11), 72.0), 30.0
+    lines = wrapped(stream).split("\n")
+    return max(*(text_width(own, 12) + 8 for own in lines), 80.0), 16.0 + 14 * len(lines)
 
 
 def with_all_placed(links: Sequence[Link], known: Positions, *, afresh: bool = False) -> Positions:
@@ -102,16 +120,21 @@ def _laid_out(links: Sequence[Link], names: list[str], loose: Iterable[str]) -> 
         spots = [(k % width * 2 * _STEP[0], k // width * 3 * _STEP[1]) for k in range(len(names))]
         routes = []
     else:
-        spots, routes = [(box.x, box.y) for box in layout.units], layout.routes()
+        spots, routes = [_squarer((box.x, box.y)) for box in layout.units], layout.routes()
     units, ends = dict(zip(names, spots, strict=True)), {}
     for link, route in zip(links, routes, strict=False):
         if link.is_loose:
-            x, y = route.pieces[-1][-1][1] if link.source else route.pieces[0][0][0]
+            x, y = _squarer(route.pieces[-1][-1][1] if link.source else route.pieces[0][0][0])
             unit = units[link.source or link.target]
-            ends[link.stream] = x - unit[0], y - unit[1]
+            ends[link.stream] = round(x - unit[0] + (18 if link.source else -18)), y - unit[1]
     for place, name in enumerate(sorted(loose)):
         units[name] = place * _STEP[0], -_STEP[1]
     return Positions(units, ends)
+
+
+def _squarer(point: Point) -> Point:
+    """Arcs need less width than the layers' level lines, and more height."""
+    return round(0.92 * point[0]), round(1.3 * point[1])
 
 
 def _ends_of(link: Link, positions: Positions) -> tuple[Point, Point]:

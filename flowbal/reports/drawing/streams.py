@@ -102,7 +102,7 @@ def along_arc(arc: Arc, marks: Marks, weight: float, boxes: tuple[Size, Size]) -
         middle = x, y - 30
     else:
         first, last = visible_part(arc, *boxes)
-        tip, middle = arc.at(last), arc.at(0.5)
+        tip, middle = arc.at(last), arc.at(0.5 if arc.bend else (first + last) / 2)
         pace = math.dist(arc.at(last - 0.01), tip) / 0.01
         last = max(last - (_arrow_length(weight) - 1) / pace, 0.5)
         start, half, stop = (np.array(arc.at(own)) for own in (first, (first + last) / 2, last))
@@ -133,14 +133,16 @@ def _label(
         ["is_read"] if marks.is_read else []
     )
     yield from (symbol(flag, x, y + 1 * (flag == "is_suspect"), colour) for flag in flags)
+    name = marks.lines[0].split("\n")
+    lines = [*name, *marks.lines[1:]]
     if marks.is_boxed or (on_white and not marks.is_band):
-        half = max(text_width(line, SIZE, marks.is_suspect) for line in marks.lines) / 2
+        half = max(text_width(line, SIZE, marks.is_suspect) for line in lines) / 2
         half, bottom = half + 6 * marks.is_boxed, y - max(weight / 2, 3) - 2
-        top = bottom - LEADING * len(marks.lines) - 3
+        top = bottom - LEADING * len(lines) - 3
         corners = [(x - half, top), (x + half, top), (x + half, bottom), (x - half, bottom)]
         yield Polygon(corners, "white", "#b8c0c8" if marks.is_boxed else "none")
-    for number, line in enumerate(reversed(marks.lines)):
-        is_name = number == len(marks.lines) - 1
+    for number, line in enumerate(reversed(lines)):
+        is_name = number >= len(lines) - len(name)
         ink = (
             _SUSPECT
             if marks.is_suspect
