@@ -38,6 +38,9 @@ bench: .venv/.peers
 bench-surveys: .venv/.peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.survey_accuracy
 
+bench-process: .venv/.peers
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.process
+
 bench-workbench: .venv/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.workbench
 

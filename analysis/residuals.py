@@ -234,6 +234,12 @@ class _OfPlant(_Writer):
 
     def __init__(self, sheet: Flowsheet) -> None:
         super().__init__()
+        if sheet.study.energy or sheet.study.chemistry:
+            raise InputError(
+                "symbolic residuals cover balances with no heat or reactions. The audit lists this "
+                "plant's redundancy equations.",
+                sheet.name,
+            )
         self._sheet, self._balances = sheet, balances_of(sheet)
         self.count, self.columns = int((self._balances.row_of >= 0).sum()), sheet.tags()
         self._labels, self._measured = self._balances.labels(), sheet.readings.count(sheet.size) > 0

@@ -2,7 +2,16 @@
 
 import math
 
-from flowsheet.measures import GRADE, MASS, amount_unit, is_rate, measure_of, time_unit, whole_in
+from flowsheet.measures import (
+    GRADE,
+    MASS,
+    MOLES,
+    amount_unit,
+    is_rate,
+    measure_of,
+    time_unit,
+    whole_in,
+)
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Quantity
 
@@ -25,6 +34,9 @@ def content_unit(of_flow: str | None, assay: Quantity) -> tuple[float, str | Non
     is_by_mass = content is not None and content.dimension == GRADE
     if is_by_mass and whole <= 100 and (carrier is None or carrier.dimension == MASS):
         return 1 / whole, of_flow
+    is_molar = carrier is not None and carrier.dimension in (MOLES, "normal volume")
+    if is_molar and whole <= 100 and (not is_by_mass or assay.unit_of_measure == "%"):
+        return 1 / whole, of_flow
     if carrier and content and content.dimension == f"{MASS}/{carrier.dimension}":
         is_ounces = "oz" in (own := (assay.unit_of_measure or "").casefold()) or own == "opt"
         unit = "troy oz" if is_ounces else "g" if is_by_mass else "kg"
@@ -42,3 +54,13 @@ def unit_of_total(sheet: Flowsheet, quantity: Quantity) -> str | None:
     if quantity.is_amount:
         return unit
     return unit and quantity.unit_of_measure and f"{unit} × {quantity.unit_of_measure}"
+
+
+def units_of_totals(sheet: Flowsheet) -> list[str | None]:
+    """Return the same by variable. A duty is summed over the flows' own unit of time."""
+    units = [unit_of_total(sheet, quantity) for quantity in sheet.quantities] * len(sheet.streams)
+    rate = sheet.quantities[0].unit_of_measure
+    time = time_unit(rate) if rate and is_rate(rate) and sheet.study.period_length else "periods"
+    for duty in sheet.layout[sheet.is_heat, 0].tolist():
+        units[duty] = f"{sheet.units_of_measure[duty]} × {time}"
+    return units

@@ -16,7 +16,7 @@ from flowsheet.description import Description, Dialect
 from flowsheet.display import Shown
 from flowsheet.errors import InputError, Origin, Place
 from flowsheet.graph import digraph, incidence_matrix
-from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
+from flowsheet.quantities import FLOW, WHERE_IN_USE, Kind, Quantities, Quantity
 from flowsheet.readings import Readings
 from flowsheet.study import Study
 from flowsheet.wording import counted, suggestion
@@ -24,6 +24,9 @@ from flowsheet.wording import counted, suggestion
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
+
+    from flowsheet.process.heat import Phase, StreamFluids
+    from flowsheet.process.volumes import Volumes
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,8 @@ class Flowsheet(Shown):
     dialect: Dialect = field(default_factory=Dialect)  # of the table's file
     emptiness: Emptiness | None = None  # None until it is worked out, and if there is none
     basis: float | None = None  # what the feeds sum to, where no flow is measured
+    fluids: StreamFluids | None = None  # if its energy is balanced
+    volumes: Volumes | None = None  # if it has meters of volume
 
     def __repr__(self) -> str:
         return f"<Flowsheet {self.name}: {self.describe()}>"
@@ -100,11 +105,13 @@ class Flowsheet(Shown):
 
     def describe(self) -> str:
         """Count the plant's parts, in words."""
+        reactions = self.study.chemistry.reactions if self.study.chemistry else ()
         parts = {
             "stream": self.streams,
             "unit": self.units,
             "component": self.components,
-            "study variable": self.study.names,
+            "reaction": reactions,
+            "study variable": self.study.names[len(reactions) :],
             "study equation": self.study.formulas,
         }
         return ", ".join(counted(len(items), noun) for noun, items in parts.items() if items)
@@ -117,7 +124,10 @@ class Flowsheet(Shown):
         return nx.freeze(self.to_networkx())
 
     def incidence(self) -> Sparse:
-        """Return the sparse matrix M of the graph, units by streams: +1 into a unit, -1 out."""
+        """Return the sparse matrix M of the graph, units by streams: +1 into a unit, -1 out.
+
+        A heat stream carries no material, so its column is empty.
+        """
         return incidence_matrix(self.source, self.target, units=len(self.units))
 
     def to_networkx(self) -> nx.MultiDiGraph:
@@ -125,7 +135,7 @@ class Flowsheet(Shown):
 
         An edge's attributes are the stream's cells, and the outside is the node `OUTSIDE`.
         """
-        graph = digraph(self.streams, self.units, self.source, self.target, self.table)
+        graph = digraph(self.streams, self.units, *self.ends, self.table)
         if self.description.study:
             graph.graph["study"] = self.description.copy_of_study()
         return graph
@@ -141,8 +151,71 @@ class Flowsheet(Shown):
 
     @cached_property
     def components(self) -> tuple[str, ...]:
-        """The names of the quantities beside the flow, but for properties."""
-        return tuple(own.name for own in self.quantities if own.kind != Kind.PROPERTY)[1:]
+        """The names of the quantities beside the flow, but for properties and states."""
+        others = Kind.PROPERTY, Kind.ENTHALPY, *WHERE_IN_USE
+        return tuple(own.name for own in self.quantities if own.kind not in others)[1:]
+
+    @property
+    def ends(self) -> tuple[Ints, Ints]:
+        """Each stream's source and target, those of heat streams too."""
+        return (
+            (self.fluids.source, self.fluids.target) if self.fluids else (self.source, self.target)
+        )
+
+    @cached_property
+    def is_heat(self) -> Mask:
+        """Tell, by stream, whether it carries energy alone."""
+        return self.fluids.is_heat if self.fluids else np.zeros(len(self.streams), dtype=bool)
+
+    @property
+    def is_process(self) -> bool:
+        """Whether it has heat, reactions, species or meters of volume."""
+        return bool(self.fluids or self.volumes or self.study.chemistry)
+
+    @cached_property
+    def is_wanted(self) -> Mask:
+        """Mark what has an instrument, or is in a study's equation, as streams by quantities."""
+        named = [self.readings.variable, *(own.variables for own in self.study.formulas)]
+        return mask_of(np.concatenate(named), self.size)[self.layout]
+
+    @cached_property
+    def phases(self) -> list[Phase | None]:
+        """How each stream of water is taken. It is None for any other."""
+        if self.study.energy is None:
+            return [None] * len(self.streams)
+        from flowsheet.process.states import phases_of
+
+        values = np.full(self.size, np.nan)
+        np.fmax.at(values, self.readings.variable, self.readings.value)
+        source, target = (np.where(own < len(self.units), own, -1) for own in self.ends)
+        return phases_of(
+            self.study.energy,
+            self.quantities,
+            values[self.layout],
+            self.is_wanted,
+            (source, target),
+        )
+
+    @cached_property
+    def absent(self) -> Mask:
+        """The variables that don't apply, as a heat stream's temperature or an oil's pressure."""
+        absent = np.zeros(self.size, dtype=bool)
+        if not self.is_process:
+            return absent
+        from flowsheet.process.states import states_in_use, volumes_in_use
+
+        used, quantities = self.is_wanted | ~self.quantities.are(*WHERE_IN_USE), self.quantities
+        if self.study.energy:
+            used |= states_in_use(self.study.energy, quantities, self.phases)
+        if self.volumes:
+            is_stated = self.volumes.solids_density is not None
+            used |= volumes_in_use(quantities, self.is_wanted, has_solids_density=is_stated)
+        if chemistry := self.study.chemistry:
+            is_converted = [own.head and own.kind in WHERE_IN_USE for own in quantities]
+            used |= np.outer(chemistry.is_complete, np.array(is_converted, dtype=bool))
+        used[self.is_heat, 1:] = False
+        absent[self.layout] = ~used
+        return absent
 
     @cached_property
     def is_amount(self) -> Mask:
@@ -184,12 +257,12 @@ class Flowsheet(Shown):
     @cached_property
     def void(self) -> Mask:
         """The variables that have no value at all: the shares of what doesn't flow."""
-        return self.emptiness.void if self.emptiness else np.zeros(self.size, dtype=bool)
+        return self.emptiness.void | self.absent if self.emptiness else self.absent
 
     @cached_property
     def feeds(self) -> Ints:
         """The streams that enter from the outside. An opening stock is no feed."""
-        entering = self.source == len(self.units)
+        entering = (self.source == len(self.units)) & ~self.is_heat
         return np.flatnonzero(entering & ~mask_of(self.study.stock_streams, len(entering)))
 
     @cached_property
@@ -267,6 +340,12 @@ class Flowsheet(Shown):
         for stream in self.study.stock_streams:
             of_stock = (own.stock_unit or own.unit_of_measure for own in self.quantities)
             units[stream * width : (stream + 1) * width] = of_stock
+        for stream, unit in zip(
+            np.flatnonzero(self.is_heat).tolist(),
+            self.fluids.duty_units if self.fluids else (),
+            strict=True,
+        ):
+            units[stream * width] = unit
         return units + [self.study.units_of_measure.get(name) for name in self.study.names]
 
     def identity(self) -> dict[str, list[Any]]:

@@ -37,15 +37,37 @@ class Kind(StrEnum):
     PASSING = "passing"  # the cumulative share that passes a sieve
     CLASS_ASSAY = "class_assay"  # Cu@75: the assay within a size class
     CLASS_PART = "class_part"  # Cu*75: the points of the head assay that come from that class
+    ENTHALPY = "enthalpy"  # balanced as flow × enthalpy, with heat streams and heats of reaction
+    STATE = "state"  # a temperature, pressure or density from which something else follows
+    CONVERTED_FLOW = "converted_flow"  # by volume, or by mole beside a flow by mass
+    CONVERTED_ASSAY = "converted_assay"  # in mol % beside a flow by mass, or the reverse
 
 
-AMOUNTS = (Kind.FLOW, Kind.COMPONENT_FLOW, Kind.WATER, Kind.WET)
+class Role(StrEnum):
+    """What a quantity is to the equations of heat and of volume, however its column is named."""
+
+    TEMPERATURE = "temperature"
+    PRESSURE = "pressure"
+    VAPOUR_FRACTION = "vapour_fraction"
+    ENTHALPY = "enthalpy"
+    WATER_ENTHALPY = "water_enthalpy"  # of a slurry's water
+    VOLUME_FLOW = "volume_flow"
+    DENSITY = "density"
+    SOLIDS_DENSITY = "solids_density"
+    OTHER_BASIS = "flow on the other basis"
+
+
+AMOUNTS = (Kind.FLOW, Kind.COMPONENT_FLOW, Kind.WATER, Kind.WET, Kind.CONVERTED_FLOW)
 ABOUT_WATER = (Kind.WATER, Kind.WET, Kind.SOLIDS, Kind.MOISTURE)
 GRADES = (Kind.ASSAY, Kind.MINERAL)
 SIZES = (Kind.SIZE_CLASS, Kind.PASSING)
 CHANGED_BY_MILLS = (Kind.SIZE_CLASS, Kind.CLASS_PART)
-CONDITIONS = (Kind.TEMPERATURE, Kind.PROPERTY)  # they measure no material
-_UNBALANCED = (Kind.WET, Kind.SOLIDS, Kind.MOISTURE, Kind.PASSING, Kind.CLASS_ASSAY, Kind.PROPERTY)
+CONDITIONS = (Kind.TEMPERATURE, Kind.PROPERTY, Kind.ENTHALPY, Kind.STATE)  # they are no material
+WHERE_IN_USE = (Kind.STATE, Kind.CONVERTED_FLOW, Kind.CONVERTED_ASSAY)  # not every stream has them
+_UNBALANCED = (
+    *(Kind.WET, Kind.SOLIDS, Kind.MOISTURE, Kind.PASSING, Kind.CLASS_ASSAY, Kind.PROPERTY),
+    *WHERE_IN_USE,
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +87,9 @@ class Quantity:
     size_class: str | None = None  # the class or the sieve that it belongs to
     lower_size: float | None = None  # the sieve on which that class is retained; 0 for the pan
     upper_size: float | None = None  # the sieve that it passed, if its name tells
-    head: str | None = None  # the head assay that it is a part of
+    head: str | None = None  # the head assay that it is a part of, or what it is converted to
+    role: Role | None = None
+    species: str | None = None  # what it measures, if its name adds a basis to that
 
     @property
     def is_amount(self) -> bool:
@@ -82,7 +106,7 @@ class Quantity:
         """What it would be in a pure substance; infinity if its unit doesn't tell."""
         if self.kind in (Kind.SOLIDS, Kind.MOISTURE):
             return 100.0
-        if self.kind in (*GRADES, Kind.CLASS_ASSAY):
+        if self.kind in (*GRADES, Kind.CLASS_ASSAY, Kind.CONVERTED_ASSAY):
             return whole_in(self.unit_of_measure)
         return math.inf
 
@@ -116,6 +140,7 @@ class Quantities:
         self._all = tuple(quantities)
         self.names = tuple(quantity.name for quantity in self._all)
         self._places = {name: place for place, name in enumerate(self.names)}
+        self.places = {own.role: place for place, own in enumerate(self._all) if own.role}
         self.size_unit = size_unit  # of the sieves, if their names state one
 
     def __len__(self) -> int:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from flowsheet.equations.formula import Formula
+    from flowsheet.process.chemistry import Chemistry
+    from flowsheet.process.heat import Energy
 
 
 class Stock(NamedTuple):
@@ -60,6 +62,8 @@ class Study:
     tags: Mapping[str, str] = field(default_factory=dict)  # a historian's names, and their tags
     errors: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
     positions: Positions | None = None
+    energy: Energy | None = None
+    chemistry: Chemistry | None = None
 
     @property
     def stock_streams(self) -> list[int]:

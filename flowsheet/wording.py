@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 WASTE = re.compile(r"(?i)tail|tls|reject|waste|residue|slag|discard|dump|loss")  # in a name
+ABSENT = "it does not apply to this stream"
 
 
 def listing(items: Sequence[Any], most: int = 8, name: Callable[[Any], str] = str) -> str:

@@ -184,3 +184,48 @@ class Bilinear:
         basis = linalg.null_space(self.jacobian(point) * self.truth) * self.truth[:, None]
         factor = basis @ np.linalg.pinv(np.sqrt(self.weight)[:, None] * basis, rcond=1e-10)
         return factor @ factor.T
+
+
+def agrees_with_slsqp(simulated):
+    """Check a plant of `process_plants.py` against SLSQP from the truth, and a dense covariance."""
+    from scipy.linalg import null_space, qr
+    from scipy.optimize import minimize
+
+    import flowbal as fb
+
+    tags, true = list(simulated.truth), np.array([*simulated.truth.values()])
+    read = [tags.index(tag) for tag in simulated.readings]
+    values, sd = np.array([*simulated.readings.values()]).T
+
+    def gaps(shares):
+        return np.array(simulated.equations(dict(zip(tags, shares * true, strict=True))))
+
+    def slopes(shares):
+        return np.array([gaps(shares + 1e-30j * own).imag * 1e30 for own in np.eye(len(tags))]).T
+
+    def misfit(shares):
+        scaled, gradient = ((shares * true)[read] - values) / sd, np.zeros(len(tags))
+        gradient[read] = 2 * scaled * true[read] / sd
+        return scaled @ scaled / 1e4, gradient / 1e4
+
+    size = np.linalg.norm(at_truth := slopes(np.ones(len(tags))), axis=1)
+    unit_rows = at_truth / size[:, None]
+    rows = qr(unit_rows.T, pivoting=True)[2][: np.linalg.matrix_rank(unit_rows, 1e-9)]
+    balances = {
+        "type": "eq",
+        "fun": lambda x: (gaps(x) / size)[rows],
+        "jac": lambda x: (slopes(x) / size[:, None])[rows],
+    }
+    options = {"ftol": 1e-16, "maxiter": 500}
+    found = minimize(
+        misfit, np.ones(len(tags)), jac=True, constraints=balances, method="SLSQP", options=options
+    )
+    basis = null_space(balances["jac"](found.x)) * true[:, None]
+    spread = np.linalg.norm(basis @ np.linalg.pinv(basis[read] / sd[:, None], 1e-9), axis=1)
+    result = fb.reconcile(simulated.sheet())
+    known = [place for place, tag in enumerate(tags) if result[tag].estimate is not None]
+    ours = np.array([(result[tags[k]].estimate, result[tags[k]].estimate_sd) for k in known])
+    assert len(known) > len(read)
+    assert np.isclose(result.objective, 1e4 * found.fun, rtol=1e-5, atol=1e-7)
+    assert (np.abs(ours[:, 0] - (found.x * true)[known]) < 1e-2 * spread[known]).all()
+    assert np.allclose(ours[:, 1], spread[known], rtol=1e-3)

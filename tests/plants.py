@@ -90,3 +90,9 @@ def hostile_plant():
     return fb.from_frame(
         pd.DataFrame({"stream": names, **ends, "flow": [9, *[1] * 6], "</b>&": 2.0}), rsd=2
     )
+
+
+def rows_of(text):
+    """Return an indented CSV text as a DataFrame of text."""
+    header, *rows = (line.strip().split(",") for line in text.splitlines())
+    return pd.DataFrame(rows, columns=header)

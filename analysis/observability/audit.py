@@ -25,7 +25,7 @@ from flowsheet.equations.balances import Balances
 from flowsheet.model import Flowsheet
 from flowsheet.readings import Readings
 from flowsheet.records import Records
-from flowsheet.wording import counted, listing
+from flowsheet.wording import ABSENT, counted, listing
 
 _MOST_TERMS = 3_000_000  # in all explanations together
 _MOST_SEARCHED = 400  # variables, for exact degrees under general equations
@@ -98,7 +98,7 @@ class _Auditor:
         self.graph = Aggregation(*balances.flow_ends(), len(balances.row_of), known[self.flows])
         self.explainer = Explainer(balances)
         self.terms_left = _MOST_TERMS
-        self.totals = balances.row_of[:, 0]
+        self.totals = balances.plain_row_of[:, 0]
         self.general = ~mask_of(self.totals[self.totals >= 0], jacobian.shape[0])
         self.elimination = None
         if self.general.any():
@@ -154,7 +154,7 @@ class _Auditor:
 
     def loops(self) -> dict[int, tuple[str, ...]]:
         """Return a loop of unobservable streams through each unobservable flow."""
-        graph, lost = self.graph, self.found.unobservable[self.flows]
+        graph, lost = self.graph, self.found.unobservable[self.flows] & ~self.sheet.is_heat
         forest = Forest(graph.source, graph.target, len(graph.group), lost)
         by_chord = {}
         for chord in np.flatnonzero(forest.chords).tolist():
@@ -201,6 +201,8 @@ class _Auditor:
         def explain(variable: int, status: str) -> str:
             if variable in deductions:
                 return deductions[variable].text
+            if self.sheet.absent[variable]:
+                return ABSENT
             if self.sheet.void[variable]:
                 return "what doesn't flow has no assay"
             if variable in loops:

@@ -18,7 +18,7 @@ from analysis.graphs.forest import groups_of
 from flowsheet.arrays import Mask, mask_of
 from flowsheet.equations.balances import conserved_in
 from flowsheet.model import Emptiness, Flowsheet
-from flowsheet.quantities import FLOW, GRADES, MOISTURE, SIZES, SOLIDS, WATER, WET, Kind
+from flowsheet.quantities import FLOW, GRADES, MOISTURE, SIZES, SOLIDS, WATER, WET, Kind, Role
 
 _PULP = 5.0  # percent solids, above which a reading is of pulp and not of water
 
@@ -95,22 +95,48 @@ class _ZeroTracer:
 
     def run(self) -> Emptiness:
         sheet = self._sheet
-        nothing = self._is_exactly(WET, 0)
+        nothing, converted = self._is_exactly(WET, 0), sheet.quantities.of_kind(Kind.CONVERTED_FLOW)
+        for other in converted:
+            nothing = nothing | self._is_exactly(other.name, 0)
         clear = self._is_exactly(SOLIDS, 0) | self._is_exactly(MOISTURE, 100)
         no_solids = self._spread(FLOW, nothing | clear)
         if WATER in sheet.quantities:
             self._water(no_solids, nothing)
         quantities = sheet.quantities
         of_solids = (*GRADES, Kind.TEMPERATURE, *SIZES, Kind.CLASS_ASSAY, Kind.CLASS_PART)
-        for share in quantities.of_kind(*of_solids):
+        for share in quantities.of_kind(*of_solids, Kind.CONVERTED_ASSAY):
             self._void[share.name][:] = no_solids
         self._sizes(no_solids)
         for assay in quantities.of_kind(*GRADES, Kind.CLASS_PART):
-            self._spread(assay.name, self._fixed[assay.name] == 0, no_solids)
+            others = [
+                q.name for q in quantities.of_kind(Kind.CONVERTED_ASSAY) if q.head == assay.name
+            ]
+            known = np.any(
+                [self._fixed[assay.name] == 0, *(self._is_exactly(n, 0) for n in others)], 0
+            )
+            lacking = self._spread(assay.name, known, no_solids)
+            for name in others:
+                self._fix(name, lacking, 0.0)
         is_stopped = no_solids & (self._fixed[WATER] == 0) if WATER in quantities else no_solids
         for component in quantities.of_kind(Kind.COMPONENT_FLOW):
             self._spread(component.name, is_stopped)
+        for condition in quantities.of_kind(Kind.STATE, Kind.ENTHALPY):
+            self._void[condition.name][:] = is_stopped
+        for other in converted:
+            self._fix(other.name, is_stopped, 0.0)
+        if sheet.fluids:
+            self._duties(is_stopped)
+        self._result.fixed[sheet.absent] = np.nan
         return self._result
+
+    def _duties(self, is_stopped: Mask) -> None:
+        """A shut unit's only heat stream carries nothing."""
+        sheet, ends = self._sheet, np.array(self._sheet.ends)
+        others = np.bincount(ends[:, ~is_stopped].ravel(), minlength=len(sheet.units) + 1) - 1
+        others[-1] = 1
+        enthalpy = sheet.quantities.places[Role.ENTHALPY]
+        others[[unit for unit, own in sheet.study.unconserved if own == enthalpy]] = 1
+        self._fix(FLOW, sheet.is_heat & (others[ends] == 0).any(axis=0), 0.0)
 
     def _water(self, no_solids: Mask, nothing: Mask) -> None:
         """With no solids, a stream is water alone, unless it can only carry the two together."""

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from analysis.observability.result import Deduction, RedundancyEquation, Term
-from flowsheet.equations.balances import Balances, Label
+from flowsheet.equations.balances import Balances
+from flowsheet.equations.rows import Label
+from flowsheet.quantities import Kind
 from flowsheet.wording import listing, merged_balance
 
 _MOST_NAMED = 12
@@ -59,7 +61,9 @@ class Explainer:
         balances = [label for row, label in zip(rows, labels, strict=True) if row < count]
         names = [label.name for label in labels[len(balances) :]]
         if balances:
-            kinds = [*dict.fromkeys(str(label.quantity) for label in balances)]
+            energy = [own.name for own in sheet.quantities.of_kind(Kind.ENTHALPY)]
+            words = ("energy" if own.quantity in energy else str(own.quantity) for own in balances)
+            kinds = [*dict.fromkeys(words)]
             merged = [*dict.fromkeys(str(label.unit) for label in balances)]
             names.insert(0, merged_balance(kinds, merged))
         linear = not system.nonlinear_rows[list(rows)].any()

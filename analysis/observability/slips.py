@@ -94,13 +94,13 @@ def _traps(balances: Balances, dead_end: Mask) -> Iterator[Finding]:
 
 def _islands(sheet: Flowsheet) -> Iterator[Finding]:
     """Find the parts that no stream joins to the largest one."""
-    outside = len(sheet.units)
-    inner = (sheet.source < outside) & (sheet.target < outside)
-    part = groups_of(sheet.source[inner], sheet.target[inner], outside)
+    outside, (source, target) = len(sheet.units), sheet.ends
+    inner = (source < outside) & (target < outside)
+    part = groups_of(source[inner], target[inner], outside)
     if not part.any():
         return
     apart = part != np.bincount(part).argmax()
-    end = np.minimum(sheet.source, sheet.target)  # the outside, for a stream that meets no unit
+    end = np.minimum(source, target)  # the outside, for a stream that meets no unit
     streams = _members(np.append(part, -1)[end], np.append(apart, False)[end], sheet.streams)
     for label, units in _members(part, apart, sheet.units).items():
         yield Finding(

@@ -1,20 +1,17 @@
 """A point at which a study's roots, logarithms and quotients are all defined."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flowsheet.arrays import Floats
-
-if TYPE_CHECKING:
-    from flowsheet.equations.formula import Formula
+from flowsheet.equations.equation import Equation
 
 _MOST_SWEEPS = 100
 
 
 def into_domain(
-    formulas: Sequence["Formula"], point: Floats, mobility: Floats, lower: Floats, upper: Floats
+    formulas: Sequence[Equation], point: Floats, mobility: Floats, lower: Floats, upper: Floats
 ) -> Floats:
     """Return a point near this one at which the equations can be differentiated, if one is found.
 
@@ -45,5 +42,5 @@ def into_domain(
     return point
 
 
-def _is_defined(formula: "Formula", point: Floats) -> bool:
+def _is_defined(formula: Equation, point: Floats) -> bool:
     return bool(np.isfinite(np.r_[formula.terms(point), formula.gradient(point)]).all())

@@ -25,6 +25,10 @@ def typical_values(sheet: Flowsheet) -> Floats:
     size: Floats = np.full(sheet.size, np.nan)
     np.fmax.at(size, readings.variable, np.abs(readings.value))
     size[size == 0] = np.nan
+    if sheet.is_process:
+        from analysis.operating_points.process_states import with_conversions_read, with_the_rest
+
+        size = with_conversions_read(sheet, size)
     is_read = ~np.isnan(size)[sheet.layout]
     for quantity, variables in zip(sheet.quantities, sheet.layout.T, strict=True):
         logs = np.log(size[variables])
@@ -38,6 +42,8 @@ def typical_values(sheet: Flowsheet) -> Floats:
     size[sheet.layout] = with_implied(sheet, size[sheet.layout], is_read)
     negative = readings.variable[readings.value < 0]
     size[negative] = -size[negative]
+    if sheet.is_process:
+        size = with_the_rest(sheet, size)
     for variable, start in sheet.study.starts.items():
         size[variable] = start or size[variable]
     return _solve_for_the_rest(sheet, size)
@@ -122,7 +128,10 @@ def scatter(sheet: Flowsheet, seed: int) -> Floats:
     for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93, 0xD6E8FEB86659FD93):
         state *= np.uint64(odd)
         state ^= state >> np.uint64(32)
-    return state.astype(np.float64) / 2.0**63 - 1
+    spread = state.astype(np.float64) / 2.0**63 - 1
+    if sheet.is_process:  # a temperature or a density never strays as far as a flow may
+        spread[sheet.layout[:, sheet.quantities.are(Kind.STATE, Kind.ENTHALPY)]] *= 0.1
+    return spread
 
 
 def inside(values: Floats, lower: Floats, upper: Floats, spread: Floats) -> Floats:
@@ -130,6 +139,15 @@ def inside(values: Floats, lower: Floats, upper: Floats, spread: Floats) -> Floa
     margin = np.minimum(np.abs(values), (upper - lower) / 2) * (0.8 + 0.15 * spread)
     moved = np.select([values <= lower, values >= upper], [lower + margin, upper - margin], values)
     return np.asarray(moved)
+
+
+def with_their_states(sheet: Flowsheet, point: Floats, is_known: Mask) -> Floats:
+    """Make each guessed enthalpy that of its stream's temperature."""
+    if sheet.study.energy is None:
+        return point
+    from analysis.operating_points.process_states import with_states
+
+    return with_states(sheet, point, is_known)
 
 
 def generic_point(balances: Balances) -> Floats | None:
@@ -148,6 +166,7 @@ def generic_point(balances: Balances) -> Floats | None:
         point = typical * np.exp(stray * spread)
         point = inside(point, *sheet.bounds(attempt > 2), spread)
         point[is_fixed] = sheet.fixed[is_fixed]
+        point = with_their_states(sheet, point, is_fixed)
         scale = np.maximum(np.abs(point), 1e-3 * np.abs(typical))
         # With the flows closed first and then kept, the assays can't be met by shutting a stream.
         # But those stages may leave a formula's domain, so every other attempt skips them.

@@ -15,20 +15,23 @@ from flowsheet.io.stream_table.headings import PRICES_AND_RATES
 from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import Quantity, Role
 from flowsheet.wording import quoted, suggestion
 
+_GAUGES: dict[Role | None, str] = {Role.TEMPERATURE: "thermometer", Role.VOLUME_FLOW: "meter"}
 _RULES = {"required": 1, "require": 1, "forbidden": -1, "forbid": -1, "optional": 0, "allowed": 0}
 
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """A sensor is a flow meter, a sampling point, which gives several readings, or an instrument
-    of the study's. A layout is a mask over the sensors, which includes the `kept` ones."""
+    """A sensor is a flow meter, a sampling point, which gives several readings, a gauge such as a
+    thermometer, or an instrument of the study's. A layout is a mask over the sensors, which
+    includes the `kept` ones."""
 
     sheet: Flowsheet
     names: list[str]
     row: Ints  # in the table; -1 for the study's
-    is_sample: Mask
+    kinds: list[str]  # "meter", "sample", "thermometer" or "gauge"
     installed: Mask
     kept: Mask  # installed or required
     cost: Floats
@@ -85,24 +88,27 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
     offered = _offers(sheet, request, numbers, rules, read) & ~present
     required = _named(sheet, request.require, "require")
     forbidden = _named(sheet, request.forbid, "forbid")
-    kind = np.minimum(np.arange(width), 1)
-    offered &= ~((rules < 0) | forbidden[stream])[:, kind]
+    kind, count = _kinds(sheet), len(_suffixes(sheet))
+    rules = np.c_[rules, np.zeros((len(stream), count - 2), dtype=np.int64)]
+    offered &= ~((rules < 0) | forbidden[stream])[:, kind] & ~sheet.absent[sheet.layout][stream]
 
-    # Sensors are numbered by row, then meter before sample, then installed before offered.
+    # Sensors are numbered by row, then by kind, then installed before offered.
     rows, quantities = np.nonzero(present | offered)
     new = offered[rows, quantities]
-    keys, owner = np.unique(rows * 4 + kind[quantities] * 2 + new, return_inverse=True)
+    keys, owner = np.unique((rows * count + kind[quantities]) * 2 + new, return_inverse=True)
     order = np.argsort(owner, kind="stable")
     rows, quantities, new, owner = rows[order], quantities[order], new[order], owner[order]
-    row, is_sample, installed = keys // 4, keys % 4 >= 2, keys % 2 == 0
-    place = stream[row] * 2 + is_sample
-    kept = installed | (rules[row, is_sample.astype(int)] > 0)
+    (row, own_kind), installed = np.divmod(keys // 2, count), keys % 2 == 0
+    place, is_sample = stream[row] * count + own_kind, own_kind > 0
+    kept = installed | (rules[row, own_kind] > 0)
     one_of = []
-    demanded = required.ravel() | mask_of((stream[:, None] * 2 + [0, 1])[rules > 0], required.size)
+    demanded = required.ravel() | mask_of(
+        (stream[:, None] * count + np.arange(count))[rules > 0], required.size
+    )
     for wanted in np.flatnonzero(demanded & ~mask_of(place[kept], required.size)).tolist():
         choices = np.flatnonzero(place == wanted)
         if not len(choices):
-            name = sheet.streams[wanted // 2] + SAMPLE * (wanted % 2)
+            name = sheet.streams[wanted // count] + _suffixes(sheet)[wanted % count]
             raise InputError(f"{name} is required, but it is forbidden too. Choose one.")
         kept[choices] = len(choices) == 1
         if len(choices) > 1:
@@ -113,6 +119,9 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
         return np.where(np.isnan(values), np.nan if default is None else default, values)
 
     cost = by_sensor("cost", "sample_cost", None)
+    stated = numbers["thermometer_cost"][row]
+    cost = np.where((own_kind > 1) & ~np.isnan(stated), stated, cost)
+    words = ["meter", "sample", *(_GAUGES.get(own.role, "gauge") for own in _gauges(sheet))]
     sample_cost = 1.0 if request.sample_cost is None else request.sample_cost
     cost = np.where(np.isnan(cost), np.where(is_sample, sample_cost, 1.0), cost)
     own = readings.where((readings.row < 0) & ((readings.sd == 0) | (not request.from_scratch)))
@@ -125,7 +134,7 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
         sheet=sheet,
         names=_names(sheet, row, place, installed) + [sheet.tag(v) for v in own.variable.tolist()],
         row=np.r_[row, own.row],
-        is_sample=np.r_[is_sample, ~more],
+        kinds=[words[number] for number in own_kind.tolist()] + ["meter"] * len(own),
         installed=np.r_[installed, more],
         kept=np.r_[kept, more],
         cost=np.r_[np.where(installed, 0.0, 1.0 if request.fewest else cost), 0.0 * more],
@@ -137,6 +146,25 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
         percent=np.r_[percent, nothing],
         basis=np.r_[basis, own.value],
     )
+
+
+def _gauges(sheet: Flowsheet) -> list[Quantity]:
+    """Return the quantities that each have an instrument of their own, and come of no sample."""
+    return [own for own in sheet.quantities if own.role]
+
+
+def _suffixes(sheet: Flowsheet) -> list[str]:
+    """Return what each kind of sensor adds to its stream's name."""
+    return ["", SAMPLE, *(f".{own.name}" for own in _gauges(sheet))]
+
+
+def _kinds(sheet: Flowsheet) -> Ints:
+    """Return the kind of sensor that reads each quantity."""
+    kind = np.minimum(np.arange(len(sheet.quantities)), 1)
+    kind[[sheet.quantities.index(own.name) for own in _gauges(sheet)]] += 1 + np.arange(
+        len(_gauges(sheet))
+    )
+    return kind
 
 
 def _checked(sheet: Flowsheet, name: str, log: Log) -> Floats:
@@ -165,16 +193,18 @@ def _rules(sheet: Flowsheet, column: str, log: Log) -> Ints:
 
 def _named(sheet: Flowsheet, names: list[str], option: str) -> Mask:
     """Mark, by stream, the meters and sampling points that an option names."""
-    named = np.zeros((len(sheet.streams), 2), dtype=bool)
+    suffixes = _suffixes(sheet)
+    named = np.zeros((len(sheet.streams), len(suffixes)), dtype=bool)
     for name in names:
-        is_sample = name not in sheet.stream_numbers and sheet.has_assays
-        stream = sheet.stream_numbers.get(name.removesuffix(SAMPLE) if is_sample else name)
+        is_plain = name in sheet.stream_numbers or not sheet.has_assays
+        kind = 0 if is_plain else max(k for k, own in enumerate(suffixes) if name.endswith(own))
+        stream = sheet.stream_numbers.get(name.removesuffix(suffixes[kind]))
         if stream is None:
             raise InputError(
                 f"{option}: there is no stream {name!r}.{suggestion(name, sheet.streams)} "
                 f"Write STREAM for a flow meter, or STREAM{SAMPLE} for a sampling point."
             )
-        named[stream, int(is_sample)] = True
+        named[stream, kind] = True
     return named
 
 
@@ -205,6 +235,9 @@ def _offers(
         for name in sheet.quantities.names[1:]
     ]
     offered[:, 1:] &= np.array(in_table, dtype=bool) & ~sheet.is_amount[1:]
+    for role, place in sheet.quantities.places.items():  # of the gauges, only thermometers are sold
+        is_new = first & ~covered[stream, place] & (role == Role.TEMPERATURE)
+        offered[:, place] = is_new | read[:, place]
     return offered
 
 
@@ -225,9 +258,15 @@ def _errors(
         for role in ("_sd", "_rsd", "", "_design")
     )
     is_flow, unstated = quantities == 0, np.isnan(absolute) & np.isnan(percent)
+    is_warmth = quantities == sheet.quantities.places.get(Role.TEMPERATURE)
+    if (known := is_warmth & ~np.isnan(absolute)).any():  # a new thermometer is like the others
+        absolute[is_warmth & new & unstated] = np.median(
+            absolute[known & (absolute > 0)] if (absolute[known] > 0).any() else 1.0
+        )
+    is_warmth &= ~(np.isnan(absolute) & np.isnan(percent))
     for option, chosen in (
-        (request.candidate_rsd, new & (is_flow | unstated)),
-        (request.sample_rsd, new & ~is_flow),
+        (request.candidate_rsd, new & (is_flow | unstated) & ~is_warmth),
+        (request.sample_rsd, new & ~is_flow & ~is_warmth),
     ):
         if option is not None:
             absolute[chosen], percent[chosen] = np.nan, option
@@ -240,9 +279,10 @@ def _errors(
 
 def _names(sheet: Flowsheet, row: Ints, place: Ints, installed: Mask) -> list[str]:
     """Name a sensor by its stream. One of several on offer there also gets its name or number."""
-    names = [sheet.streams[p // 2] + SAMPLE * (p % 2) for p in place.tolist()]
+    count = len(suffixes := _suffixes(sheet))
+    names = [sheet.streams[p // count] + suffixes[p % count] for p in place.tolist()]
     several = ~installed & (
-        np.bincount(place[~installed], minlength=2 * len(sheet.streams))[place] > 1
+        np.bincount(place[~installed], minlength=count * len(sheet.streams))[place] > 1
     )
     labels, seen, taken = sheet.remarks("instrument"), Counter[str](), set(names)
     for sensor in np.flatnonzero(several).tolist():

@@ -16,7 +16,7 @@ def purchases(task: Task, layout: Mask) -> tuple[Purchase, ...]:
         Purchase(
             name=catalogue.names[k],
             stream=str(streams[catalogue.row[k]]),
-            kind="sample" if catalogue.is_sample[k] else "meter",
+            kind=catalogue.kinds[k],
             cost=float(catalogue.cost[k]),
             required=bool(catalogue.kept[k]),
         )

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from flowsheet.errors import InputError, check_count, check_range
 from flowsheet.model import Flowsheet
 
@@ -68,7 +70,10 @@ def _is_several(tags: object) -> bool:
 
 def variables_of(sheet: Flowsheet, tags: Tags, option: str) -> list[int]:
     """Find the variables that tags name. "all" is every flow, and "everything" every variable."""
-    groups = {"all": sheet.layout[:, 0].tolist(), "everything": range(sheet.size)}
+    groups = {
+        "all": sheet.layout[:, 0].tolist(),
+        "everything": np.flatnonzero(~sheet.absent).tolist(),
+    }
     found: dict[int, None] = {}
     for tag in as_list(tags):
         is_group = tag in groups and not sheet.matches(tag)

@@ -21,7 +21,7 @@ class Purchase:
 
     name: str
     stream: str
-    kind: str  # "meter" or "sample"
+    kind: str  # "meter", "sample", "thermometer" or "gauge"
     cost: float
     required: bool
 

@@ -37,7 +37,8 @@ class Task:
         self.catalogue, self._find_state = catalogue_of(self.sheet, request), state
         self.flows, self.warnings = self.sheet.layout[:, 0], list(self.sheet.warnings)
         involved = np.r_[self.catalogue.variable, request.observe, request.beyond_observability]
-        self.is_graph = not (self.sheet.study.formulas or self.sheet.study.partitions) and bool(
+        has_more = self.sheet.study.formulas or self.sheet.study.partitions or self.sheet.is_process
+        self.is_graph = not has_more and bool(
             mask_of(self.flows, self.sheet.size)[involved.astype(np.int64)].all()
         )
 

@@ -31,10 +31,11 @@ def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
         subject = with_figures(subject)
     if in_full or len(subject.sheet.quantities) > 1:
         subject = with_balance(subject)
-    if in_full:
+    if in_full or subject.sheet.is_process:
         from reconciliation.metallurgy.closure import unit_closures
 
-        subject = replace(subject, _closures=unit_closures(subject))
+        closures = unit_closures(subject.sheet, subject.variables, subject._fit.solution.point)
+        subject = replace(subject, _closures=closures)
     return subject
 
 

@@ -4,6 +4,7 @@ import importlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 from analysis.observability.classification import STATUSES
@@ -107,8 +108,16 @@ def named(row: Row) -> dict[str, str]:
     return {"stream": row["stream"] or "", "quantity": labelled(row), "status": row["status"]}
 
 
+def rows_that_apply(result: Result[Any]) -> Sequence[Row]:
+    """Return the variables, without such as a heat stream's temperature."""
+    rows, absent = result.variables.rows(), result.sheet.absent
+    if not absent.any():
+        return rows
+    return [row for place, row in enumerate(rows) if place >= len(absent) or not absent[place]]
+
+
 def about_statuses(result: Result[Any]) -> str:
-    counts = Counter(result.variables.column("status")[: result.sheet.size])
+    counts = Counter(compress(result.variables.column("status"), (~result.sheet.absent).tolist()))
     return f"Variables: {', '.join(f'{counts[s]:,} {s}' for s in STATUSES if counts[s])}."
 
 

@@ -2,38 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from enum import StrEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Ints, Mask
+from flowsheet.arrays import Floats, Ints, Mask, mask_of
+from flowsheet.equations.rows import EquationKind, Label, Rows
 from flowsheet.equations.stream_relations import Relation, relations_of
 from flowsheet.equations.system import System, Terms
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import FLOW, Kind
-
-if TYPE_CHECKING:
-    from flowsheet.equations.formula import Formula
-
-
-class EquationKind(StrEnum):
-    BALANCE = "balance"
-    SPLITTER = "splitter"
-    RELATION = "relation"  # among one stream's quantities
-    PARTITION = "partition"
-    BASIS = "basis"
-    FORMULA = "formula"  # one of a study's own
-
-
-class Label(NamedTuple):
-    """What an equation says, and where."""
-
-    kind: EquationKind
-    name: str
-    unit: str | None = None
-    quantity: str | None = None
-    key: str | None = None  # what a study's [tolerances] calls it
+from flowsheet.quantities import FLOW, WATER, Kind, Role
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +26,15 @@ class Balances:
     row_of: Ints  # units (and the outside) by quantities; -1 where there is no balance
     others: tuple[Label, ...]  # the rows after the balances
     undefined: tuple[str, ...] = ()  # the study's equations that divide by a stopped flow
+
+    @cached_property
+    def plain_row_of(self) -> Ints:
+        """The same, for the balances that hold nothing but streams, as a graph's do."""
+        return (
+            np.where(with_sources(self.sheet), -1, self.row_of)
+            if self.sheet.is_process
+            else self.row_of
+        )
 
     def labels(self) -> list[Label]:
         count = self.system.rows - len(self.others)
@@ -66,7 +53,9 @@ class Balances:
 
     def names(self) -> list[str]:
         """Return every row's name."""
-        units, words = self.sheet.units, ("total", *self.sheet.quantities.names[1:])
+        units, words = self.sheet.units, ["total", *self.sheet.quantities.names[1:]]
+        if Role.ENTHALPY in self.sheet.quantities.places:
+            words[self.sheet.quantities.places[Role.ENTHALPY]] = "energy"
         own = [f"{words[quantity]} balance of {units[unit]}" for unit, quantity in self._places()]
         return own + [label.name for label in self.others]
 
@@ -98,7 +87,7 @@ class Balances:
     def flow_ends(self) -> tuple[Ints, Ints]:
         """Return each stream's ends, where a unit with no total balance counts as the outside."""
         outside = len(self.sheet.units)
-        node = np.where(self.row_of[:, 0] >= 0, np.arange(outside + 1), outside)
+        node = np.where(self.plain_row_of[:, 0] >= 0, np.arange(outside + 1), outside)
         return node[self.sheet.source], node[self.sheet.target]
 
     def with_partial_flows(self, assays: Mask) -> System:
@@ -114,10 +103,22 @@ class Balances:
 
 def conserved_in(sheet: Flowsheet) -> Mask:
     """Tell which quantities each unit conserves. The last row is the outside's: none."""
+    return _in_a_balance(sheet) & ~with_sources(sheet)
+
+
+def _in_a_balance(sheet: Flowsheet) -> Mask:
     conserved = np.ones((len(sheet.units) + 1, len(sheet.quantities)), dtype=bool)
     conserved[-1], conserved[:, ~sheet.is_balanced] = False, False
     for unit, quantity in sheet.study.unconserved:
         conserved[unit, quantity] = False
+    if sheet.fluids:  # a unit may meet nothing but heat
+        is_bare = ~mask_of(np.r_[sheet.source, sheet.target], len(conserved))
+        conserved[np.ix_(is_bare, ~sheet.quantities.are(Kind.ENTHALPY))] = False
+    if chemistry := sheet.study.chemistry:
+        changed = [own.quantity or 0 for own in chemistry.followed if own.atoms]
+        is_total_changed = chemistry.is_molar or WATER in sheet.quantities
+        for unit in chemistry.conserving or ():
+            conserved[unit, changed + [0] * is_total_changed] = False
     if mineralogy := sheet.mineralogy:  # where an element is lost, its minerals have reacted
         assays, minerals = (
             [sheet.quantities.index(name) for name in names]
@@ -128,6 +129,19 @@ def conserved_in(sheet: Flowsheet) -> Mask:
             is_whole = conserved[:, [0, *minerals]].all(axis=1)
             conserved[:, sheet.quantities.index(mineralogy.remainder)] = is_whole
     return conserved
+
+
+def with_sources(sheet: Flowsheet) -> Mask:
+    """Mark the balances that have more than streams of material: a reaction, or a heat stream."""
+    found = np.zeros((len(sheet.units) + 1, len(sheet.quantities)), dtype=bool)
+    if sheet.study.chemistry:
+        from flowsheet.equations.species import made_by
+
+        for reaction in sheet.study.chemistry.reactions:
+            found[reaction.unit, list(made_by(sheet, reaction))] = True
+    if sheet.fluids:
+        found[np.array(sheet.ends)[:, sheet.is_heat], sheet.quantities.places[Role.ENTHALPY]] = True
+    return found
 
 
 def balances_of(sheet: Flowsheet) -> Balances:
@@ -146,8 +160,9 @@ def balances_of(sheet: Flowsheet) -> Balances:
     """
     conserved = conserved_in(sheet)
     alike = _equal_assays(sheet, conserved)
-    row_of = np.where(conserved, np.cumsum(conserved).reshape(conserved.shape) - 1, -1)
-    rows = _Rows(_balance_terms(sheet, row_of), int(conserved.sum()))
+    has_row = conserved | (with_sources(sheet) & _in_a_balance(sheet))
+    row_of = np.where(has_row, np.cumsum(has_row).reshape(has_row.shape) - 1, -1)
+    rows = Rows(_balance_terms(sheet, row_of), int(has_row.sum()))
     _add_splitters(rows, sheet, alike, conserved)
     _add_stream_relations(rows, sheet)
     _add_partitions(rows, sheet)
@@ -155,13 +170,15 @@ def balances_of(sheet: Flowsheet) -> Balances:
     if sheet.basis is not None and (sheet.fixed[feeds] != 0).any():
         label = Label(EquationKind.BASIS, "basis of the feeds", quantity=FLOW)
         rows.add(label, 1.0, feeds, constant=-sheet.basis)
-    formulas, undefined = _add_formulas(rows, sheet)
+    if sheet.is_process:
+        _add_process(rows, sheet, row_of)
+    undefined = _add_formulas(rows, sheet)
 
     terms = Terms.join(rows.parts)
     if sheet.emptiness:
         is_zero = sheet.fixed == 0
         terms = terms.where((terms.second < 0) | ~(is_zero[terms.first] | is_zero[terms.second]))
-    system = System(sheet.size, np.array(rows.constants), terms, tuple(formulas))
+    system = System(sheet.size, np.array(rows.constants), terms, tuple(rows.formulas))
     return Balances(
         sheet=sheet,
         system=system,
@@ -180,23 +197,6 @@ def _balance_terms(sheet: Flowsheet, row_of: Ints) -> Terms:
     return terms.where(terms.row >= 0)
 
 
-class _Rows:
-    """The equations so far. `labels` holds those of the rows after the balances."""
-
-    def __init__(self, balances: Terms, count: int) -> None:
-        self.parts, self.constants, self.labels = [balances], [0.0] * count, list[Label]()
-
-    def add(
-        self, label: Label, factors: Any, first: Any, second: Any = -1, *, constant: float = 0.0
-    ) -> int:
-        """Add `sum(factors × first × second) + constant = 0`, and return its row."""
-        row, first = len(self.constants), np.asarray(first, dtype=np.int64)
-        self.parts.append(Terms.of(np.array(row), np.asarray(factors, float), first, second))
-        self.constants.append(constant)
-        self.labels.append(label)
-        return row
-
-
 def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int]]:
     """Return (unit, assay, assay) for each pair that a splitter makes equal.
 
@@ -213,12 +213,13 @@ def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int
             if len(feeds) == 1 and conserved[unit, quantity] and conserved[unit, 0]:
                 alike = np.r_[feeds, alike]
                 conserved[unit, quantity] = False
-            pairs += [(unit, int(alike[0]), other) for other in alike[1:].tolist()]
+            if sheet.quantities[quantity].kind != Kind.ENTHALPY:  # see `energy.py`
+                pairs += [(unit, int(alike[0]), other) for other in alike[1:].tolist()]
     return pairs
 
 
 def _add_splitters(
-    rows: _Rows, sheet: Flowsheet, alike: list[tuple[int, int, int]], conserved: Mask
+    rows: Rows, sheet: Flowsheet, alike: list[tuple[int, int, int]], conserved: Mask
 ) -> None:
     """A splitter's products have equal assays, and so equal ratios of component flow to flow."""
 
@@ -242,7 +243,7 @@ def _add_splitters(
                 rows.add(label(unit, own, text), signs, flows, np.r_[amounts, others[:, quantity]])
 
 
-def _add_stream_relations(rows: _Rows, sheet: Flowsheet) -> None:
+def _add_stream_relations(rows: Rows, sheet: Flowsheet) -> None:
     variables = dict(zip(sheet.quantities.names, sheet.layout.T, strict=True))
     none = np.full(len(sheet.streams), -1)
     for relation in relations_of(sheet):
@@ -262,7 +263,7 @@ def _add_stream_relations(rows: _Rows, sheet: Flowsheet) -> None:
 def _holds(sheet: Flowsheet, relation: Relation, variables: dict[str, Ints]) -> Mask:
     """Mark the streams in which a relation says something: its shares exist, and are still open."""
     holds = np.ones(len(sheet.streams), dtype=bool)
-    for _, first, second in relation.terms if sheet.emptiness else ():
+    for _, first, second in relation.terms if sheet.emptiness or sheet.fluids else ():
         holds &= ~sheet.void[variables[first]]
         if second:
             holds &= ~sheet.void[variables[second]]
@@ -271,7 +272,7 @@ def _holds(sheet: Flowsheet, relation: Relation, variables: dict[str, Ints]) -> 
     return holds
 
 
-def _add_partitions(rows: _Rows, sheet: Flowsheet) -> None:
+def _add_partitions(rows: Rows, sheet: Flowsheet) -> None:
     """A stated share of what enters a unit leaves it by one stream."""
     for unit, product, quantity, share in sheet.study.partitions:
         members, own = (
@@ -288,9 +289,9 @@ def _add_partitions(rows: _Rows, sheet: Flowsheet) -> None:
             rows.add(label, shares, flows, values)
 
 
-def _add_formulas(rows: _Rows, sheet: Flowsheet) -> tuple[list[tuple[int, "Formula"]], list[str]]:
-    """Return the nonlinear formulas by row, and the names of any that divide by a stopped flow."""
-    nonlinear, undefined = [], []
+def _add_formulas(rows: Rows, sheet: Flowsheet) -> list[str]:
+    """Return the names of any that divide by a stopped flow, and are left out."""
+    undefined = []
     for formula in sheet.study.formulas:
         key = "partition" if formula.name in sheet.study.partition_formulas else formula.name
         label = Label(EquationKind.FORMULA, f"equation {formula.name}", key=key)
@@ -298,9 +299,16 @@ def _add_formulas(rows: _Rows, sheet: Flowsheet) -> tuple[list[tuple[int, "Formu
         running = formula if formula.is_linear else formula.given_zeros(is_stopped)
         if running is None:
             undefined.append(label.name)
-        elif running.is_linear:
-            factors, constant = running.linear_form()
-            rows.add(label, factors, running.variables, constant=constant)
         else:
-            nonlinear.append((rows.add(label, [], []), running))
-    return nonlinear, undefined
+            rows.add_formula(label, running)
+    return undefined
+
+
+def _add_process(rows: Rows, sheet: Flowsheet, row_of: Ints) -> None:
+    from flowsheet.equations.energy import add_energy
+    from flowsheet.equations.species import add_chemistry
+    from flowsheet.equations.volumes import add_volumes
+
+    add_chemistry(rows, sheet, row_of)
+    add_energy(rows, sheet, row_of)
+    add_volumes(rows, sheet)

@@ -1,18 +1,18 @@
 """A user's equation, with the derivatives that sympy works out for it."""
 
-import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import sympy
 
 from flowsheet.arrays import Floats, Ints, Mask
+from flowsheet.equations.equation import Equation
 
 _CANCELLED = 1e-2  # a sum this small beside its terms leaves too few digits for two derivatives
 
 
-class Formula:
+class Formula(Equation):
     """`expression = 0`, where `symbols` maps the numbers of its variables to their symbols."""
 
     def __init__(self, name: str, text: str, expression: Any, symbols: dict[int, Any]) -> None:
@@ -34,13 +34,11 @@ class Formula:
 
     @property
     def numbers(self) -> dict[Any, int]:
-        """Each symbol's variable."""
         return dict(zip(self._symbols, self.variables.tolist(), strict=True))
 
-    def moved(self, name: str, variables: Ints) -> "Formula":
-        """Return the same equation on other variables."""
-        other = copy.copy(self)
-        other.name, other.variables, other._compiled = name, variables, self._compiled
+    def moved(self, name: str, variables: Ints) -> Self:
+        other = super().moved(name, variables)
+        other._compiled = self._compiled
         return other
 
     def given_zeros(self, is_zero: Mask) -> "Formula | None":
@@ -60,7 +58,6 @@ class Formula:
         return np.array([float(slope) for slope in self._gradient]), float(constant)
 
     def terms(self, point: Floats) -> Floats:
-        """Return the terms whose sum is the residual."""
         return self._evaluate("terms", len(self._terms), point)
 
     def gradient(self, point: Floats) -> Floats:

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
-
-if TYPE_CHECKING:
-    from flowsheet.equations.formula import Formula
+from flowsheet.equations.equation import Equation
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +60,7 @@ class System:
     size: int
     constant: Floats
     terms: Terms
-    formulas: tuple[tuple[int, Formula], ...] = ()  # the nonlinear ones, each with its row
+    formulas: tuple[tuple[int, Equation], ...] = ()  # the nonlinear ones, each with its row
 
     @property
     def rows(self) -> int:
@@ -78,6 +75,10 @@ class System:
         return mask_of(self.products.row, self.rows) | mask_of(
             [r for r, _ in self.formulas], self.rows
         )
+
+    @cached_property
+    def may_have_several_roots(self) -> bool:
+        return not all(formula.has_one_root for _, formula in self.formulas)
 
     @cached_property
     def is_linear(self) -> bool:

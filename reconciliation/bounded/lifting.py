@@ -9,6 +9,7 @@ from scipy import sparse
 from analysis.intervals import Interval
 from flowsheet.arrays import Floats, Sparse
 from flowsheet.equations.system import System
+from flowsheet.errors import InputError
 from reconciliation.bounded.curves import Curve
 
 Linear = dict[int, float]  # by variable; the key -1 holds the constant
@@ -37,6 +38,11 @@ class Lifting:
         self._scale_rows(system, slack)
         self._seen: dict[Any, Linear] = {}
         for row, formula in system.formulas:
+            if formula.expression is None:
+                raise InputError(
+                    "Guaranteed ranges can't be had through the steam tables. Use another method, "
+                    "or define the fluid by a heat capacity or a formula."
+                )
             self._seen = {symbol: {variable: 1.0} for symbol, variable in formula.numbers.items()}
             form = self._lift(formula.expression)
             self._centre[row] -= form.get(-1, 0.0)

@@ -8,6 +8,7 @@ from scipy import sparse
 from analysis.graphs.forest import groups_of
 from flowsheet.arrays import Floats, Ints, Mask, sum_by
 from flowsheet.equations.balances import Balances
+from flowsheet.quantities import WATER, Kind
 from flowsheet.records import Records
 from flowsheet.wording import merged_balance
 from reconciliation.faults.records import NodalTest
@@ -73,12 +74,14 @@ def _merged_units(balances: Balances, known: Mask) -> tuple[Ints, int]:
     sheet, outside = balances.sheet, len(balances.sheet.units)
     test_of, count = np.full(balances.system.rows, -1), 0
     groups: dict[bytes, Ints] = {}  # most quantities are read in the same streams
-    for quantity, row_of in enumerate(balances.row_of.T):
+    for quantity, row_of in enumerate(balances.plain_row_of.T):
         is_carried = known[sheet.layout[:, 0]] | sheet.is_amount[quantity]
         open_, unbalanced = (
             ~(is_carried & known[sheet.layout[:, quantity]]),
             np.flatnonzero(row_of < 0),
         )
+        if sheet.quantities[quantity].kind == Kind.ENTHALPY and WATER in sheet.quantities:
+            continue  # a slurry's has a second part
         if (key := open_.tobytes() + unbalanced.tobytes()) not in groups:
             tails = np.concatenate([sheet.source[open_], unbalanced])
             heads = np.concatenate([sheet.target[open_], np.full(len(unbalanced), outside)])

@@ -63,7 +63,9 @@ def _is_possible_leak(balances: Balances, fit: Fit, sizes: Floats, statistics: F
     flows = np.abs(fit.solution.point[: sheet.size])
     np.maximum.at(flows, readings.variable, np.abs(readings.value))
     flows, outside = flows[sheet.layout[:, 0]], len(sheet.units)
-    crossing = max(flows[sheet.source == outside].sum(), flows[sheet.target == outside].sum())
+    crossing = max(
+        flows[(e == outside) & ~sheet.is_heat].sum() for e in (sheet.source, sheet.target)
+    )
     is_possible: Mask = np.abs(sizes) <= 1.1 * crossing
     if not balances.system.is_linear:
         checks = fit.bound.classification.degrees_of_redundancy

@@ -42,6 +42,7 @@ def variance_of_amounts(sheet: Flowsheet, fit: Fit) -> Floats:
     if sheet.has_assays and len(sheet.streams) <= _MOST_SOLVES:
         for stream, variables in enumerate(sheet.layout):
             cross[stream] = precision.column(int(variables[0]))[variables]
-    flow = point[:, :1]
+    flow, most = point[:, :1], np.sqrt(variance * variance[:, :1])
+    cross = cross.clip(-most, most)  # or rounding would give an exact amount a variance
     of_product = point**2 * variance[:, :1] + flow**2 * variance + 2 * flow * point * cross
     return np.asarray(np.where(sheet.is_amount, variance, np.maximum(of_product, 0)).ravel())

@@ -44,16 +44,20 @@ class Tabulator:
         sheet, quantities = self._sheet, self._sheet.quantities
         carried = _Carried(sheet, self._values, self._fit, self._moves)
         is_ore = WATER in quantities or bool(quantities.size_classes or sheet.mineralogy)
-        is_ore |= any(assayed_element(own.name) for own in quantities.of_kind(Kind.ASSAY))
+        if not sheet.study.chemistry:
+            is_ore |= any(assayed_element(own.name) for own in quantities.of_kind(Kind.ASSAY))
         columns = [self._variable("", "solids" if is_ore else "flow", quantities[0])]
-        if len(sheet.feeds):
-            columns.append(BalanceColumn("", "mass", "%", carried.distribution(0)))
+        if len(sheet.feeds) and (sheet.components or not sheet.fluids):
+            name = "of feed" if sheet.study.chemistry and sheet.study.chemistry.is_molar else "mass"
+            columns.append(BalanceColumn("", name, "%", carried.distribution(0)))
         if WATER in quantities:
             columns.append(self._variable("", "water", quantities[WATER]))
             columns.append(self._variable("", "percent solids", quantities[SOLIDS]))
         columns += self._p80()
         columns += [self._variable("", q.name, q) for q in quantities.of_kind(Kind.TEMPERATURE)]
-        columns += [self._variable("grade", q.name, q) for q in quantities.of_kind(*GRADES)]
+        columns += self._of_process()
+        grades = quantities.of_kind(*GRADES, Kind.CONVERTED_ASSAY)
+        columns += [self._variable("grade", q.name, q) for q in grades]
         is_conserved, shares = (~conserved_in(sheet)[:-1]).sum(axis=0) == 0, []
         for quantity in quantities.of_kind(*GRADES, Kind.COMPONENT_FLOW):
             place = quantities.index(quantity.name)
@@ -66,7 +70,32 @@ class Tabulator:
             if is_conserved[place] and len(sheet.feeds):
                 values = carried.distribution(place)
                 shares.append(BalanceColumn("distribution", quantity.name, "%", values))
+        if sheet.is_heat.any():  # such a stream's flow is its duty, which has a column of its own
+            nothing = np.where(sheet.is_heat, np.nan, 0.0)
+            columns, shares = (
+                [
+                    own._replace(values=Values(*(part + nothing for part in own.values)))
+                    for own in some
+                ]
+                for some in (columns, shares)
+            )
+            columns.append(self._duties())
         return BalanceSheet({"stream": sheet.streams}, (*columns, *shares))
+
+    def _of_process(self) -> Iterator[BalanceColumn]:
+        sheet = self._sheet
+        for quantity in sheet.quantities.of_kind(Kind.CONVERTED_FLOW, Kind.STATE, Kind.ENTHALPY):
+            if not sheet.absent[sheet.layout[:, sheet.quantities.index(quantity.name)]].all():
+                yield self._variable("", quantity.name.replace("_", " "), quantity)
+
+    def _duties(self) -> BalanceColumn:
+        sheet, energy = self._sheet, self._sheet.study.energy
+        assert energy is not None
+        assert sheet.fluids is not None
+        factors = np.full(len(sheet.streams), np.nan)
+        factors[sheet.is_heat] = energy.duty_factors / energy.duty_factors[0]
+        values = Values(*(own[:, 0] * factors for own in self._values))
+        return BalanceColumn("", "duty", sheet.fluids.duty_units[0], values)
 
     def _p80(self) -> Iterator[BalanceColumn]:
         sheet, sieves = self._sheet, sieves_of(self._sheet.quantities)
@@ -178,7 +207,7 @@ class _Carried:
         spread = self._fit.free.precision.spread(gradient)
         cross = change_of_amounts(sheet, point, spread)[sheet.layout[:, quantity]]
         left = variance - 2 * share * cross + share**2 * (gradient @ spread)
-        left = np.where(left <= 1e-9 * variance, 0.0, left)
+        left = np.where(left <= 1e-9 * variance + (1e-8 * value) ** 2 * (variance == 0), 0.0, left)
         left += ((moves - share * moves[:, feeds].sum(axis=1, keepdims=True)) ** 2).sum(axis=0)
         share = np.where(is_fixed, share, np.nan)
         return Values(

@@ -1,33 +1,49 @@
 """What enters and what leaves each unit, as measured and as reconciled."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.equations.balances import balances_of
+from flowsheet.model import Flowsheet
+from flowsheet.quantities import Kind
 from flowsheet.records import Records
-from reconciliation.steady_state.result import Reconciliation, UnitClosure
+from reconciliation.steady_state.unit_closure import UnitClosure
 
 
-def unit_closures(result: Reconciliation) -> Records[UnitClosure]:
-    """Return a row for each balance of each unit."""
-    balances = balances_of(result.sheet)
+def unit_closures(sheet: Flowsheet, variables: Records[Any], point: Floats) -> Records[UnitClosure]:
+    """Return a row for each balance of each unit. What a reaction makes counts as entering."""
+    balances = balances_of(sheet)
     system, count = balances.system, balances.system.rows - len(balances.others)
+    measured, estimates = (variables.array(name)[: sheet.size] for name in ("measured", "estimate"))
+    is_stream = system.terms.first < sheet.layout.size
 
-    def side(sign: int, column: str) -> Floats:
-        terms = system.terms.where(sign * system.terms.coefficient > 0)
+    def side(sign: int, values: Floats) -> Floats:
+        terms = system.terms.where(
+            np.where(is_stream, sign * system.terms.coefficient > 0, sign > 0)
+        )
         one_side = replace(system, constant=0 * system.constant, formulas=(), terms=terms)
-        return sign * one_side.residual(result.variables.array(column)[: system.size])[:count] + 0.0
+        return (sign * one_side.residual(values)[:count] + 0.0)[kept]
 
-    entering, leaving = side(1, "measured"), side(-1, "measured")
-    return Records(
+    names = [str(name) for name in balances.quantities()[:count]]
+    kept = [row for row, name in enumerate(names) if sheet.quantities[name].kind != Kind.ENTHALPY]
+    entering, leaving, units = side(1, measured), side(-1, measured), balances.units()
+    closures = Records(
         UnitClosure,
-        unit=balances.units()[:count],
-        quantity=balances.quantities()[:count],
+        unit=[units[row] for row in kept],
+        quantity=[names[row] for row in kept],
+        kind=["balance"] * len(kept),
         measured_in=entering,
         measured_out=leaving,
         open_percent=100 * (entering - leaving) / np.where(entering > 0, entering, np.nan),
-        reconciled_in=side(1, "estimate"),
-        reconciled_out=side(-1, "estimate"),
+        reconciled_in=side(1, estimates),
+        reconciled_out=side(-1, estimates),
+        unit_of_measure=[sheet.quantities.unit_of_balance(names[row]) or None for row in kept],
     )
+    if not (sheet.study.energy or sheet.study.chemistry):
+        return closures
+    from reconciliation.process.closures import process_closures
+
+    return closures.extended(list(process_closures(sheet, measured, estimates, point)))

@@ -16,11 +16,13 @@ from reconciliation.metallurgy.size_figures import (
     add_passing_sizes,
     add_recoveries_by_size,
 )
+from reconciliation.process.reactor_figures import add_reactor_figures
 
 
 def figures_of(sheet: Flowsheet, point: Floats, *, only_main: bool = False) -> Quotients:
     """The products' figures come first, since in a large plant the others stop at a limit."""
     found, outside = Quotients(sheet, point), len(sheet.units)
+    add_reactor_figures(found)
     add_recoveries(found, found.into[outside])
     add_circulating_loads(found)
     add_partitions(found)

@@ -61,6 +61,8 @@ def with_figures(
             gradient = sum_by(slopes.indices[own], slopes.data[own], len(point))
             sd, shares = _uncertainty(sheet, fit, gradient)
             sd = math.sqrt(sd**2 + doubts[row])
+            if sd < 1e-14 * abs(value):  # it is exact, as a conversion of 100 % is
+                sd, shares = 0.0, ()
         rows.append(
             Figure(
                 **name._asdict(),
@@ -93,6 +95,7 @@ def _is_share(sheet: Flowsheet, name: Name) -> bool:
         "water split",
         "recovery by size",
         "bank recovery",
+        *("conversion", "yield", "selectivity"),
     )
 
 

@@ -39,10 +39,10 @@ class Quotients:
         self.sheet, self.point, self.is_cut = sheet, point, False
         self.conserved = conserved_in(sheet)
         # A stopped stream has its zeros, but makes no unit a separator, and closes no circuit.
-        self.has_solids = sheet.fixed[sheet.layout[:, 0]] != 0
+        self.has_solids = (sheet.fixed[sheet.layout[:, 0]] != 0) & ~sheet.is_heat
         self.into: dict[int, list[int]] = defaultdict(list)
         self.out_of: dict[int, list[int]] = defaultdict(list)
-        for stream in range(len(sheet.streams)):
+        for stream in np.flatnonzero(~sheet.is_heat).tolist():
             self.into[int(sheet.target[stream])].append(stream)
             self.out_of[int(sheet.source[stream])].append(stream)
         self._sides: tuple[list[Terms], list[Terms]] = [], []
@@ -75,11 +75,20 @@ class Quotients:
         return not self.is_cut
 
     def add(
-        self, name: Name | None, above: Products, below: Products, factor: float = 100.0
+        self,
+        name: Name | None,
+        above: Products,
+        below: Products,
+        factor: Floats | float = 100.0,
+        *,
+        signs: Floats | float = 1.0,
     ) -> int:
-        """Add a quotient, and return its row. One with no name is only a point on a curve."""
+        """Add a quotient, and return its row. One with no name is only a point on a curve.
+
+        `factor` multiplies the terms above the line, and `signs` those below it.
+        """
         row = len(self._sides[0])
-        for side, products, scale in zip(self._sides, (above, below), (factor, 1.0), strict=True):
+        for side, products, scale in zip(self._sides, (above, below), (factor, signs), strict=True):
             first, second = np.array(products, np.int64).reshape(-1, 2).T
             side.append(Terms.of(np.array(row), scale, first, second))
         if name:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from flowsheet.arrays import Floats, Mask
-from flowsheet.contents import unit_of_total
+from flowsheet.contents import units_of_totals
 from flowsheet.errors import InputError
 from flowsheet.io.timeseries.table import Series
 from flowsheet.io.timeseries.times import DAY, looks_like_time, time_of
@@ -90,6 +90,7 @@ class Totals:
         is_material = (sheet.is_balanced | sheet.is_amount) & ~sheet.quantities.are(*CONDITIONS)
         self._shown = np.tile(is_material, (len(sheet.streams), 1))
         self._shown[sheet.study.stock_streams] = False
+        self._shown &= ~sheet.absent[sheet.layout]
         self._patterns: list[dict[bytes, _Sums]] = [{} for _ in spans]
         self._every = [_Sums(int(self._shown.sum())) for _ in spans]
         self.variance: Floats | None = None  # given as a whole, where periods are not independent
@@ -193,7 +194,7 @@ class Totals:
         length = sheet.period_lengths[quantities]
         whole = np.where(np.hstack([sums.is_whole for sums in common]), length, np.nan)
         known = np.hstack([sums.known for sums in common]).astype(np.int64)
-        units = [unit_of_total(sheet, quantity) for quantity in sheet.quantities]
+        units = units_of_totals(sheet)
         keys = [sheet.key(variable) for variable in sheet.layout[shown].tolist()] * len(spans)
         return Records(
             Total,
@@ -210,6 +211,7 @@ class Totals:
             periods_without=np.repeat([sums.periods for sums in self._every], size) - known,
             partial=value * length,
             poorly_determined=(np.sqrt(variance) * whole > np.abs(value * whole)) & (value != 0),
-            unit_of_measure=[units[quantity] for quantity in quantities.tolist()],
+            unit_of_measure=[units[variable] for variable in sheet.layout[shown].tolist()]
+            * len(spans),
             wherever_known=np.hstack([sums.parts[0] for sums in self._every]) * length,
         )

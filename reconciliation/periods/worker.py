@@ -54,6 +54,7 @@ class BlockWorker:
     def are_alike(self) -> bool:
         """Whether periods with assays can follow from one of them: see `with_assays.py`."""
         is_plain = self.sheet.has_assays and not balances_of(self.sheet).system.formulas
+        is_plain &= not self.sheet.study.energy  # whose states are checked in every period
         is_small = self.sheet.size <= MOST_VARIABLES and not self.sheet.study.correlations
         return (
             self.settings.method == "least-squares" and is_plain and is_small and not self.is_shared

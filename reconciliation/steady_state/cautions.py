@@ -62,6 +62,7 @@ class Cautions:
         if len(slips) > _MOST_SLIPS:
             yield f"The findings list {counted(len(slips) - _MOST_SLIPS, 'more possible slip')}."
         yield from self._about_absurd_flows()
+        yield from self._about_process()
         if search and self._outcome.method == "least-squares":
             yield from self._about_search(search)
         yield from self._sheet.warnings
@@ -83,6 +84,13 @@ class Cautions:
             is_later = sheet.by_variable(~sheet.is_amount, False)[numbers]
             ordered = numbers[np.argsort(is_later, kind="stable")]
             yield text.format(listing(ordered.tolist(), name=sheet.tag))
+
+    def _about_process(self) -> Iterator[str]:
+        if self._sheet.is_process:
+            from reconciliation.process.checks import about_process
+
+            sd = np.sqrt(self._found.precision.variance[: self._sheet.size])
+            yield from about_process(self._sheet, np.where(self._known, self._point, np.nan), sd)
 
     def _about_absurd_flows(self) -> Iterator[str]:
         sheet, solution = self._sheet, self._solution
@@ -255,9 +263,12 @@ class Cautions:
             for rows in (unread, ~unread, np.abs(readings.value) > 0)
         )
         yield from self._naming(
-            nonzero & sheet.void,
+            nonzero & sheet.void & ~sheet.absent,
             "Not used, since what doesn't flow has no assay: {}. If it was flowing, correct the "
             "flow of 0.",
+        )
+        yield from self._naming(
+            read & sheet.absent, "Not used, as a heat stream has only its duty: {}."
         )
         if undefined := self._balances.undefined:
             yield f"Left out, for dividing by a flow that is stopped: {listing(undefined)}."

@@ -19,6 +19,7 @@ from reconciliation.faults.records import (
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.steady_state.balance_sheet import BalanceSheet, Values
+from reconciliation.steady_state.unit_closure import UnitClosure
 from reconciliation.zeros import Zero
 
 if TYPE_CHECKING:
@@ -88,19 +89,6 @@ class Closure:
     before: float | None
     after: float
     kind: str  # balance, splitter, relation, partition, basis or formula
-
-
-@dataclass(frozen=True)
-class UnitClosure:
-    """What enters and what leaves a unit: a flow, or a flow times an assay."""
-
-    unit: str
-    quantity: str
-    measured_in: float | None
-    measured_out: float | None
-    open_percent: float | None  # in less out, as measured, in percent of what enters
-    reconciled_in: float | None
-    reconciled_out: float | None
 
 
 @dataclass(frozen=True)
@@ -202,6 +190,16 @@ class Reconciliation(Result[Estimate]):
         if not self.sheet.quantities.size_classes:
             raise InputError("There are no sizes. Add columns such as size:75 or passing:75.")
         return (self._by_size or self._tabulator().by_size()).to_frame(view)
+
+    def closure_table(self) -> "pd.DataFrame":
+        """Return what enters and what leaves each unit, as measured and as reconciled.
+
+        It has a row for each balance. A process plant's also has its energy, and each element in
+        each reactor, with the whole plant's.
+        """
+        from reconciliation.metallurgy.closure import unit_closures
+
+        return unit_closures(self.sheet, self.variables, self._fit.solution.point).to_frame()
 
     def _tabulator(self) -> "Tabulator":
         from reconciliation.metallurgy.balance import Tabulator

@@ -11,6 +11,7 @@ from flowsheet.equations.balances import Balances
 from flowsheet.model import Flowsheet
 from flowsheet.readings import Readings, merged
 from flowsheet.records import Records
+from flowsheet.wording import ABSENT
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.least_squares.solver import Solution
 from reconciliation.least_squares.uncertainty import Uncertainty
@@ -97,8 +98,11 @@ def estimates(
     empty = sheet.layout[:, 1:][(estimate[flows] == 0) & unknown[sheet.layout[:, 1:]]]
     reason[sheet.void] = "not measured, and its size class is empty"
     reason[empty] = "not measured, and its stream has no flow"
+    reason[sheet.absent] = ABSENT
     unused = sheet.readings.where(sheet.void[sheet.readings.variable]).with_values()
-    reason[unused.variable] = "what doesn't flow has no assay, so the reading is not used"
+    reason[unused.variable[~sheet.absent[unused.variable]]] = (
+        "what doesn't flow has no assay, so the reading is not used"
+    )
     measured = measured.copy()
     measured[unused.variable] = unused.value
     poor = poorly_determined(

@@ -166,7 +166,7 @@ def _tables(result: fb.Reconciliation, tab: str, view: str) -> list[ForPage]:
         own = balance_tables(result)[VIEWS.index(view) :: len(VIEWS)]
         if result.sheet.size > result.sheet.layout.size:
             variables = content_of(result).tables[0]
-            rows = variables.rows[result.sheet.layout.size : result.sheet.size]
+            rows = result.variables.rows()[result.sheet.layout.size : result.sheet.size]
             own.append(replace(variables, title="The study's variables", rows=rows))
         return tables_of(own)
     if tab == "recoveries":
@@ -192,7 +192,10 @@ def sample_columns(asked: Asked, sheet: fb.Flowsheet) -> list[int]:
 
 def taken_as(study: OpenStudy, sheet: fb.Flowsheet) -> list[str]:
     """Say in a word or two how each column was taken."""
-    kinds = {own.name: own.kind.replace("_", " ") for own in (*sheet.quantities, *sheet.properties)}
+    kinds = {
+        own.name: (own.role or own.kind).replace("_", " ")
+        for own in (*sheet.quantities, *sheet.properties)
+    }
     known = {name.casefold() for name in kinds}
     skipped = {*sheet.description.options.ignore}
     found = []
@@ -207,7 +210,8 @@ def taken_as(study: OpenStudy, sheet: fb.Flowsheet) -> list[str]:
         elif own.name in PRICES_AND_RATES:
             found.append("for sensors")
         else:
-            found.append(kinds.get(own.name, "not used"))
+            is_fluid = own.name.casefold() == "fluid" and sheet.fluids
+            found.append("name" if is_fluid else kinds.get(own.name, "not used"))
     return found
 
 

@@ -14,7 +14,7 @@ from flowbal.app.questions.shown import (
     stream_marks,
     tables_of,
 )
-from flowbal.reports.content import Table, content_of, named
+from flowbal.reports.content import Table, content_of, named, rows_that_apply
 from flowbal.reports.number_formats import figure
 from flowbal.reports.plots.choice import picture
 from flowbal.reports.plots.trend import trend_picture
@@ -76,7 +76,7 @@ def periods(
         "warnings": sentences(map(asked.without_folder, result.warnings)),
     }
     if part == "period":
-        return shown | {"tables": tables_of([Table("", period.variables.rows(), view=_value)])}
+        return shown | {"tables": tables_of([Table("", rows_that_apply(period), view=_value)])}
     if part == "trend":
         return shown | {"plots": [image(f"Trend of {tag}", trend_picture(result, tag, number))]}
     if part == "health":

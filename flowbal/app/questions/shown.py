@@ -111,6 +111,7 @@ def stream_marks(subject: Any) -> dict[str, ForPage]:
             "isRead": own.is_read,
             "isSuspect": own.is_suspect,
             "isNew": own.is_new,
+            "isHeat": own.is_heat,
         }
         for name, own in zip(streams, marks, strict=True)
     }

@@ -23,6 +23,7 @@ const STYLE = [
   rule(":loop", { "curve-style": "bezier", "control-point-distances": 50 }),
   ...Object.entries(STATUSES).map(([status, [colour, dashes]]) =>
     rule(`.${status}`, { "line-color": colour, "target-arrow-color": colour, ...(dashes.length && { "line-style": "dashed", "line-dash-pattern": dashes }) })),
+  rule(".heat", { "line-color": "#c1121f", "target-arrow-color": "#c1121f", "target-arrow-shape": "chevron" }),
   rule(".suspect", { color: "#b34700", "font-weight": 700 }),
   rule(".new", { color: "#96306d", "font-weight": 700, width: 4 }),
   rule(".faulty", { color: "#b42318", "font-weight": 700 }),
@@ -153,8 +154,8 @@ function mark() {
       const edge = streamEdge(stream);
       const own = Object.hasOwn(marks, stream) ? marks[stream] : { lines: [] };
       const sign = faulty.has(stream) ? "⚠ " : own.isNew ? "◆ " : own.isSuspect ? "▲ " : own.isRead ? "○ " : "";
-      const classes = [own.status, own.isSuspect && "suspect", own.isNew && "new", faulty.has(stream) && "faulty"];
-      restyle(edge, classes, [sign + edge.data("name"), ...own.lines].join("\n"));
+      const classes = [own.status, own.isHeat && "heat", own.isSuspect && "suspect", own.isNew && "new", faulty.has(stream) && "faulty"];
+      restyle(edge, classes, [sign + (own.isHeat ? "≋ " : "") + edge.data("name"), ...own.lines].join("\n"));
     }
     for (const { name, marks: kinds } of study.units) {
       const node = unitNode(name);

@@ -21,7 +21,7 @@ function show() {
   const isSame = JSON.stringify(JSON.parse(shownAs || "[]")[0]) === JSON.stringify(selected);
   const focused = bar.contains(document.activeElement) && document.activeElement.id;
   shownAs = state;
-  if (!selected) return fill(bar, make("span", { className: "note" }, "○ flow measured   ▲ suspect   ◆ to add   ⚠ problem   ·   Select a unit or a stream to change it."));
+  if (!selected) return fill(bar, make("span", { className: "note" }, "○ flow measured   ▲ suspect   ◆ to add   ≋ heat   ⚠ problem   ·   Select a unit or a stream to change it."));
   const others = [unit ? unitTools(unit) : streamTools(selected.stream, sample), button("Delete", deleteSelected, { title: "Delete" })];
   if (typing && isSame) {
     while (bar.children.length > 1) bar.lastChild.remove();

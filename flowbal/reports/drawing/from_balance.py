@@ -38,6 +38,9 @@ def as_boxes(subject: Any, streams: list[int], marks: list[Marks]) -> tuple[list
     shown = [own for own in others if not own.group and own.name != "mass"] + grades[:_MOST_GRADES]
     found = []
     for stream, own in zip(streams, marks, strict=True):
+        if own.is_heat:
+            found.append(own)
+            continue
         lines = [own.lines[0], _text(solids, stream) or "flow not known"]
         for column in (column for column in shown if _text(column, stream)):
             lines.append(
@@ -65,6 +68,9 @@ def as_sankey(
     sizes = shares[0].values.reconciled if shares and np.isnan(sizes).all() else sizes
     found = []
     for stream, own in zip(streams, marks, strict=True):
+        if own.is_heat:
+            found.append(own)
+            continue
         texts = [_text(column, stream) for column in (amounts[quantity], *shares)]
         lines = [own.lines[0], ", ".join(filter(None, texts)) or "not known", *_notes(own)]
         found.append(

@@ -10,7 +10,7 @@ from flowbal.reports.content import POOR
 from flowbal.reports.number_formats import figure, short
 from flowsheet.errors import InputError, check_choice
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import WATER
+from flowsheet.quantities import FLOW, WATER, Kind, Role
 
 _LONGEST = 32
 
@@ -24,6 +24,7 @@ class Marks(NamedTuple):
     is_new: bool
     is_boxed: bool = False
     is_band: bool = False  # of a Sankey diagram
+    is_heat: bool = False
 
 
 def sheet_of(subject: Any) -> Flowsheet:
@@ -46,7 +47,7 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
     column, count = sheet.quantities.index(quantity), sheet.readings.count(sheet.size)
     read = np.full(sheet.size, np.nan)
     read[sheet.readings.variable] = sheet.readings.value
-    found, every = [], None
+    found, every, is_converted = [], None, sheet.quantities.are(Kind.CONVERTED_FLOW)
     if not isinstance(subject, FlowStatuses):
         is_whole = 2 * len(streams) > len(sheet.streams)  # then rows are far quicker all at once
         every = list(subject.variables.rows()) if is_whole else subject.variables.rows()
@@ -58,7 +59,17 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
             else [every[v] for v in variables]
         )
         lines = [shortened(sheet.streams[stream]), _value(rows[column], read[variables[column]])]
-        if WATER in sheet.quantities and not column:
+        if is_heat := bool(sheet.is_heat[stream]):
+            duty, unit = _value(rows[0], read[variables[0]]), sheet.units_of_measure[variables[0]]
+            lines[1] = f"{duty} {unit}" if duty and "%" not in duty else duty
+        elif (warmth := sheet.quantities.places.get(Role.TEMPERATURE)) and not column:
+            value = rows[warmth].get("estimate")
+            value = read[variables[warmth]] if value is None else value
+            if not np.isnan(value):
+                lines.append(
+                    f"{short(value)} {sheet.quantities[warmth].unit_of_measure or 'degrees'}"
+                )
+        if WATER in sheet.quantities and not (column or is_heat):
             water = variables[sheet.quantities.index(WATER)]
             text = _value(rows[water - variables[0]], read[water])
             if text:
@@ -73,7 +84,7 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
             lines.append(shortened("suspect: " + ", ".join(suspects)))
         if new:
             lines.append(
-                " + ".join(dict.fromkeys("add meter" if q == "flow" else "add sample" for q in new))
+                " + ".join(dict.fromkeys(f"add {_sensor_for(sheet, name)}" for name in new))
             )
         flow = next(
             (x for x in (rows[0].get("estimate"), rows[0].get("nominal")) if x is not None),
@@ -83,18 +94,26 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
             rows[column]["sensor"] == "installed"
             if "sensor" in rows[column]
             else count[variables[column]] > 0
+            or (not column and count[variables][is_converted].any())
         )
         found.append(
             Marks(
                 lines=[line for line in lines if line],
-                status=rows[column]["status"],
-                flow=flow,
+                status=rows[0 if is_heat else column]["status"],
+                flow=0.0 if is_heat else flow,
+                is_heat=is_heat,
                 is_read=bool(is_read),
                 is_suspect=bool(suspects),
                 is_new=bool(new),
             )
         )
     return found
+
+
+def _sensor_for(sheet: Flowsheet, quantity: str) -> str:
+    if sheet.quantities[quantity].role == Role.TEMPERATURE:
+        return "thermometer"
+    return "meter" if quantity == FLOW else "sample"
 
 
 def _value(row: dict[str, Any], reading: float) -> str:

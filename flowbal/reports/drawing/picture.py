@@ -63,7 +63,7 @@ def drawing_for_report(subject: Any, most: int) -> "Drawing | None":
     if type(subject).__name__ == "Reconciliation":
         tests = np.nan_to_num(subject.variables.array("test")) * subject.variables.array("suspect")
         stream = int(tests[sheet.layout].max(axis=1).argmax())
-    unit = sheet.units[min(sheet.source[stream], sheet.target[stream])]
+    unit = sheet.units[min(sheet.ends[0][stream], sheet.ends[1][stream])]
     return Drawing(subject, around=unit, streams=min(most, 100))
 
 
@@ -73,16 +73,16 @@ def _nearest(sheet: Flowsheet, unit: str, most: int) -> tuple[list[int], list[in
         raise InputError(f"around: there is no unit {unit!r}.{suggestion(unit, sheet.units)}")
     check_count("streams", most, 1)
     count = len(sheet.units)
-    inner = np.maximum(sheet.source, sheet.target) < count
+    inner = np.maximum(sheet.ends[0], sheet.ends[1]) < count
     graph = sparse.csr_array(
-        (np.ones(inner.sum()), (sheet.source[inner], sheet.target[inner])), (count, count)
+        (np.ones(inner.sum()), (sheet.ends[0][inner], sheet.ends[1][inner])), (count, count)
     )
     order, rank = (
         csgraph.breadth_first_order(graph, sheet.units.index(unit), False)[0],
         np.full(count + 1, count),
     )
     rank[order] = np.arange(len(order))
-    first = np.minimum(rank[sheet.source], rank[sheet.target])
+    first = np.minimum(rank[sheet.ends[0]], rank[sheet.ends[1]])
     taken = int(np.clip(np.sort(first)[most] if most < len(first) else count, 1, len(order)))
     return sorted(order[:taken].tolist()), np.flatnonzero(first < taken)[: 4 * most].tolist()
 
@@ -119,7 +119,7 @@ class Drawing:
         number = np.full(len(sheet.units) + 1, -1)
         number[units] = np.arange(len(units))
         for own, stream in zip(marks, shown, strict=True):
-            for word, end in (("from", sheet.source[stream]), ("to", sheet.target[stream])):
+            for word, end in (("from", sheet.ends[0][stream]), ("to", sheet.ends[1][stream])):
                 if number[end] < 0 and end < len(sheet.units):
                     own.lines.append(shortened(f"{word} {sheet.units[end]}"))
         flows = np.nan_to_num(np.abs([own.flow for own in marks]))
@@ -141,7 +141,7 @@ class Drawing:
         if sheet.study.positions and sheet.study.positions.units and around is None:
             self._as_placed(sheet, marks, labels, weights)
         else:
-            ends = number[sheet.source[shown]], number[sheet.target[shown]]
+            ends = number[sheet.ends[0][shown]], number[sheet.ends[1][shown]]
             self._in_layers(names, *ends, marks, labels, weights)
         self._caption = caption
         self._marks = marks
@@ -172,7 +172,7 @@ class Drawing:
     ) -> None:
         """Keep the study's positions, but spread them out if the labels are tall."""
         names = [*sheet.units, ""]
-        ends = zip(sheet.streams, sheet.source.tolist(), sheet.target.tolist(), strict=True)
+        ends = zip(sheet.streams, sheet.ends[0].tolist(), sheet.ends[1].tolist(), strict=True)
         links = [Link(name, names[a], names[b]) for name, a, b in ends]
         assert sheet.study.positions is not None
         placed = with_all_placed([own for own in links if any(own[1:])], sheet.study.positions)
@@ -217,6 +217,7 @@ class Drawing:
                 ]
                 x += 51 + text_width(status, SIZE)
         for name, flag in (
+            ("heat", "is_heat"),
             ("measured", "is_read"),
             ("suspect", "is_suspect"),
             ("to add", "is_new"),

@@ -20,6 +20,7 @@ STYLES = {
     "unobservable": ("#8c8c8c", (2.0, 3.5)),
 }
 _SUSPECT, _NEW, INK, _BAND = "#d55e00", "#a8467f", "#1b1f23", "#7fb3d5"
+_HEAT = "#c1121f"
 SIZE, LEADING = 11.0, 13.0
 
 
@@ -40,7 +41,12 @@ def _arrow(x: float, y: float, way: float, weight: float, colour: str) -> Polygo
     return Polygon([(x, y), (x - way * length, y - half), (x - way * length, y + half)], colour)
 
 
-def symbol(flag: str, x: float, y: float, colour: str) -> Polygon:
+def symbol(flag: str, x: float, y: float, colour: str) -> Shape:
+    if flag == "is_heat":  # a wave
+        points = [(x - 9.0, y)]
+        for start in (x - 9, x - 3, x + 3):
+            points += [(start + 2, y - 12), (start + 4, y + 12), (start + 6, y)]
+        return Line(points, _HEAT, 1.8)
     corners, radius, fill = {
         "is_read": (16, 3.8, "white"),
         "is_suspect": (3, 8, _SUSPECT),
@@ -121,7 +127,7 @@ def along_arc(arc: Arc, marks: Marks, weight: float, boxes: tuple[Size, Size]) -
 def _pen(marks: Marks) -> tuple[str, tuple[float, ...]]:
     if marks.is_band:
         return STYLES["unobservable"] if math.isnan(marks.flow) else (_BAND, ())
-    return STYLES[marks.status]
+    return (_HEAT, STYLES[marks.status][1]) if marks.is_heat else STYLES[marks.status]
 
 
 def _label(
@@ -133,6 +139,8 @@ def _label(
         ["is_read"] if marks.is_read else []
     )
     yield from (symbol(flag, x, y + 1 * (flag == "is_suspect"), colour) for flag in flags)
+    if marks.is_heat:
+        yield symbol("is_heat", x + 17 * bool(flags), y, colour)
     name = marks.lines[0].split("\n")
     lines = [*name, *marks.lines[1:]]
     if marks.is_boxed or (on_white and not marks.is_band):

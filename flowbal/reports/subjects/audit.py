@@ -1,7 +1,15 @@
 """The report of an audit."""
 
 from analysis.observability.result import Audit
-from flowbal.reports.content import Content, Row, Table, about_slips, about_statuses, named
+from flowbal.reports.content import (
+    Content,
+    Row,
+    Table,
+    about_slips,
+    about_statuses,
+    named,
+    rows_that_apply,
+)
 from flowsheet.wording import listing
 
 
@@ -15,7 +23,7 @@ def content(audit: Audit) -> Content:
         title=f"Audit of {audit.sheet.name}: {audit.sheet.describe()}",
         verdict=[*about_slips(audit.findings), *_verdict(audit), about_statuses(audit)],
         warnings=audit.warnings,
-        tables=[Table("Variables", audit.variables.rows(), view=_variable), *_tables(audit)],
+        tables=[Table("Variables", rows_that_apply(audit), view=_variable), *_tables(audit)],
         notes=notes,
     )
 

@@ -35,7 +35,12 @@ def main_recoveries(result: Reconciliation) -> list[Figure]:
     enrichment = {(row.stream, row.component): row.value for row in _known(result, "enrichment")}
     by_product: dict[str, list[Figure]] = {}
     for row in _known(result, "recovery"):
-        if row.component in assays and is_product(result, row) and not WASTE.search(row.stream):
+        is_inert = result.sheet.study.chemistry and not row.sd  # it has one way out
+        if (
+            row.component in assays
+            and is_product(result, row)
+            and not (WASTE.search(row.stream) or is_inert)
+        ):
             is_named = _PRODUCT.search(row.stream) or _is_named_for(row)
             if (enrichment.get((row.stream, row.component)) or 0) > (
                 _ENRICHED_IF_NAMED if is_named else _ENRICHED
@@ -62,6 +67,13 @@ def _stated(row: Figure, unit: str | None) -> str:
 
 def headlines(result: Reconciliation) -> Iterator[str]:
     sheet, quantities = result.sheet, result.sheet.quantities
+    reactors = {row.unit: row for row in reversed(_known(result, "conversion"))}
+    keys = (sheet.study.chemistry and sheet.study.chemistry.keys) or {}
+    for row in _known(result, "conversion"):
+        if row.component == keys.get(sheet.units.index(row.unit or "")):
+            reactors[row.unit] = row
+    for row in list(reversed(reactors.values()))[:_MOST_PRODUCTS]:
+        yield f"Conversion of {row.component} in {row.unit}: {_stated(row, '%')}."
     for row in main_recoveries(result):
         grade = result.variables[
             int(

@@ -17,6 +17,12 @@ _TABLES = {
     "Down each bank": ("bank grade", "bank recovery"),
     "Recoveries to other streams": ("mass pull", "recovery", "enrichment"),
     "Stage recoveries": ("stage recovery",),
+    "Reactors": ("conversion", "yield", "selectivity"),
+}
+_CLOSURES = {
+    "balance": "Closure by unit",
+    "energy": "Energy balance",
+    "element": "Element balances",
 }
 
 
@@ -31,7 +37,7 @@ def figure_tables(result: Reconciliation) -> list[Table]:
             if row.kind in kinds
             and ("recovery" not in kinds or is_product(result, row) == (number == 0))
         ]
-        tables.append(Table(title, rows, number == 0 or (number < 6 and few), view))
+        tables.append(Table(title, rows, number in (0, 8) or (number < 6 and few), view))
     return [*tables, Table("Monte Carlo intervals", [vars(row) for row in result.intervals or ()])]
 
 
@@ -56,22 +62,23 @@ def _figure(row: Row, quantities: Quantities) -> dict[str, str]:
     return cells | {"its variance comes from": row["contributors"]}
 
 
-def closure_table(result: Reconciliation) -> Table:
+def closure_table(result: Reconciliation, kind: str = "balance") -> Table:
     """Give what enters and what leaves each unit, as measured and as reconciled."""
     quantities = result.sheet.quantities
     rows = [
         {
             "unit": row.unit,
-            "quantity": row.quantity
-            if quantities[row.quantity].is_amount
-            else f"flow × {row.quantity}",
+            "quantity": f"flow × {row.quantity}"
+            if kind == "balance" and not quantities[row.quantity].is_amount
+            else row.quantity,
             "in, measured": row.measured_in,
             "out, measured": row.measured_out,
             "open (%)": row.open_percent,
             "in, reconciled": row.reconciled_in,
             "out, reconciled": row.reconciled_out,
-            "unit of measure": quantities.unit_of_balance(row.quantity),
+            "unit of measure": row.unit_of_measure or "",
         }
         for row in result._closures
+        if row.kind == kind
     ]
-    return Table("Closure by unit", rows)
+    return Table(_CLOSURES[kind], rows)

@@ -15,6 +15,7 @@ from flowbal.reports.content import (
     about_statuses,
     labelled,
     named,
+    rows_that_apply,
     unit_of,
     zeros_met,
 )
@@ -44,8 +45,13 @@ def content(result: Reconciliation) -> Content:
         ],
         result.warnings,
         [
-            Table("Variables", result.variables.rows(), view=partial(_variable, result)),
+            Table("Variables", rows_that_apply(result), view=partial(_variable, result)),
             *figure_tables(result),
+            *(
+                closure_table(result, kind)
+                for kind in ("energy", "element")
+                if result.sheet.is_process
+            ),
             *_tables(result),
         ],
         lead=balance_tables(result),
@@ -64,7 +70,7 @@ def brief_content(result: Reconciliation) -> Content:
         shown = [Table("Balance", rows, view=view)]
     rivals = tables["Explanations"]
     shown += [replace(rivals, rows=rivals.rows[:_MOST_RIVALS]), tables["Set aside"]]
-    asked = ["Covariance"]
+    asked = ["Covariance", "Reactors"]
     if result.intervals:
         of_survey = ["Recoveries to the products", "Circulating loads"]
         asked += of_survey if len(sheet.quantities) > 1 else ["Monte Carlo intervals"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from analysis.sensors.result import SensorDesign
-from flowbal.reports.content import Content, Row, Table, about_statuses, named
+from flowbal.reports.content import Content, Row, Table, about_statuses, named, rows_that_apply
 from flowbal.reports.number_formats import figure, short
 from flowsheet.wording import counted, listing
 
@@ -15,7 +15,7 @@ def content(design: SensorDesign) -> Content:
         {"number": number, "cost": cost, "sensors": ", ".join(layout) or "none"}
         for number, (cost, layout) in enumerate(zip(design.costs, design.layouts, strict=True), 1)
     ]
-    variables = Table("Variables", design.variables.rows(), bool(layouts), _prospect)
+    variables = Table("Variables", rows_that_apply(design), bool(layouts), _prospect)
     tables = [
         *([Table("Layouts", layouts)] if len(layouts) > 1 else []),
         Table("Sensors to add", [vars(sensor) for sensor in design.sensors], view=_purchase),

@@ -7,44 +7,57 @@ from typing import Any
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Ints
+from flowsheet.arrays import Floats, Ints, mask_of
 from flowsheet.description import Description, ReadingOptions, TypedTable
+from flowsheet.io.stream_table.bases import with_bases_apart
 from flowsheet.io.stream_table.doubts import warn_of_doubts
 from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.kinds import is_temperature
 from flowsheet.io.stream_table.minerals import mineralogy_of
+from flowsheet.io.stream_table.network import folded
 from flowsheet.io.stream_table.parsing import ParsedTable, StudyHints
+from flowsheet.io.stream_table.process_columns import stream_fluids, volumes_of
 from flowsheet.io.stream_table.readings import RowReadings, stream_bounds
 from flowsheet.io.stream_table.slurry import check_sizes, check_water
 from flowsheet.io.tables.numbers import is_blank
+from flowsheet.measures import measure_of, whole_in
 from flowsheet.model import Carried, Flowsheet
-from flowsheet.quantities import CONDITIONS, Kind, Quantity
+from flowsheet.process.heat import StreamFluids
+from flowsheet.process.volumes import Volumes
+from flowsheet.quantities import CONDITIONS, FLOW, Kind, Quantity, Role
 from flowsheet.readings import Readings, merged
 
 
 def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> Flowsheet:
     """Check a stream table, and return its plant. All its problems are reported together."""
     options = description.options
+    if hints.process.has_chemistry:
+        grid = with_bases_apart(grid)
     table = ParsedTable(grid, options, hints)
     quantities, streams, log = table.quantities, table.streams, table.log
     bounds = np.array([_bounds(table, quantity) for quantity in quantities])
     size_total = check_sizes(quantities, table.readings, log)
     check_water(quantities, table.readings, log)
     mineralogy = mineralogy_of(quantities, hints.minerals, table.readings, log)
+    fluids = _fluids(table) if hints.process.has_energy else None
+    volumes = _volumes(table, hints) if Role.DENSITY in quantities.places else None
     if log.problems:
         _add_missing_errors(table)
     log.check()
 
     readings = _gathered([table.readings[name] for name in quantities.names], streams.of_row)
-    warn_of_doubts(table, readings, has_replicates=options.replicates)
+    warn_of_doubts(table, readings, has_replicates=options.replicates, process=hints.process)
+    is_heat = fluids.is_heat if fluids else False
     typed = table.as_typed()
-    kept = sorted(table.columns.unused)
+    kept = [
+        p for p in sorted(table.columns.unused) if not (fluids and grid.columns[p] is table.fluids)
+    ]
     return Flowsheet(
         description=replace(description, table=typed),
         streams=streams.names,
         units=streams.units,
-        source=streams.source,
-        target=streams.target,
+        source=np.where(is_heat, len(streams.units), streams.source),
+        target=np.where(is_heat, len(streams.units), streams.target),
         quantities=quantities,
         readings=readings,
         minimum=bounds[:, 0].T.ravel(),
@@ -62,7 +75,23 @@ def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> 
         warnings=(*grid.warnings, *log.warnings),
         remarks_on_cells=tuple(log.remarks),
         dialect=grid.dialect,
+        fluids=fluids,
+        volumes=volumes,
     )
+
+
+def _fluids(table: ParsedTable) -> StreamFluids:
+    """A duty is in kW, or where the flows are amounts in kJ, unless its row says otherwise."""
+    measure = measure_of(table.quantities[0].unit_of_measure)
+    usual = "kJ" if measure and not measure.is_rate else "kW"
+    return stream_fluids(table.fluids, table.streams, table.units[FLOW].by_row, usual, table.log)
+
+
+def _volumes(table: ParsedTable, hints: StudyHints) -> Volumes:
+    quantities = table.quantities
+    by_role = {role: quantities[place] for role, place in quantities.places.items()}
+    densest = np.nan_to_num(table.readings[by_role[Role.DENSITY].name].value).max(initial=0)
+    return volumes_of(by_role, quantities[0], densest, hints.process, table.log)
 
 
 class _CleanedColumns(Mapping[str, Any]):
@@ -93,8 +122,19 @@ def _bounds(table: ParsedTable, quantity: Quantity) -> tuple[Floats, Floats]:
     )
     if quantity.kind in (Kind.SOLIDS, Kind.MOISTURE):
         maximum = np.fmin(maximum, 100.0)
+    if quantity.role == Role.VAPOUR_FRACTION:
+        # Where it only follows from the enthalpy, it rests at 0 or 1, and that is no active bound.
+        is_wet = np.array([folded(name) == "wet steam" for name in table.fluids])
+        is_own = mask_of(streams.of_row[readings.instrument | is_wet], len(streams.names))
+        whole = 100.0 if whole_in(quantity.unit_of_measure) == 100 else 1.0
+        return np.fmax(minimum, np.where(is_own, 0, -np.inf)), np.fmin(
+            maximum, np.where(is_own, whole, np.inf)
+        )
     if quantity.kind in CONDITIONS:
+        measure = measure_of(quantity.unit_of_measure)
         has_sign = is_temperature(quantity.name, quantity.unit_of_measure)
+        has_sign |= quantity.role in (Role.ENTHALPY, Role.WATER_ENTHALPY)
+        has_sign |= bool(quantity.role and measure and measure.offset)  # as a gauge pressure has
         if has_sign or (readings.value < 0).any():
             minimum = np.where(np.isnan(minimum), -np.inf, minimum)
     return minimum, maximum

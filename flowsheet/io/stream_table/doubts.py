@@ -6,14 +6,18 @@ import re
 import numpy as np
 
 from flowsheet.basis import NO_FLOW
+from flowsheet.io.stream_table.bases import basis_of
 from flowsheet.io.stream_table.parsing import ParsedTable
+from flowsheet.io.stream_table.process_columns import ProcessHints
 from flowsheet.measures import VOLUME, measure_of
 from flowsheet.quantities import FLOW, WATER, Kind, Quantity
 from flowsheet.readings import Readings
 from flowsheet.wording import listing
 
 
-def warn_of_doubts(table: ParsedTable, readings: Readings, *, has_replicates: bool) -> None:
+def warn_of_doubts(
+    table: ParsedTable, readings: Readings, *, has_replicates: bool, process: ProcessHints
+) -> None:
     quantities, log = table.quantities, table.log
     amounts = [table.readings[own.name].table for own in quantities if own.is_amount]
     if len(quantities) > 1 and not (any(amounts) or WATER in quantities):
@@ -23,10 +27,19 @@ def warn_of_doubts(table: ParsedTable, readings: Readings, *, has_replicates: bo
     for quantity in quantities.of_kind(Kind.TEMPERATURE):
         log.warn(
             "this is balanced as flow × temperature, which assumes equal heat capacities, and no "
-            "heat gained or lost. To only carry it along, remove its error column, or make it a "
-            "property under [quantities] in a study.",
+            "heat gained or lost. For true energy balances, write energy = true in a study. To "
+            "only carry it along, remove its error column, or make it a property in "
+            "[quantities].",
             column=quantity.name,
         )
+    of_flow = basis_of(quantities[0].unit_of_measure)
+    for quantity in quantities.of_kind(Kind.ASSAY) if of_flow and not process.has_chemistry else ():
+        if (basis := basis_of(quantity.unit_of_measure)) not in (None, of_flow):
+            log.warn(
+                f"this is by {basis} and the flow by {of_flow}, so their product is conserved only "
+                "if all streams have one molar mass. To convert, write complete = true in a study.",
+                column=quantity.name,
+            )
     if WATER in quantities:
         _warn_of_water(table)
     if not has_replicates and (copies := _copies(readings)):

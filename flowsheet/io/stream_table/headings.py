@@ -21,7 +21,7 @@ WATER_COLUMNS = (WATER, WET, SOLIDS, MOISTURE)
 IGNORED = "ignored"  # in place of a unit, it has the column skipped
 PRICES_AND_RATES = (
     *("cost", "candidate_sd", "candidate_rsd", "failure_rate"),
-    *("sample_cost", "sample_failure_rate"),
+    *("sample_cost", "sample_failure_rate", "thermometer_cost"),
 )
 RESERVED = (*ENDS, FLOW, "measured", *WATER_COLUMNS, *PRICES_AND_RATES)
 ROLES = ("sd", "rsd", "cap", "tol", "rtol", "min", "max", "measured", "design", "unit")

@@ -12,19 +12,28 @@ from flowsheet.description import ReadingOptions, TypedTable
 from flowsheet.error_model import ErrorModel
 from flowsheet.errors import InputError, Log
 from flowsheet.graph import ENDS
+from flowsheet.io.stream_table.bases import with_conversions
 from flowsheet.io.stream_table.cells import ERROR_ROLES, QuantityCells
 from flowsheet.io.stream_table.columns import sort_columns
 from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import PRICES_AND_RATES, heading_of
+from flowsheet.io.stream_table.headings import PRICES_AND_RATES, heading_of, headings_of
 from flowsheet.io.stream_table.kinds import kind_of, reserved_kind, unit_in_name
 from flowsheet.io.stream_table.minerals import with_minerals
+from flowsheet.io.stream_table.process_columns import (
+    ProcessHints,
+    declared_columns,
+    fluid_cells,
+    heat_rows,
+    role_named,
+    with_roles,
+)
 from flowsheet.io.stream_table.quantities import completed
 from flowsheet.io.stream_table.readings import RowReadings, read_quantity
 from flowsheet.io.stream_table.row_units import RowUnits
 from flowsheet.io.stream_table.streams import connect
 from flowsheet.io.tables.numbers import decimal_mark, parse_column, with_decimal_points
 from flowsheet.measures import amount_unit, is_rate, whole_in
-from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
+from flowsheet.quantities import FLOW, Kind, Quantities, Quantity, Role
 
 MOST_VARIABLES = 30_000_000
 
@@ -39,6 +48,7 @@ class StudyHints:
     minerals: tuple[Mineral, ...] = ()
     errors: ErrorModel = field(default_factory=ErrorModel)
     mentions: Callable[[str], bool] = frozenset[str]().__contains__  # a quantity, by name
+    process: ProcessHints = field(default_factory=ProcessHints)
 
 
 class ParsedTable:
@@ -49,12 +59,15 @@ class ParsedTable:
         self.log = log = Log(grid.origin)
         log.problems += grid.problems
         declared = {*hints.kinds, *hints.errors.rules, *(own.name for own in hints.minerals)}
+        declared |= declared_columns(headings_of(grid.header, grid.units), hints.process)
         self.columns = columns = sort_columns(grid, options.ignore, declared, log)
         names, sources, targets = (grid.columns[columns.plain[name]] for name in ENDS)
         self.streams = connect(names, sources, targets, options.outside, log)
         self._is_stock = np.zeros(len(names), dtype=bool)
         if hints.stocks:
             self._is_stock[:] = [name in hints.stocks for name in names]
+        self.fluids = fluid_cells(grid, columns)
+        self._is_heat = heat_rows(self.fluids, self.streams, hints.process, log)
         self._offers = {name: p for name, p in columns.plain.items() if name in PRICES_AND_RATES}
         numeric = (grid.columns[position] for position in self._numeric())
         self._mark = grid.decimal or decimal_mark(numeric, grid.separator)
@@ -62,6 +75,16 @@ class ParsedTable:
         self.units = {name: self._units_of(name) for name in columns.quantities}
         stated = [self._quantity(name) for name in columns.quantities]
         stated = with_minerals(stated, hints.minerals, log)
+        if hints.process.has_chemistry:
+            stated = with_conversions(stated, log)
+        stated = with_roles(
+            stated,
+            hints.process,
+            fluids=set(self.fluids),
+            is_metered=self._has_volume_meters(),
+            kept=hints.kinds,
+            log=log,
+        )
         carried = [q for q in stated if q.kind == Kind.PROPERTY and not hints.mentions(q.name)]
         variables = completed([quantity for quantity in stated if quantity not in carried], log)
         if len(variables) * len(names) > MOST_VARIABLES:
@@ -83,9 +106,24 @@ class ParsedTable:
         places = [place for own in roles for role, place in own if role not in ("unit", "measured")]
         return [*places, *self._offers.values()]
 
+    def _has_volume_meters(self) -> bool:
+        """A simulator's volume has a mass beside it, and no error. A meter's differs."""
+        every, cells = self.columns.quantities, self.grid.columns
+        flows = cells[every[FLOW]["value"]] if "value" in every[FLOW] else None
+        for name, roles in every.items():
+            if role_named(name) == Role.VOLUME_FLOW and "value" in roles:
+                volumes = cells[roles["value"]]
+                is_alone = flows is None or any(
+                    v and not f for v, f in zip(volumes, flows, strict=True)
+                )
+                return (
+                    is_alone or len(roles.keys() - {"unit"}) > 1 or name in self._hints.errors.rules
+                )
+        return False
+
     def _units_of(self, name: str) -> RowUnits:
         roles = self.columns.quantities.get(name, {})
-        return RowUnits(roles, self.grid, self.columns.headings, self._is_stock)
+        return RowUnits(roles, self.grid, self.columns.headings, self._is_stock, self._is_heat)
 
     def _quantity(self, name: str) -> Quantity:
         roles, units, kind = self.columns.quantities[name], self.units[name], reserved_kind(name)
@@ -130,6 +168,10 @@ class ParsedTable:
             self._error_factors[name] = units.convert(cells.numbers, quantity, self.log)
         roles = self.columns.quantities.get(name, {})
         streams = self.grid.columns[self.columns.plain["stream"]]
+        if quantity.role == Role.VAPOUR_FRACTION:  # 0 and 1 are statements, and no readings
+            numbers, whole = cells.numbers, 100 if quantity.unit_of_measure == "%" else 1
+            is_bare = np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"])
+            numbers["sd"][is_bare & np.isin(numbers["value"], (0, whole))] = 0.0
         self.readings[name] = read_quantity(
             name,
             roles=roles,
@@ -164,6 +206,10 @@ class ParsedTable:
             if own and (unit or quantity.stock_unit):
                 of_stock = quantity.stock_unit or unit
                 table[f"{quantity.name}_unit"] = [of_stock if s else unit for s in self._is_stock]
+        if self._is_heat.any():
+            typed = self.units[FLOW].by_row or [""] * len(self._is_heat)
+            rows = zip(self._is_heat, typed, table.get("flow_unit", typed), strict=True)
+            table["flow_unit"] = [duty if is_heat else unit for is_heat, duty, unit in rows]
         table |= self._prices
         for position in sorted(self.columns.unused):
             table.setdefault(grid.header[position], grid.columns[position])

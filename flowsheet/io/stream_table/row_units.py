@@ -25,12 +25,21 @@ _SPREADS = ("sd", "cap", "tol")
 
 
 class RowUnits:
-    """`unit` is that of the results: the heading's, or else the first row's that holds no stock."""
+    """`unit` is that of the results: the heading's, or else the first row's that holds no stock.
+
+    A heat stream's row keeps its own unit.
+    """
 
     def __init__(
-        self, roles: Mapping[str, int], grid: Grid, headings: Sequence[Heading], is_stock: Mask
+        self,
+        roles: Mapping[str, int],
+        grid: Grid,
+        headings: Sequence[Heading],
+        is_stock: Mask,
+        is_heat: Mask,
     ) -> None:
         self._roles, self._grid, self._is_stock = roles, grid, is_stock
+        self._is_heat = is_heat
         self._of_column = {role: headings[place].unit.strip("-–") for role, place in roles.items()}
         self._heading = self._of_column.get("value", "")
         self.by_row: list[str] = []
@@ -38,7 +47,9 @@ class RowUnits:
             cells = (cell.strip("()[] ") for cell in grid.columns[roles["unit"]])
             self.by_row = ["" if is_blank(cell) else cell for cell in cells]
         of_rows = [
-            unit for unit, own in zip(self.by_row, is_stock, strict=False) if unit and not own
+            unit
+            for unit, own in zip(self.by_row, is_stock | is_heat, strict=False)
+            if unit and not own
         ]
         self._stated = list(dict.fromkeys(of_rows))
         self.unit = self._heading or next(iter(self._stated), None)
@@ -67,7 +78,7 @@ class RowUnits:
         given = np.array(self.by_row or [""], dtype=object)
         for is_stock, wanted in ((False, unit), (True, stock_unit or unit)):
             for stated in dict.fromkeys(given.tolist()) if wanted else ():
-                rows = (given == stated) & (self._is_stock == is_stock)
+                rows = (given == stated) & (self._is_stock == is_stock) & ~self._is_heat
                 source = stated or (wanted if is_stock else self._heading) or wanted
                 if rows.any() and wanted and source:
                     roles = [role for role in numbers if role not in own_units]
@@ -90,7 +101,7 @@ class RowUnits:
         if self._heading or len(kinds) < 2:
             return
         is_filled = ~np.isnan([numbers[role] for role in (*_LEVELS, *_SPREADS)]).all(axis=0)
-        for row in np.flatnonzero(is_filled).tolist():
+        for row in np.flatnonzero(is_filled & ~self._is_heat).tolist():
             if not self.by_row[row]:
                 log.problem(
                     "the other rows have different units, and this one has none. Fill it in.",

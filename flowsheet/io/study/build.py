@@ -12,8 +12,15 @@ from flowsheet.correlation import correlated_groups
 from flowsheet.errors import gathered
 from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.study.document import Section
+from flowsheet.io.study.hints import process_hints
 from flowsheet.io.study.positions import read_positions
-from flowsheet.io.study.units import read_stocks, read_tails, read_tolerances, read_units
+from flowsheet.io.study.units import (
+    read_stocks,
+    read_tails,
+    read_tolerances,
+    read_units,
+    unit_named,
+)
 from flowsheet.measures import TIME, ConversionError, converted, is_rate, measure_of, time_unit
 from flowsheet.model import Flowsheet
 from flowsheet.readings import Readings
@@ -37,6 +44,7 @@ STUDY_KEYS = (
     "dynamics",
     "period_length",
     "positions",
+    *("energy", "fluids", "species", "complete", "solids_density", "liquid_density"),
 )
 _READING_KEYS = ("value", "sd", "rsd", "half_width_95", "tol")
 MOST_EQUATIONS = 10_000
@@ -84,7 +92,25 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         period_length=_period_length(sheet, document["period_length"]),
         positions=read_positions(document["positions"]),
     )
-    return replace(sheet, study=study)
+    return _with_process(replace(sheet, study=study), document)
+
+
+def _with_process(sheet: Flowsheet, document: Section) -> Flowsheet:
+    """Add the species, reactions and fluids. A plant that has none loads none of that."""
+    if sheet.streams and process_hints(document).has_chemistry:
+        from flowsheet.io.study.reactions import with_chemistry
+
+        sheet = with_chemistry(sheet, document)
+    if sheet.fluids:
+        from flowsheet.io.study.fluids import with_energy
+
+        sheet = with_energy(sheet, document)
+    if (sheet.fluids or sheet.study.chemistry) and (sheet.study.stocks or sheet.study.rates):
+        document["stocks" if sheet.study.stocks else "dynamics"].fail(
+            "heat and reactions are balanced in a steady state. Remove this section, and give any "
+            "change of stock as a stream."
+        )
+    return sheet
 
 
 def _formulas(sheet: Flowsheet, document: Section) -> list[Any]:
@@ -116,14 +142,31 @@ def declares_variables(document: Section) -> bool:
     return bool(document["variables"].entries() or document["parameters"].entries())
 
 
+def _extents(sheet: Flowsheet, document: Section) -> list[tuple[str, Section]]:
+    """Return a variable for each reaction: UNIT.extent, or of several UNIT.extent_1 and so on."""
+    found = []
+    for name, entry in document["units"].entries():
+        reactions = entry["reactions"].items()
+        for number, reaction in enumerate(reactions, 1):
+            tag = f"{unit_named(name, sheet.units, entry)}.extent" + f"_{number}" * (
+                len(reactions) > 1
+            )
+            found.append((tag, Section({"min": -math.inf}, reaction.place)))
+    return found
+
+
 def _add_variables(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowsheet:
     names: list[str] = []
     set_aside = []
     starts, bounds, readings, errors, units = {}, [], [], {}, {}
-    own = document["variables"].entries() + [
-        (name + _RATE, Section({"min": -math.inf}, entry.place))
-        for name, entry in document["dynamics"].entries()
-    ]
+    own = (
+        _extents(sheet, document)
+        + document["variables"].entries()
+        + [
+            (name + _RATE, Section({"min": -math.inf}, entry.place))
+            for name, entry in document["dynamics"].entries()
+        ]
+    )
     for name, entry in own + document["parameters"].entries():
         if not name or name in names or sheet.matches(name):
             entry.fail("this name is empty or already taken. Choose another.")

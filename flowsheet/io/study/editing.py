@@ -53,7 +53,7 @@ class EditedStudy:
         document = self._document
         for section in ("equations", "dynamics"):
             _respell(document, section, lambda text: with_tags_renamed(text, renamed))
-        for section in ("tags", "stocks", "account"):
+        for section in ("tags", "stocks", "account", "complete"):
             _respell(document, section, in_tag)
         correlations = document.get("correlations", [])
         for entry in correlations if isinstance(correlations, list) else [correlations]:

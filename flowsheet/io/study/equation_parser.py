@@ -20,6 +20,7 @@ from flowsheet.model import Flowsheet
 from flowsheet.wording import listing, quoted
 
 MOST_CHARACTERS, MOST_NESTING, LARGEST_EXPONENT = 10_000, 20, 100
+Finder = Callable[[str, str], int]  # from a name and its place to a variable
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": sympy.exp,
@@ -40,7 +41,7 @@ def parse_equation(sheet: Flowsheet, name: str, text: str, place: str) -> Formul
     """Parse `left = right` over a plant's variables."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"over {MOST_CHARACTERS:,} characters. Split the equation.", place)
-    parser = _Parser(sheet, text, place)
+    parser = _Parser(sheet.find, text, place)
     left = parser.sum()
     parser.expect("=", "==")
     right = parser.sum()
@@ -55,9 +56,21 @@ def parse_equation(sheet: Flowsheet, name: str, text: str, place: str) -> Formul
     return Formula(name, text, expression, parser.symbols)
 
 
+def parse_definition(find: Finder, variable: int, factor: float, text: str, place: str) -> Formula:
+    """Parse the right side of `variable = factor × text`. `find` numbers the names in it."""
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(f"over {MOST_CHARACTERS:,} characters. Shorten the formula.", place)
+    parser = _Parser(find, text, place)
+    value, symbol = sympy.Rational(repr(factor)) * parser.sum(), sympy.Symbol("defined")
+    parser.expect("")
+    formula = Formula("", text, symbol - value, {variable: symbol, **parser.symbols})
+    formula.has_one_root = True
+    return formula
+
+
 class _Parser:
-    def __init__(self, sheet: Flowsheet, text: str, place: str) -> None:
-        self.sheet, self.place = sheet, place
+    def __init__(self, find: Finder, text: str, place: str) -> None:
+        self.find, self.place = find, place
         self.symbols: dict[int, Any] = {}
         self.tokens = [
             (kind, token if kind == "tag" else token.translate(_PLAIN_SIGNS), match.start(kind))
@@ -155,5 +168,5 @@ class _Parser:
         self.tokens.pop()
         if kind == "number":
             return self.checked(sympy.Float(float(token)))
-        variable = self.sheet.find(token.replace("`", ""), self.place)
+        variable = self.find(token.replace("`", ""), self.place)
         return self.symbols.setdefault(variable, sympy.Symbol(f"x{variable}"))

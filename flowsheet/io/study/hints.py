@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from flowsheet.io.stream_table.headings import heading_of
 from flowsheet.io.stream_table.kinds import OVERRIDES, reserved_kind
 from flowsheet.io.stream_table.parsing import StudyHints
+from flowsheet.io.stream_table.process_columns import ProcessHints
 from flowsheet.io.study.document import Section
 from flowsheet.io.study.errors import check_error_model, read_error_model
 from flowsheet.io.study.minerals import read_minerals
@@ -37,12 +38,34 @@ def hints_of(document: Section) -> StudyHints:
         minerals=read_minerals(document["minerals"]),
         errors=read_error_model(document["errors"]),
         mentions=_Texts(tuple(_texts_in(rest))).mention,
+        process=process_hints(document),
+    )
+
+
+def process_hints(document: Section) -> ProcessHints:
+    has_energy, units = document["energy"].flag(), document["units"].entries()
+    if document["fluids"] and not has_energy:
+        document["fluids"].fail(
+            "fluids serve energy balances. Add energy = true above all sections."
+        )
+    densities = {name: document[f"{name}_density"] for name in ("solids", "liquid")}
+    return ProcessHints(
+        has_energy=has_energy,
+        has_chemistry=bool(document["species"] or document["complete"].value)
+        or any(entry[key] for _, entry in units for key in ("reactions", "conserves")),
+        own_fluids=[name for name, _ in document["fluids"].entries()],
+        densities={name: own.number(least=1e-9) for name, own in densities.items() if own},
     )
 
 
 def check_declared(sheet: Flowsheet, document: Section) -> None:
     """Refuse a kind or an error for a column that the table lacks."""
     check_error_model(sheet, document["errors"])
+    for key in ("solids_density", "liquid_density"):
+        if document[key] and not sheet.volumes:
+            document[key].fail(
+                "this turns a pulp's density into percent solids. Add a column density."
+            )
     header = sheet.description.table.header if sheet.description.table else ()
     known = [*(heading_of(text).base for text in header), *sheet.quantities.names]
     for column, entry in document["quantities"].entries():

@@ -1,5 +1,6 @@
 """What a study file says of its units, and of the tolerances on their balances."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,11 +8,15 @@ import numpy as np
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.study.document import Section
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import CHANGED_BY_MILLS
+from flowsheet.quantities import CHANGED_BY_MILLS, Role
 from flowsheet.study import Partition, Stock
 from flowsheet.wording import listing, suggestion
 
 Tolerances = dict[tuple[str | None, str], float]
+_KEYS = (
+    *("splitter", "mill", "classifier", "not_conserved", "partition", "tolerances"),
+    *("reactions", "conserves", "conversion", "key"),
+)
 
 
 @dataclass
@@ -27,11 +32,8 @@ class Units:
 def read_units(sheet: Flowsheet, section: Section) -> Units:
     found, numbers = Units(), {name: number for number, name in enumerate(sheet.units)}
     for name, entry in section.entries():
-        alike = [unit for unit in numbers if name not in numbers and folded(unit) == folded(name)]
-        name = alike[0] if len(alike) == 1 else name
-        if name not in numbers:
-            entry.fail(f"the table has no such unit.{suggestion(name, numbers)} Correct the name.")
-        entry.allow(("splitter", "mill", "classifier", "not_conserved", "partition", "tolerances"))
+        name = unit_named(name, numbers, entry)
+        entry.allow(_KEYS)
         if entry["splitter"].flag():
             found.splitters.append(numbers[name])
         if entry["classifier"]:
@@ -47,14 +49,26 @@ def read_units(sheet: Flowsheet, section: Section) -> Units:
     return found
 
 
+def unit_named(name: str, units: Collection[str], entry: Section) -> str:
+    """Return the table's spelling of a unit."""
+    alike = (
+        [unit for unit in units if folded(unit) == folded(name)] if name not in units else [name]
+    )
+    if len(alike) != 1:
+        entry.fail(f"the table has no such unit.{suggestion(name, units)} Correct the name.")
+    return alike[0]
+
+
 def _quantities(sheet: Flowsheet, text: str, item: Section) -> list[int]:
     """Find a quantity, or all that "size" or "components" stands for."""
     if text in sheet.quantities:
         return [sheet.quantities.index(text)]
+    if text == "energy" and Role.ENTHALPY in sheet.quantities.places:
+        return [sheet.quantities.places[Role.ENTHALPY]]
     found = [
         number
         for number, quantity in enumerate(sheet.quantities)
-        if (text == "components" and number)
+        if (text == "components" and number and not quantity.role)
         or (text == "size" and quantity.kind in CHANGED_BY_MILLS)
     ]
     known = listing(sheet.quantities.names, 20)

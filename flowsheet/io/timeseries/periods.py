@@ -13,6 +13,7 @@ from flowsheet.io.timeseries.opening import SeriesOptions, open_series
 from flowsheet.io.timeseries.table import Block, Data
 from flowsheet.io.timeseries.units import in_plant_units, with_period_length
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import Role
 from flowsheet.readings import Readings
 from flowsheet.wording import counted, listing
 
@@ -22,8 +23,8 @@ Instrument = tuple[int, int]  # a variable, and which of its instruments, from 0
 class Periods:
     """Several data sets on one plant. `sheet` has an instrument for each column of the table.
 
-    An exact reading that has no column holds in every period, and so does a study's parameter,
-    unless `exact_only`.
+    An exact reading that has no column holds in every period, and so do the solids' density
+    and, unless `exact_only`, a study's parameter.
     """
 
     def __init__(
@@ -59,7 +60,14 @@ class Periods:
         self.series = open_series(data, key_of, tags, options, flow_of)
         old, columns = sheet.readings, self.series.columns
         own = _numbered(old)
-        lasting = (old.sd == 0) | ((old.row < 0) & ~np.isnan(old.value) & (not exact_only))
+        is_stated = sheet.quantities.places.get(Role.SOLIDS_DENSITY) == old.variable % len(
+            sheet.quantities
+        )
+        lasting = (
+            (old.sd == 0)
+            | (is_stated & (old.row >= 0) & ~np.isnan(old.value))
+            | ((old.row < 0) & ~np.isnan(old.value) & (not exact_only))
+        )
         openings = sheet.layout[[stock.opening for stock in sheet.study.stocks]]
         opens = np.isin(old.variable, openings) & (not exact_only)
         lasting &= ~np.isin(old.variable, sheet.layout[sheet.study.stock_streams])

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import structural_rank
 
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats
+from flowsheet.quantities import GRADES, SIZES, Kind
 from reconciliation.least_squares.infeasibility import failure, unclosed_rows
 from reconciliation.least_squares.search.interior_point import MOST_STOPPED, Interior
 from reconciliation.least_squares.search.newton import by_newton
@@ -22,6 +23,7 @@ from reconciliation.least_squares.search.sqp import minimise
 from reconciliation.least_squares.search.starting_points import anchored
 from reconciliation.least_squares.weighted_problem import Optimum, Problem
 
+_SAMPLED = (*GRADES, *SIZES, Kind.SOLIDS, Kind.TEMPERATURE)
 _MOST_STARTS = 32
 _STARTS_FOR_EQUATIONS = 12  # a study's equation may have another root, however good the fit
 _MOST_EFFORT = 1500  # factorisations, for one start
@@ -54,7 +56,12 @@ class Descents:
         self.has_assays = bool(problem.carriers.any()) and not problem.system.is_linear
         flows = problem.weight[problem.carriers & np.isfinite(problem.weight)]
         has_sizes = bool(formulation.balances.sheet.quantities.size_classes)
-        self.is_survey = self.has_assays and (has_sizes or 2 * (flows == 0).sum() > len(flows))
+        is_sampled = formulation.balances.sheet.quantities.are(*_SAMPLED).any()
+        self.is_survey = (
+            self.has_assays
+            and bool(is_sampled)
+            and (has_sizes or 2 * (flows == 0).sum() > len(flows))
+        )
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -192,7 +199,7 @@ class _Tally:
         fits = problem.objective(best.point) <= self._plausible and not best.limited
         if in_a_hurry:
             return len(levels) == 1 and not best.limited and (fits or not self._is_survey)
-        if problem.system.formulas:
+        if problem.system.may_have_several_roots:
             return count >= _STARTS_FOR_EQUATIONS and (fits or len(levels) == 1)
         if not self._is_survey:
             came_easily = count == 1 and best.iterations <= 10 and not best.binding.any()

@@ -8,24 +8,22 @@ variable of its own: `flow = k * root` and `root² = dp`, with root ≥ 0. Both 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowsheet.arrays import Floats
+from flowsheet.equations.equation import Equation
 from flowsheet.equations.system import System
 from reconciliation.least_squares.weighted_problem import Problem
-
-if TYPE_CHECKING:
-    from flowsheet.equations.formula import Formula
 
 
 class _Root(NamedTuple):
     """root = base ** exponent, where the exponent is between 0 and 1."""
 
     exponent: Any
-    base: Formula
-    definition: Formula  # root ** (1 / exponent) = base
+    base: Equation
+    definition: Equation  # root ** (1 / exponent) = base
 
 
 class Roots:
@@ -34,9 +32,11 @@ class Roots:
     def __init__(self, system: System) -> None:
         self._size = system.size
         self._roots: list[_Root] = []
-        self._rootless: dict[int, Formula] = {}  # by row
-        templates: dict[Any, tuple[Formula, list[_Root]]] = {}  # periods repeat an equation
+        self._rootless: dict[int, Equation] = {}  # by row
+        templates: dict[Any, tuple[Equation, list[_Root]]] = {}  # periods repeat an equation
         for row, formula in system.formulas:
+            if formula.expression is None:
+                continue
             if formula.expression not in templates:
                 templates[formula.expression] = _without_roots(formula)
             rootless, roots = templates[formula.expression]
@@ -106,7 +106,7 @@ class Roots:
         system = replace(problem.system, formulas=tuple(formulas.items()))
         return replace(problem, system=system), tuple(names)
 
-    def _with_chords(self, rootless: Formula, slopes: dict[int, float]) -> Formula:
+    def _with_chords(self, rootless: Equation, slopes: dict[int, float]) -> Equation:
         """Put the roots back into an equation, but those at zero as straight lines."""
         from flowsheet.equations.formula import Formula
 
@@ -122,7 +122,7 @@ class Roots:
         return Formula(rootless.name, rootless.text, expression, symbols)
 
 
-def _without_roots(formula: Formula) -> tuple[Formula, list[_Root]]:
+def _without_roots(formula: Equation) -> tuple[Equation, list[_Root]]:
     """Take the roots out of an equation, innermost first. Variables go by position in it."""
     import sympy
 
@@ -142,7 +142,7 @@ def _without_roots(formula: Formula) -> tuple[Formula, list[_Root]]:
         return formula, []
     symbols |= dict(enumerate(found.values(), len(symbols)))
 
-    def equation(expression: Any) -> Formula:
+    def equation(expression: Any) -> Equation:
         return Formula(formula.name, formula.text, expression, symbols)
 
     roots = [

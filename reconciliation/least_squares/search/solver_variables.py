@@ -114,6 +114,11 @@ class Formulation:
         if running.all() or not sheet.has_assays:
             return np.zeros(count, dtype=bool)
         is_running = mask_of(np.r_[sheet.source[running], sheet.target[running]], len(row_of))
+        if (
+            sheet.is_process
+        ):  # what is left of a shut unit's balances says that nothing happens in it
+            is_open = sheet.fixed[sheet.layout[:, 0]] != 0
+            is_running |= ~mask_of(np.r_[sheet.source[is_open], sheet.target[is_open]], len(row_of))
         rows = row_of[~is_running][:, ~sheet.is_amount]
         empty = (system.magnitude(point) == 0) & mask_of(system.terms.row, system.rows)
         return np.asarray(mask_of(rows[rows >= 0], count) & empty[:count])
@@ -170,7 +175,8 @@ def _identities(balances: Balances, problem: Problem) -> Mask:
     implied[_sums_of_balances(balances, implied)] = True
     implied[_sums_of_minerals(balances)] = True
     own = balances.system
-    if (own.formulas or sheet.study.partitions) and (point := generic_point(balances)) is not None:
+    may_repeat = own.may_have_several_roots or sheet.study.partitions or sheet.study.chemistry
+    if may_repeat and (point := generic_point(balances)) is not None:
         left = np.flatnonzero(~implied[: own.rows])
         jacobian = own.jacobian(point)[left]
         implied[left] = dependent_rows(jacobian, np.isnan(sheet.fixed), own.nonlinear_rows[left])

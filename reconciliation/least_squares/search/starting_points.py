@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.linalg.pattern import Pattern
 from analysis.operating_points.domain import into_domain
-from analysis.operating_points.typical import inside, scatter
+from analysis.operating_points.typical import inside, scatter, with_their_states
 from flowsheet.arrays import Floats, Mask
 from flowsheet.model import Flowsheet
 from reconciliation.least_squares.search.sqp import minimise
@@ -38,7 +38,7 @@ def first_guess(
     if attempt:
         rough = (problem.weight > 0) & (problem.weight < 100 / problem.scale**2)
         guess[rough] += 0.9 * (spread * problem.scale)[rough]
-    return guess
+    return with_their_states(sheet, guess, problem.weight > 0)
 
 
 def where_defined(problem: Problem, guess: Floats) -> Floats:

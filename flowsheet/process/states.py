@@ -1,0 +1,134 @@
+"""Which equations each stream's state gets. That follows from its fluid, and from what is read.
+
+Water with a temperature and a pressure is liquid or vapour, as those readings say. With a vapour
+fraction it is saturated. With no temperature, the balances give its enthalpy, and so its phase.
+Streams that a splitter keeps in one state pool their instruments.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowsheet.arrays import Floats, Ints, Mask, sum_by
+from flowsheet.measures import measure_of, whole_in
+from flowsheet.process.heat import WATERS, Energy, Fluid, Phase
+from flowsheet.quantities import Kind, Quantities, Role
+
+_CLEAR_OF_SATURATION = 5.0  # kelvin
+
+
+class Scale(NamedTuple):
+    """A value in SI units is the variable's times the factor, plus the offset."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def in_si(self, value: float) -> float:
+        return value * self.factor + self.offset
+
+    def from_si(self, value: float) -> float:
+        return (value - self.offset) / self.factor
+
+
+def scale_of(quantities: Quantities, role: Role) -> Scale:
+    unit = quantities[quantities.places[role]].unit_of_measure
+    if role == Role.VAPOUR_FRACTION:
+        return Scale(0.01 if whole_in(unit) == 100 else 1.0)
+    measure = measure_of(unit)
+    return Scale(measure.factor, measure.offset) if measure else Scale()
+
+
+def phases_of(
+    energy: Energy, quantities: Quantities, values: Floats, is_wanted: Mask, ends: tuple[Ints, Ints]
+) -> list[Phase | None]:
+    """Both tables are streams by quantities: the readings, and what has an instrument or a use.
+
+    In `ends`, each stream's source and target, the outside is -1.
+    """
+    if not any(fluid and fluid.phase for fluid in energy.fluids):
+        return [None] * len(energy.fluids)
+    read, has, group = {}, {}, energy.group
+    for role in (Role.TEMPERATURE, Role.PRESSURE, Role.VAPOUR_FRACTION):
+        place, scale = quantities.places[role], scale_of(quantities, role)
+        own = values[:, place]
+        count = sum_by(group, 1.0 * ~np.isnan(own), len(group))
+        mean = sum_by(group, np.nan_to_num(own), len(group)) / np.where(count, count, np.nan)
+        read[role] = (mean * scale.factor + scale.offset)[group].tolist()
+        has[role] = (sum_by(group, 1.0 * is_wanted[:, place], len(group)) > 0)[group].tolist()
+    phases = [
+        _phase(
+            fluid,
+            *(own[stream] for own in read.values()),
+            has_pressure=has[Role.PRESSURE][stream],
+            has_fraction=has[Role.VAPOUR_FRACTION][stream],
+        )
+        if fluid and fluid.phase
+        else None
+        for stream, fluid in enumerate(energy.fluids)
+    ]
+    # Water of which nothing is read is taken for liquid, but not where it comes from steam.
+    source, target = ends
+    is_unread = ~np.array(has[Role.TEMPERATURE]) & [own == WATERS["water"] for own in energy.fluids]
+    while True:
+        is_steam = np.array([own in (Phase.VAPOUR, Phase.SATURATED, Phase.OPEN) for own in phases])
+        after_steam = np.isin(source, target[is_steam & (target >= 0)]) & is_unread
+        after_steam &= np.array([own == Phase.LIQUID_ALONE for own in phases])
+        if not after_steam.any():
+            return phases
+        for stream in np.flatnonzero(np.isin(group, group[after_steam])).tolist():
+            phases[stream] = Phase.OPEN
+
+
+def _phase(
+    fluid: Fluid,
+    temperature: float,
+    pressure: float,
+    fraction: float,
+    *,
+    has_pressure: bool,
+    has_fraction: bool,
+) -> Phase:
+    from flowsheet.process.steam import CRITICAL_PRESSURE, boiling_point
+
+    superheat = np.nan if np.isnan(pressure) else temperature - boiling_point(pressure)
+    if fluid.phase == Phase.SATURATED:
+        return Phase.SATURATED
+    if has_fraction:  # simulators write 1 for any vapour, and 0 for any liquid
+        is_beyond = pressure > CRITICAL_PRESSURE
+        if fraction == 1 and (superheat > _CLEAR_OF_SATURATION or is_beyond):
+            return Phase.VAPOUR
+        if fraction == 0 and (superheat < -_CLEAR_OF_SATURATION or is_beyond):
+            return Phase.LIQUID
+        return Phase.SATURATED
+    if not has_pressure and fluid.phase != Phase.VAPOUR:
+        return Phase.LIQUID_ALONE
+    if fluid.phase != Phase.OPEN or np.isnan(superheat):
+        return fluid.phase or Phase.OPEN
+    return Phase.VAPOUR if superheat > 0 else Phase.LIQUID
+
+
+def states_in_use(energy: Energy, quantities: Quantities, phases: list[Phase | None]) -> Mask:
+    """Mark the variables that each stream's fluid has a use for, as streams by quantities."""
+    used, places = np.zeros((len(phases), len(quantities)), dtype=bool), quantities.places
+    for own, fluid, phase in zip(used, energy.fluids, phases, strict=True):
+        if fluid is None:
+            continue
+        own[places[Role.TEMPERATURE]] = True
+        if fluid.formula:
+            own[fluid.formula.variables[fluid.formula.variables < len(quantities)]] = True
+        if phase and phase != Phase.LIQUID_ALONE:
+            own[places[Role.PRESSURE]] = True
+            own[places[Role.VAPOUR_FRACTION]] = phase in (Phase.OPEN, Phase.SATURATED)
+        if Role.WATER_ENTHALPY in places and not phase:
+            own[places[Role.WATER_ENTHALPY]] = True
+    return used & quantities.are(Kind.STATE)
+
+
+def volumes_in_use(quantities: Quantities, is_wanted: Mask, *, has_solids_density: bool) -> Mask:
+    """A stream with a volume meter or a density gauge has both a volume flow and a density."""
+    used, places = np.zeros(is_wanted.shape, dtype=bool), quantities.places
+    both = [places[Role.VOLUME_FLOW], places[Role.DENSITY]]
+    used[:, both] = is_wanted[:, both].any(axis=1, keepdims=True)
+    if Role.SOLIDS_DENSITY in places and not has_solids_density:
+        used[:, places[Role.SOLIDS_DENSITY]] = used[:, both[0]]
+    return used
