@@ -95,6 +95,7 @@ class Flowsheet(Shown):
     basis: float | None = None  # what the feeds sum to, where no flow is measured
     fluids: StreamFluids | None = None  # if its energy is balanced
     volumes: Volumes | None = None  # if it has meters of volume
+    trusted: Floats | None = None  # by variable: what decides the phases, if the readings can't
 
     def __repr__(self) -> str:
         return f"<Flowsheet {self.name}: {self.describe()}>"
@@ -187,6 +188,8 @@ class Flowsheet(Shown):
 
         values = np.full(self.size, np.nan)
         np.fmax.at(values, self.readings.variable, self.readings.value)
+        if self.trusted is not None:
+            values = np.where(np.isnan(values + self.trusted), values, self.trusted)
         source, target = (np.where(own < len(self.units), own, -1) for own in self.ends)
         return phases_of(
             self.study.energy,

@@ -15,6 +15,7 @@ from flowsheet.process.heat import WATERS, Energy, Fluid, Phase
 from flowsheet.quantities import Kind, Quantities, Role
 
 _CLEAR_OF_SATURATION = 5.0  # kelvin
+_BOILING = 373.15
 
 
 class Scale(NamedTuple):
@@ -66,17 +67,51 @@ def phases_of(
         else None
         for stream, fluid in enumerate(energy.fluids)
     ]
-    # Water of which nothing is read is taken for liquid, but not where it comes from steam.
-    source, target = ends
-    is_unread = ~np.array(has[Role.TEMPERATURE]) & [own == WATERS["water"] for own in energy.fluids]
+    is_unsure = np.array([own == WATERS["water"] for own in energy.fluids])
+    is_unsure &= np.array([own == Phase.LIQUID_ALONE for own in phases])
+    if is_unsure.any():
+        temperatures = np.where(
+            has[Role.TEMPERATURE], np.nan_to_num(read[Role.TEMPERATURE]), np.nan
+        )
+        _judge_by_neighbours(phases, is_unsure, temperatures, group, ends)
+    return phases
+
+
+def _judge_by_neighbours(
+    phases: list[Phase | None],
+    is_unsure: Mask,
+    kelvin: Floats,
+    group: Ints,
+    ends: tuple[Ints, Ints],
+) -> None:
+    """Water with no pressure is taken for liquid, but not where it is clearly among steam.
+
+    With no thermometer, its phase is open if steam enters its unit. Above 100 °C, it is vapour if
+    it shares a unit with vapour alone, or is too hot to be liquid at any pressure.
+    """
+    from flowsheet.process.steam import CRITICAL_TEMPERATURE
+
+    (source, target), is_hot = ends, kelvin > _BOILING
+
+    def settle(streams: Mask, phase: Phase) -> bool:
+        chosen = np.isin(group, group[streams & is_unsure])
+        for stream in np.flatnonzero(chosen).tolist():
+            phases[stream], is_unsure[stream] = phase, False
+        return bool(chosen.any())
+
+    settle(kelvin > CRITICAL_TEMPERATURE, Phase.VAPOUR)
     while True:
+        is_vapour = np.array([own == Phase.VAPOUR for own in phases])
         is_steam = np.array([own in (Phase.VAPOUR, Phase.SATURATED, Phase.OPEN) for own in phases])
-        after_steam = np.isin(source, target[is_steam & (target >= 0)]) & is_unread
-        after_steam &= np.array([own == Phase.LIQUID_ALONE for own in phases])
-        if not after_steam.any():
-            return phases
-        for stream in np.flatnonzero(np.isin(group, group[after_steam])).tolist():
-            phases[stream] = Phase.OPEN
+        is_other = ~(is_vapour | (is_unsure & (is_hot | np.isnan(kelvin))))
+        is_other &= np.array([own != Phase.OPEN for own in phases])
+        dry = np.setdiff1d(np.array(ends)[:, is_vapour], [-1, *np.array(ends)[:, is_other].ravel()])
+        after_steam = np.isin(source, target[is_steam & (target >= 0)])
+        if not (
+            settle(is_hot & np.isin(ends, dry).any(axis=0), Phase.VAPOUR)
+            or settle(np.isnan(kelvin) & after_steam, Phase.OPEN)
+        ):
+            return
 
 
 def _phase(

@@ -113,9 +113,10 @@ class Enclosure:
     def _push(self, variable: int, side: int) -> Floats | None:
         """Move one end as far in as the relaxation proves. Return where it is reached."""
         sign = 1 - 2 * side
+        found = Least(-math.inf, None)
         if variable in self._ratio and self.outer[0, self._ratio[variable][1]] > 0:
             found = self._least_quotient(variable, side)
-        else:
+        if found.bound == -math.inf:  # as for an enthalpy, which its own equation bounds
             found = self.least({variable: sign})
         self.outer[side, variable] = max(self.outer[side, variable], found.bound)
         if self._is_linear and found.ray is not None:

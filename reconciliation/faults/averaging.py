@@ -45,7 +45,8 @@ class _Posterior:
         variance, price = np.full(len(own), prior.width**2), prior.price * len(own)
         self.score = self._score(model, own, shown, variance, price)
         # A bias far beyond the ordinary takes a normal prior that has the true one's density there.
-        free = np.linalg.solve(shown + 1e-9 * np.eye(len(own)), residual)
+        spread = np.linalg.inv(shown + 1e-9 * np.eye(len(own)))
+        free = spread @ residual
         if (is_gross := np.abs(free) > 2.5 * prior.width).any():
             wide, bias, size = (
                 np.where(is_gross, free**2, variance),
@@ -53,7 +54,8 @@ class _Posterior:
                 model.size[own][is_gross],
             )
             is_common = is_dead_or_slip(bias, np.ones(len(bias)), size)
-            density = prior.density(np.where(is_common, 2.5 * prior.width, bias), size)
+            doubt = np.sqrt(np.abs(spread.diagonal()[is_gross]))
+            density = np.maximum(prior.density(bias, size), is_common * prior.of_slip(doubt, size))
             normal = np.exp(-0.5) / np.sqrt(2 * math.pi * bias**2)
             score = self._score(model, own, shown, wide, price + 2 * np.log(normal / density).sum())
             self.score, variance = (score, wide) if score < self.score else (self.score, variance)

@@ -15,6 +15,7 @@ import numpy as np
 from flowsheet.arrays import Floats, Mask
 
 _GROSS = 0.1  # the share of biases that go by the reading's size
+_ONE_SLIP = 0.02  # the share of faults that are any one slip, such as ten times too little
 # No bias counts against an explanation up to so many sd, or up to this share of its reading.
 _ORDINARY_SDS, _ORDINARY_SHARE = 15.0, 0.5
 _FACTORS = (10.0, 100.0, 1000.0, 0.1, 0.01, 0.001)
@@ -36,6 +37,14 @@ class FaultPrior:
         scale = np.maximum(np.abs(reading), self.width)
         gross = 1 / (math.pi * scale * (1 + (bias / scale) ** 2))
         return np.asarray((1 - _GROSS) * ordinary + _GROSS * gross)
+
+    def of_slip(self, doubt: Floats, reading: Floats) -> Floats:
+        """Return the density at a dead meter's or a slip's bias, which the data fix to `doubt`.
+
+        The less they fix it, the likelier it is that a slip fits by chance.
+        """
+        usual = self.density(np.full(len(doubt), 2.5 * self.width), reading)
+        return np.minimum(usual, _ONE_SLIP / (math.sqrt(2 * math.pi) * doubt))
 
 
 def implausibility(bias: Floats, bias_sd: Floats, reading: Floats) -> Floats:

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.observability.slips import find_slips
-from flowsheet.arrays import nulled
-from flowsheet.errors import InputError, Log
+from flowsheet.arrays import Floats, mask_of, nulled
+from flowsheet.equations.balances import balances_of
+from flowsheet.errors import InputError, Log, NoSolutionError
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import Kind
 from reconciliation.faults.explanations import explanations_of
 from reconciliation.faults.nodal import nodal_tests
 from reconciliation.faults.single import single_faults
 from reconciliation.faults.trials import is_collapsed
-from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.estimate import Fit, best_fit
 from reconciliation.least_squares.solver import Solver
 from reconciliation.settings import Settings
 from reconciliation.steady_state import result_tables as tables
@@ -49,10 +51,15 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
     chosen = [sheet.find(tag, "covariance") for tag in tags]
     require_errors(sheet)
 
+    stated = sheet
     sheet, zeros, solver, first = settle(
         sheet, allow_negative=allow_negative, confidence=confidence
     )
     balances, outcome = solver.balances, run_method(solver, first, settings)
+    if method != "least-squares" and any(sheet.phases) and sheet.trusted is None:
+        trusted = _without_suspects(sheet, outcome, allow_negative)
+        if replace(sheet, trusted=trusted).phases != sheet.phases:
+            return reconcile_with(replace(stated, trusted=trusted), settings, tags)
     fit, rivals, overall = outcome.fit, outcome.rivals, outcome.fit.global_test(confidence)
     measured, measured_sd, shares = tables.mean_readings(outcome.stated, sheet.size)
     nodal, nodal_limit = nodal_tests(balances, outcome.stated, measured, shares, confidence)
@@ -105,6 +112,26 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         _doubt=outcome.doubt,
     )
     return Work(result, first, outcome, solver)
+
+
+def _without_suspects(sheet: Flowsheet, outcome: Outcome, allow_negative: bool) -> Floats | None:
+    """Return the state that the sound readings give, if a suspect had a say in some phase.
+
+    A dead thermometer makes steam look like liquid, and no weight on it would put that right.
+    """
+    readings, suspects = sheet.readings, outcome.stated.numbers[outcome.suspects]
+    is_state = sheet.by_variable(sheet.quantities.are(Kind.STATE), False)[readings.variable]
+    if not is_state[suspects].any():
+        return None
+    values = np.where(mask_of(suspects, len(readings)) & is_state, np.nan, readings.value)
+    sound = replace(sheet, readings=replace(readings, value=values))
+    try:
+        fit = best_fit(Solver(balances_of(sound), sound.readings, allow_negative))
+    except NoSolutionError:
+        return None
+    is_open = tables.unknown_values(fit.solution, fit.free)
+    is_replaced = mask_of(readings.variable[suspects], sheet.size) & ~is_open
+    return np.where(is_replaced, fit.solution.point[: sheet.size], np.nan)
 
 
 def require_errors(sheet: Flowsheet) -> None:

@@ -3,7 +3,15 @@
 from collections.abc import Iterator
 from functools import partial
 
-from flowbal.reports.content import Content, Row, Table, about_statuses, named, zeros_met
+from flowbal.reports.content import (
+    Content,
+    Row,
+    Table,
+    about_statuses,
+    named,
+    rows_that_apply,
+    zeros_met,
+)
 from flowbal.reports.number_formats import figure, outward, short
 from flowsheet.wording import counted, listing
 from reconciliation.bounded.result import Ranges
@@ -35,7 +43,7 @@ def content(result: Ranges) -> Content:
         ],
         warnings=result.warnings,
         tables=[
-            Table("Variables", result.variables.rows(), view=view),
+            Table("Variables", rows_that_apply(result), view=view),
             Table("Each of these would resolve it", remedies, view=_remedy),
             Table("Admissible estimates", samples, False),
             Table("Balances", result.balances.rows(), view=_opening),

@@ -204,7 +204,10 @@ class _Tally:
         if not self._is_survey:
             came_easily = count == 1 and best.iterations <= 10 and not best.binding.any()
             return not best.limited and (came_easily or len(levels[0]) == count == 4)
-        if fits and np.count_nonzero(best.binding & problem.carriers) <= MOST_STOPPED:
+        # A weak recycle often rests at 0. If a product does, another could have in its place.
+        sheet, stopped = self._formulation.balances.sheet, best.binding & problem.carriers
+        products = sheet.layout[sheet.target == len(sheet.units), 0]
+        if fits and stopped.sum() <= MOST_STOPPED and not stopped[products].any():
             return True
         return len(levels) == 1 and len(levels[0]) >= (6 if fits else 12)
 
@@ -227,7 +230,9 @@ class _Tally:
                 if (found := objective(level[0].point)) > objective(best.point)
             ),
             is_cut_short=is_cut_short or (best.limited and not best.is_certain),
-            ties=tuple(stop.point for stop in ties) if self._problem.system.formulas else (),
+            ties=tuple(stop.point for stop in ties)
+            if self._problem.system.may_have_several_roots
+            else (),
         )
 
 
