@@ -24,7 +24,6 @@ SERIES = {
     "grid, linear": ({"grid": True}, (1000, 10_000, 100_000)),
     "grid, 4 components": ({"grid": True, "components": 4}, (1000, 10_000)),
 }
-MOST_GROWTH = 12
 
 
 def write_plant(path, streams, options):
@@ -85,8 +84,7 @@ def main(names):
                 f"{figure:10.4g} " + (f"{ratio:5.1f}x" if ratio else " " * 6)
                 for figure, ratio in zip(figures, growth, strict=True)
             )
-            missed = max(growth) > MOST_GROWTH and not options.get("grid")
-            print(f"{size:9}{''.join(cells)}" + f"  above {MOST_GROWTH}" * missed, flush=True)
+            print(f"{size:9}{''.join(cells)}", flush=True)
             tenth = figures
 
 

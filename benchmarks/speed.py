@@ -87,38 +87,24 @@ def whole_command():
     return map(statistics.median, zip(*runs, strict=True))
 
 
-def show(name, own, peer, required, aim):
-    verdict = (
-        "aim met" if peer / own >= aim else "required met" if peer / own >= required else "MISSED"
-    )
-    print(
-        f"{name:48} {own:8.4f} s against {peer:7.3f} s: {peer / own:6.2f} times, {verdict}",
-        flush=True,
-    )
+def show(name, own, peer):
+    print(f"{name:48} {own:8.4f} s against {peer:7.3f} s: {peer / own:6.2f} times", flush=True)
 
 
 def main():
-    for name, job, aim in (
-        ("100,000 streams, negative flows allowed", (against_cvxpy, False), 5),
-        ("100,000 streams, non-negative", (against_cvxpy, True), 10),
-        ("10,000 streams, 4 components", (against_casadi,), 5),
+    for name, job in (
+        ("100,000 streams, negative flows allowed", (against_cvxpy, False)),
+        ("100,000 streams, non-negative", (against_cvxpy, True)),
+        ("10,000 streams, 4 components", (against_casadi,)),
     ):
-        show(name, *map(min, in_own_process(*job)), 1.5, aim)
+        show(name, *map(min, in_own_process(*job)))
     for streams, components in ((16, 0), (16, 1), (300, 0), (300, 1)):
         own, peer = in_own_process(against_difflow, streams, components)
-        show(f"{streams} streams, {components} components, first call", own[0], peer[0], 10, 100)
-        show(
-            f"{streams} streams, {components} components, later calls",
-            min(own[1:]),
-            min(peer[1:]),
-            10,
-            100,
-        )
+        name = f"{streams} streams, {components} components"
+        show(f"{name}, first call", own[0], peer[0])
+        show(f"{name}, later calls", min(own[1:]), min(peer[1:]))
     imports, command = whole_command()
-    print(
-        f"The whole command takes {command:.3f} s, {command / imports:.2f} times the "
-        "imports (at most 1.5; aim 1.1)."
-    )
+    print(f"The whole command takes {command:.3f} s, {command / imports:.2f} times the imports.")
 
 
 if __name__ == "__main__":

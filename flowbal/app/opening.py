@@ -16,6 +16,7 @@ EXAMPLES = {
     "flotation.toml": ("Copper flotation", "A simulated survey with two recycles."),
     "swapped_samples.toml": ("A survey that fails", "Simulated. Find what went wrong in the lab."),
     "grinding.toml": ("Grinding circuit", "Simulated, with sizes and water."),
+    "steam_system.toml": ("Steam system", "Simulated, with energy balances."),
     "network15.toml": ("15-stream network", "No readings: an audit, after Ragot and Maquin."),
 }
 

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import structural_rank
 
+from analysis.graphs.forest import groups_of
 from analysis.linalg.pattern import Pattern
-from flowsheet.arrays import Floats
+from flowsheet.arrays import Floats, Mask
 from flowsheet.quantities import GRADES, SIZES, Kind
 from reconciliation.least_squares.infeasibility import failure, unclosed_rows
 from reconciliation.least_squares.search.interior_point import MOST_STOPPED, Interior
@@ -204,12 +205,23 @@ class _Tally:
         if not self._is_survey:
             came_easily = count == 1 and best.iterations <= 10 and not best.binding.any()
             return not best.limited and (came_easily or len(levels[0]) == count == 4)
-        # A weak recycle often rests at 0. If a product does, another could have in its place.
-        sheet, stopped = self._formulation.balances.sheet, best.binding & problem.carriers
-        products = sheet.layout[sheet.target == len(sheet.units), 0]
-        if fits and stopped.sum() <= MOST_STOPPED and not stopped[products].any():
+        stopped = best.binding & problem.carriers
+        if fits and stopped.sum() <= MOST_STOPPED and self._are_in_circuits(stopped):
             return True
         return len(levels) == 1 and len(levels[0]) >= (6 if fits else 12)
+
+    def _are_in_circuits(self, flows: Mask) -> bool:
+        """A weak recycle often rests at 0. Where a way through does, another could have instead."""
+        if not flows.any():
+            return True
+        sheet = self._formulation.balances.sheet
+        inner = np.maximum(sheet.source, sheet.target) < len(sheet.units)
+        circuit = groups_of(
+            sheet.source[inner], sheet.target[inner], len(sheet.units) + 1, "strong"
+        )
+        return bool(
+            (circuit[sheet.source] == circuit[sheet.target])[flows[sheet.layout[:, 0]]].all()
+        )
 
     def outcome(self, is_cut_short: bool) -> tuple[Optimum, Search]:
         (best, *ties), *others = self._levels()
