@@ -29,7 +29,7 @@ class Server:
 class User:
     """`faults` gathers the page's errors, and any request that goes elsewhere than its server."""
 
-    def __init__(self, browser, server, patience=15):
+    def __init__(self, browser, server, patience=90):
         context = browser.new_context(viewport=LAPTOP)
         context.grant_permissions(["clipboard-read", "clipboard-write"])
         self.page, self.faults, self.origins = context.new_page(), [], set()

@@ -35,6 +35,8 @@ IPOPT = {
     ("bypass", 1, 1): 155.3919,
     ("parallel_trains", 0, 0): 17.2721,
     ("parallel_trains", 1, 1): 7.4559,
+    ("parallel_trains", 14, 0): 11.8061,
+    ("parallel_trains", 44, 1): 11.9515,
     ("magnetic", 0, 0): 5.4195,
     ("magnetic", 1, 1): 37.2661,
     ("gravity", 0, 0): 4.1666,

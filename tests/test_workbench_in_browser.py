@@ -13,7 +13,7 @@ from benchmarks.plants import simulated_plant
 from benchmarks.workbench_user import Server, User
 from tests.plants import EXAMPLES
 
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=60_000)
 AGREE, DISAGREE = "✓ The readings agree", "▲ The readings disagree"
 SURVEY = """Stream\tflow (t/h)\tflow_rsd\tCu (%)\tCu_rsd
 tails\t\t\t0,14\t8

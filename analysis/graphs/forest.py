@@ -199,3 +199,16 @@ def recycles(source: Ints, target: Ints, nodes: int) -> Mask:
             else:
                 back[stream] = state[heads[stream]] == 1 and heads[stream] != nodes - 1
     return back
+
+
+def parallel_to(stream: int, source: Ints, target: Ints, *, outside: int) -> Mask:
+    """Mark the streams that end where this one does, from a unit neither above nor below its own.
+
+    The concentrates of two trains are parallel. Those of the cells of one bank are not.
+    """
+    inner = np.maximum(source, target) < outside
+    graph = sparse.csr_array(
+        (np.ones(inner.sum()), (source[inner], target[inner])), shape=(outside + 1, outside + 1)
+    )
+    in_line = [csgraph.breadth_first_order(way, source[stream])[0] for way in (graph, graph.T)]
+    return np.asarray((target == target[stream]) & ~np.isin(source, np.r_[*in_line, outside]))

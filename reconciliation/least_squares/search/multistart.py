@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import structural_rank
 
-from analysis.graphs.forest import groups_of
+from analysis.graphs.forest import parallel_to
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats, Mask
 from flowsheet.quantities import GRADES, SIZES, Kind
@@ -206,21 +206,16 @@ class _Tally:
             came_easily = count == 1 and best.iterations <= 10 and not best.binding.any()
             return not best.limited and (came_easily or len(levels[0]) == count == 4)
         stopped = best.binding & problem.carriers
-        if fits and stopped.sum() <= MOST_STOPPED and self._are_in_circuits(stopped):
+        if fits and stopped.sum() <= MOST_STOPPED and not self._have_twins(stopped):
             return True
         return len(levels) == 1 and len(levels[0]) >= (6 if fits else 12)
 
-    def _are_in_circuits(self, flows: Mask) -> bool:
-        """A weak recycle often rests at 0. Where a way through does, another could have instead."""
-        if not flows.any():
-            return True
+    def _have_twins(self, flows: Mask) -> bool:
+        """Tell whether a parallel train could have stopped its stream in place of one of these."""
         sheet = self._formulation.balances.sheet
-        inner = np.maximum(sheet.source, sheet.target) < len(sheet.units)
-        circuit = groups_of(
-            sheet.source[inner], sheet.target[inner], len(sheet.units) + 1, "strong"
-        )
-        return bool(
-            (circuit[sheet.source] == circuit[sheet.target])[flows[sheet.layout[:, 0]]].all()
+        return any(
+            parallel_to(stream, sheet.source, sheet.target, outside=len(sheet.units)).any()
+            for stream in np.flatnonzero(flows[sheet.layout[:, 0]])
         )
 
     def outcome(self, is_cut_short: bool) -> tuple[Optimum, Search]:
