@@ -89,7 +89,7 @@ function showColumns() {
       valueGetter: ({ data }) => data.cells[column] ?? "",
       tooltipValueGetter: (cell) => markOf(cell)?.text,
       cellClassRules: { ...Object.fromEntries(classes), "in-block": ({ node }) => inBlock(node.rowIndex, column) },
-      cellClass: column > 2 && kind !== "not used" ? "n" : undefined,
+      cellClass: column > 2 && !["not used", "name"].includes(kind) ? "n" : undefined,
       width: Math.min(Math.ceil(widest) + 15, 190),
       pinned: column === 0 ? "left" : null,
       editable: true,

@@ -186,7 +186,7 @@ class Drawing:
         arcs = arcs_of(links, placed, labels)
         sizes = {name: unit_size(name) for name in sheet.units} | {"": (0.0, 0.0)}
         points = np.array([arc.at(share) for arc in arcs for share in (0, 0.25, 0.5, 0.75, 1)])
-        margin = np.max([*labels, *sizes.values()], axis=0) * (0.5, 1) + np.array([10, 45])
+        margin = np.max([*labels, *sizes.values()], axis=0) + np.array([10, 45])
         left, top = (points.min(axis=0) - margin).tolist()
 
         def shifted(point: Point) -> Point:

@@ -105,10 +105,11 @@ def along_arc(arc: Arc, marks: Marks, weight: float, boxes: tuple[Size, Size]) -
             [(x - 12, y), (x - 40, y - 40), (x + 40, y - 40), (x + 15, y - 6)],
             (x + 12, y),
         )
-        middle = x, y - 30
+        middle, slope = (x, y - 30), 0.0
     else:
         first, last = visible_part(arc, *boxes)
         tip, middle = arc.at(last), arc.at(0.5 if arc.bend else (first + last) / 2)
+        slope = math.atan2(arc.end[1] - arc.start[1], arc.end[0] - arc.start[0])
         pace = math.dist(arc.at(last - 0.01), tip) / 0.01
         last = max(last - (_arrow_length(weight) - 1) / pace, 0.5)
         start, half, stop = (np.array(arc.at(own)) for own in (first, (first + last) / 2, last))
@@ -121,7 +122,7 @@ def along_arc(arc: Arc, marks: Marks, weight: float, boxes: tuple[Size, Size]) -
         complex(*tip) + turn * complex(*own) for own in _arrow(0, 0, 1, weight, colour).points
     )
     yield Polygon([(own.real, own.imag) for own in corners], colour)
-    yield from _label(marks, *middle, weight, on_white=True)
+    yield from _label(marks, *middle, weight, slope=slope)
 
 
 def _pen(marks: Marks) -> tuple[str, tuple[float, ...]]:
@@ -131,9 +132,12 @@ def _pen(marks: Marks) -> tuple[str, tuple[float, ...]]:
 
 
 def _label(
-    marks: Marks, x: float, y: float, weight: float, *, on_white: bool = False
+    marks: Marks, x: float, y: float, weight: float, *, slope: float | None = None
 ) -> Iterator[Shape]:
-    """Yield a stream's symbols at this point of its line, and its text above them."""
+    """Yield a stream's symbols at this point of its line, and its text above them.
+
+    On an arc, which has a `slope` in radians, the text stands aside so that the line stays whole.
+    """
     colour = _pen(marks)[0]
     flags = [flag for flag in ("is_suspect", "is_new") if getattr(marks, flag)] or (
         ["is_read"] if marks.is_read else []
@@ -143,8 +147,13 @@ def _label(
         yield symbol("is_heat", x + 17 * bool(flags), y, colour)
     name = marks.lines[0].split("\n")
     lines = [*name, *marks.lines[1:]]
-    if marks.is_boxed or (on_white and not marks.is_band):
-        half = max(text_width(line, SIZE, marks.is_suspect) for line in lines) / 2
+    half = max(text_width(line, SIZE, marks.is_suspect) for line in lines) / 2
+    if slope is not None:
+        upright = cmath.rect(1, (slope + math.pi / 2) % math.pi - math.pi)  # up, or else left
+        height = LEADING * len(lines) / 2 + max(weight / 2, 3) + 3
+        reach = (half + 5 + weight / 2) * abs(upright.real) + height * abs(upright.imag)
+        x, y = x + reach * upright.real, y + reach * upright.imag + height
+    if marks.is_boxed or (slope is not None and not marks.is_band):
         half, bottom = half + 6 * marks.is_boxed, y - max(weight / 2, 3) - 2
         top = bottom - LEADING * len(lines) - 3
         corners = [(x - half, top), (x + half, top), (x + half, bottom), (x - half, bottom)]

@@ -215,7 +215,7 @@ class _Tally:
         sheet = self._formulation.balances.sheet
         return any(
             parallel_to(stream, sheet.source, sheet.target, outside=len(sheet.units)).any()
-            for stream in np.flatnonzero(flows[sheet.layout[:, 0]])
+            for stream in np.flatnonzero(flows[sheet.layout[:, 0]]).tolist()
         )
 
     def outcome(self, is_cut_short: bool) -> tuple[Optimum, Search]:
