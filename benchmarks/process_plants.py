@@ -183,3 +183,61 @@ def reactor_loop(seed):
         "units": {"reactor": {"reactions": reactions}, "tee": {"splitter": True}},
     }
     return Simulated(table, study, truth, readings, equations)
+
+
+_GASES = {"CH4": 16.043, "O2": 31.998, "N2": 28.014, "CO2": 44.009, "CO": 28.01, "H2O": 18.015}
+_BURNING = {
+    "CH4 + 2 O2 -> CO2 + 2 H2O": (-1, -2, 0, 1, 0, 2),
+    "2 CH4 + 3 O2 -> 2 CO + 4 H2O": (-2, -3, 0, 0, 2, 4),
+}
+
+
+def untidy_furnace(seed):
+    """Return a burner, a condenser and a flue-gas recycle as someone might have typed them.
+
+    Each seed has its own bases, gaps and exact compositions. With the flowsheet come the true
+    value of each tag, and the truth's chi-square, which no optimum can exceed.
+    """
+    random = np.random.default_rng(seed)
+    fuel, air = np.array([95.0, 0, 3, 2, 0, 0]), np.array([0, 0.21, 0.79, 0, 0, 0]) * 1100
+    extents = (90, 2.5) if random.random() < 0.5 else (88, 2)
+    made = fuel + air + extents @ np.array([*_BURNING.values()])
+    back, dried = random.choice([0.0, 0.2, 0.5]), random.choice([0.8, 1.0])
+    passes = np.array([1, 1, 1, 1, 1, 1 - dried])
+    flue = made / (1 - back * passes)
+    streams = {
+        ("fuel", "", "burner"): fuel,
+        ("air", "", "burner"): air,
+        ("flue", "burner", "condenser"): flue,
+        ("water", "condenser", ""): flue * (1 - passes),
+        ("dry", "condenser", "damper"): flue * passes,
+        ("stack", "damper", ""): flue * passes * (1 - back),
+        ("recycle", "damper", "burner"): flue * passes * back,
+    }
+    is_flow_by_mass, are_shares_by_mass = random.random(2) < 0.4
+    flow, share = "flow (kg/h)" if is_flow_by_mass else "flow (kmol/h)", "mol%"
+    share = "wt%" if are_shares_by_mass else share
+    masses, rows, truth, chi_square = np.array([*_GASES.values()]), [], {}, 0.0
+    for (name, source, target), moles in streams.items():
+        parts = moles * (masses if are_shares_by_mass else 1)
+        total = (moles * (masses if is_flow_by_mass else 1)).sum()
+        values = {(flow, name): total} | {
+            (f"{gas} ({share})", f"{name}.{gas}"): 100 * (own / parts.sum())
+            for gas, own in zip(_GASES, parts, strict=True)
+            if total
+        }
+        is_stated, row = name in ("air", "water") and random.random() < 0.7, {}
+        for (heading, tag), true in values.items():
+            truth[tag], sd = true, 0.02 * true
+            if true == 0 or (is_stated and heading != flow):
+                row |= {heading: true, f"{heading.split()[0]}_sd": 0.0}
+            elif tag == "fuel" or random.random() < (0.4 if heading == flow else 0.7):
+                row |= {heading: random.normal(true, sd), f"{heading.split()[0]}_sd": sd}
+                chi_square += ((row[heading] - true) / sd) ** 2
+        rows.append({"stream": name, "from": source, "to": target} | row)
+    burner = {"reactions": [*_BURNING]} if random.random() < 0.5 else {"conserves": "elements"}
+    study = {
+        "complete": bool(is_flow_by_mass != are_shares_by_mass or random.random() < 0.6),
+        "units": {"burner": burner, "damper": {"splitter": True}},
+    }
+    return fb.from_frame(pd.DataFrame(rows), study=study), truth, chi_square

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import flowbal as fb
-from benchmarks.process_plants import reactor_loop
+from benchmarks.process_plants import reactor_loop, untidy_furnace
 from tests.oracles import agrees_with_slsqp
 from tests.plants import EXAMPLES, rows_of
 
@@ -73,9 +73,26 @@ def test_dependent_reactions_and_conserved_elements_give_the_same_balance():
     share = plain["flue.CO"].estimate / (plain["flue.CO"].estimate + plain["flue.CO2"].estimate)
     assert figures(repeated)["selectivity", "CO"] == pytest.approx(100 * share, rel=2e-3)
     carbon = plain.closure_table().query("quantity == 'C'").iloc[0]
-    assert (
-        carbon["reconciled_in"] == pytest.approx(carbon["reconciled_out"]) == plain["fuel"].estimate
-    )
+    methane = plain["fuel"].estimate * plain["fuel.CH4"].estimate / 100
+    assert [carbon["reconciled_in"], carbon["reconciled_out"]] == pytest.approx([methane] * 2)
+
+
+@pytest.mark.parametrize("seed", [*range(8), 50, 58, 148])
+def test_an_untidy_furnace_fits_as_well_as_its_truth(seed):
+    sheet, truth, chi_square = untidy_furnace(seed)
+    result = fb.reconcile(sheet)
+    assert result.objective <= chi_square
+    for tag, true in truth.items():
+        if (own := result[tag]).estimate is not None:
+            assert own.estimate == pytest.approx(true, abs=4 * own.estimate_sd + 1e-6)
+
+
+def test_air_of_exact_composition_follows_from_the_flue_gas():
+    table = rows_of(BURNER.replace("120", "").replace("4.4,72.5,6.9,0.77,15.3", "4,,,0,"))
+    study = {"complete": True, "units": {"burner": {"conserves": "elements"}}}
+    result = fb.reconcile(fb.from_frame(table, rsd=0, study=study))
+    # The oxygen left over is 4 % of the flue gas: 0.21 air - 20 = 0.04 (air + 10).
+    assert result["air"].estimate == pytest.approx(20.4 / 0.17)
 
 
 def test_a_complete_composition_sums_to_the_whole():

@@ -118,6 +118,7 @@ def test_two_meters_make_the_15_stream_network_observable(user):
 
 def test_a_problem_is_marked_on_its_cell_and_no_old_result_is_shown(user):
     user.start("Copper flotation")
+    user.type_cell(0, 5, "1.24")  # so this user writes points, and 11,200 is a question
     user.type_cell(1, 5, "1l.2")
     expect(user.cell(1, 5)).to_have_class(re.compile("problem"))
     expect(shown(user).locator("table")).to_have_count(0)

@@ -126,7 +126,13 @@ class System:
             self.products.coefficient * point[self.products.first],
             *(formula.gradient(point) for _, formula in self.formulas),
         ]
-        return sum_by(slots, np.concatenate(values), len(indices))
+        parts = np.concatenate(values)
+        slopes = sum_by(slots, parts, len(indices))
+        if len(parts) > len(indices):
+            # Terms may cancel, as 100 % less a stream's species does. What rounding leaves of
+            # them would look like a way to tell that stream's flow.
+            slopes[np.abs(slopes) < 1e-12 * sum_by(slots, np.abs(parts), len(indices))] = 0.0
+        return slopes
 
     def hessian(self, point: Floats, multipliers: Floats) -> Sparse:
         """Return the second derivatives of the rows, summed with these multipliers."""

@@ -78,8 +78,8 @@ function firstView() {
 }
 
 export async function addUnit(at) {
+  if (at) isFitted = false; // or the unit would jump from under the pointer
   await edit("add_unit", at ? { at } : {});
-  if (at) isFitted = false;
   select({ unit: page.study.units.at(-1).name });
   tell("rename");
 }

@@ -35,7 +35,7 @@ def main_recoveries(result: Reconciliation) -> list[Figure]:
     enrichment = {(row.stream, row.component): row.value for row in _known(result, "enrichment")}
     by_product: dict[str, list[Figure]] = {}
     for row in _known(result, "recovery"):
-        is_inert = result.sheet.study.chemistry and not row.sd  # it has one way out
+        is_inert = result.sheet.study.chemistry and (row.value or 0) > 99.999  # it has one way out
         if (
             row.component in assays
             and is_product(result, row)

@@ -179,7 +179,8 @@ def _identities(balances: Balances, problem: Problem) -> Mask:
     if may_repeat and (point := generic_point(balances)) is not None:
         left = np.flatnonzero(~implied[: own.rows])
         jacobian = own.jacobian(point)[left]
-        implied[left] = dependent_rows(jacobian, np.isnan(sheet.fixed), own.nonlinear_rows[left])
+        movable = np.isnan(sheet.fixed) & np.isfinite(problem.weight[: sheet.size])
+        implied[left] = dependent_rows(jacobian, movable, own.nonlinear_rows[left])
     return implied
 
 
