@@ -73,8 +73,9 @@ def test_dependent_reactions_and_conserved_elements_give_the_same_balance():
     share = plain["flue.CO"].estimate / (plain["flue.CO"].estimate + plain["flue.CO2"].estimate)
     assert figures(repeated)["selectivity", "CO"] == pytest.approx(100 * share, rel=2e-3)
     carbon = plain.closure_table().query("quantity == 'C'").iloc[0]
-    methane = plain["fuel"].estimate * plain["fuel.CH4"].estimate / 100
-    assert [carbon["reconciled_in"], carbon["reconciled_out"]] == pytest.approx([methane] * 2)
+    shares = sum(plain[f"flue.{gas}"].estimate for gas in ("CH4", "CO", "CO2"))
+    burnt = plain["flue"].estimate * shares / 100
+    assert [carbon["reconciled_in"], carbon["reconciled_out"]] == pytest.approx([burnt] * 2)
 
 
 @pytest.mark.parametrize("seed", [*range(8), 50, 58, 148])
@@ -89,8 +90,9 @@ def test_an_untidy_furnace_fits_as_well_as_its_truth(seed):
 
 def test_air_of_exact_composition_follows_from_the_flue_gas():
     table = rows_of(BURNER.replace("120", "").replace("4.4,72.5,6.9,0.77,15.3", "4,,,0,"))
+    table = table.assign(**{f"{heading.split()[0]}_sd": 0 for heading in table.columns[3:]})
     study = {"complete": True, "units": {"burner": {"conserves": "elements"}}}
-    result = fb.reconcile(fb.from_frame(table, rsd=0, study=study))
+    result = fb.reconcile(fb.from_frame(table, study=study))
     # The oxygen left over is 4 % of the flue gas: 0.21 air - 20 = 0.04 (air + 10).
     assert result["air"].estimate == pytest.approx(20.4 / 0.17)
 

@@ -50,25 +50,27 @@ def add_reactor_figures(found: Quotients) -> None:
 
 
 def _key_in_products(key: str, reactions: Sequence[Reaction]) -> dict[str, float]:
-    """Return the moles of the key that a mole of each product takes, by the first way to it.
+    """Return the moles of the key that a mole of each product takes, by the thriftiest way to it.
 
-    What is also made without the key has no yield on it.
+    What is also made without the key has no yield on it. In steam reforming the shift gives a
+    fourth H2 for each CH4:
 
-    >>> steps = [{"A": -2, "B": 1}, {"B": -1, "C": 4}]
-    >>> _key_in_products("A", [Reaction(0, "", own, 0) for own in steps])
-    {'B': 2.0, 'C': 0.5}
+    >>> steps = [{"CH4": -1, "H2O": -1, "CO": 1, "H2": 3}, {"CO": -1, "H2O": -1, "CO2": 1, "H2": 1}]
+    >>> _key_in_products("CH4", [Reaction(0, "", own, 0) for own in steps])
+    {'CO': 1.0, 'H2': 0.25, 'CO2': 1.0}
     """
-    moles = {key: 1.0}
-    for source in (waiting := [key]):
-        for coefficients in (own.coefficients for own in reactions):
-            taken = -coefficients.get(source, 0.0) * moles[source]
-            for product in (name for name, own in coefficients.items() if own > 0 and taken > 0):
-                if product not in moles:
-                    moles[product] = taken / coefficients[product]
-                    waiting.append(product)
-    apart = [
-        own.coefficients for own in reactions if all(own.coefficients.get(n, 0) >= 0 for n in moles)
-    ]
-    return {
-        n: own for n, own in moles.items() if n != key and not any(n in other for other in apart)
-    }
+    from scipy.optimize import linprog
+
+    steps = [own.coefficients for own in reactions]
+    products = [*dict.fromkeys(n for step in steps for n in step if step[n] > 0 and n != key)]
+    made = {name: np.array([step.get(name, 0.0) for step in steps]) for name in products}
+    taken = [max(-step.get(key, 0.0), 0.0) for step in steps]
+    # What reacts with the key is taken to be fed. Any other product must be made before it is used.
+    partners = {n for step in steps if step.get(key, 0) < 0 for n in step if step[n] < 0}
+    stocks = [-made[name] for name in products if name not in partners]
+    moles = {}
+    for name in products:
+        most = linprog(-made[name], A_ub=[taken, *stocks], b_ub=[1.0] + [0.0] * len(stocks))
+        if most.status == 0 and most.fun < 0:
+            moles[name] = -1 / float(most.fun)
+    return moles
