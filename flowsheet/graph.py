@@ -34,12 +34,11 @@ def incidence_matrix(source: Ints, target: Ints, *, units: int) -> Sparse:
     >>> incidence_matrix(np.array([1, 0, 0]), np.array([0, 1, 1]), units=1).toarray()
     array([[ 1., -1., -1.]])
     """
-    streams = np.arange(len(source))
-    signs = np.repeat([1.0, -1.0], len(streams))
-    entries = signs, (np.r_[target, source], np.r_[streams, streams])
-    matrix = sparse.csr_array(entries, shape=(units + 1, len(streams)))[:-1]
-    matrix.eliminate_zeros()  # a stream from a unit to itself
-    return matrix
+    rows = np.column_stack([target, source])
+    is_entry = (rows < units) & (source != target)[:, None]  # a loop on one unit changes nothing
+    signs, starts = np.broadcast_to([1.0, -1.0], rows.shape), np.cumsum(np.r_[0, is_entry.ravel()])
+    by_stream = signs[is_entry], rows[is_entry], starts[::2]
+    return sparse.csc_array(by_stream, shape=(units, len(source))).tocsr()
 
 
 def digraph(

@@ -14,6 +14,7 @@ how many digits it lost, and can be repeated in decimals.
 """
 
 import decimal
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,12 @@ from flowsheet.arrays import Floats, Ints, Mask, Sparse, sum_by
 _DIGITS = 90
 _DENSE_ERROR = 1e-9  # beyond which the sparse order, which loses fewer digits, takes over
 _to_decimals = np.frompyfunc(decimal.Context(prec=_DIGITS).create_decimal_from_float, 1, 1)
+
+
+def _sum_decimals_by(index: Ints, values: Any, size: int) -> Any:
+    total = np.full(size, decimal.Decimal(0))
+    np.add.at(total, index, values)
+    return total
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,8 @@ class Saddle:
         precise: bool = False,
     ) -> None:
         self.pattern, self.precise, self.dropped = pattern, precise, dropped
+        self._numbers: Callable[[Any], Any] = _to_decimals if precise else np.asarray
+        self._sum_by: Callable[[Ints, Any, int], Any] = _sum_decimals_by if precise else sum_by
         self.fixed = np.isinf(weight)
         self._matrix = jacobian.copy()
         self._matrix.data[dropped[pattern.row] | self.fixed[pattern.column]] = 0.0
@@ -69,16 +78,6 @@ class Saddle:
 
     def _arithmetic(self) -> AbstractContextManager[Any]:
         return decimal.localcontext(decimal.Context(prec=_DIGITS))
-
-    def _numbers(self, values: Any) -> Any:
-        return _to_decimals(values) if self.precise else values
-
-    def _sum_by(self, index: Ints, values: Any, size: int) -> Any:
-        if not self.precise:
-            return sum_by(index, values, size)
-        total = np.full(size, decimal.Decimal(0))
-        np.add.at(total, index, values)
-        return total
 
     def _finite_parts(self, scale: Floats) -> Floats:
         """Return Γ: a reading's own variance, or on the border one not far from its neighbours'."""

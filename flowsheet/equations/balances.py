@@ -190,7 +190,7 @@ def balances_of(sheet: Flowsheet) -> Balances:
 
 def _balance_terms(sheet: Flowsheet, row_of: Ints) -> Terms:
     """Return a term for each entry of M and each quantity: its sign × what the stream carries."""
-    incidence = sheet.incidence().tocoo()
+    incidence = sheet.incidence().tocsc().tocoo()  # by stream, as the Jacobian will be
     own = sheet.layout[incidence.col]
     flows, assays = np.where(sheet.is_amount, own, own[:, :1]), np.where(sheet.is_amount, -1, own)
     terms = Terms.of(row_of[incidence.row], incidence.data[:, None], flows, assays)

@@ -59,10 +59,11 @@ def uncertainty_of(
         held | mask_of(np.flatnonzero(found.spare_columns), size), np.inf, problem.weight
     )
     linked = mask_of(readings.variable[errors.correlated], size)
-    # Many unobservable flows at one header would fill the solver's factor, and are fixed here.
-    pattern = solution.pattern if found.spare_columns.sum() < _MANY_SPARE else None
+    pattern = solution.pattern
+    if pattern is None or _are_crowded(pattern, found.spare_columns):
+        pattern = Pattern(jacobian, weight == 0)
     precision = Precision(
-        pattern or Pattern(jacobian, weight == 0),
+        pattern,
         jacobian,
         weight,
         np.maximum(problem.scale, np.abs(solution.point)),
@@ -84,3 +85,9 @@ def uncertainty_of(
     spread = np.where(errors.correlated, np.where(plain > 1e-12 * own, plain, 0.0), spread)
     testable = found.redundant[variable] & (own > 0) & (spread > 0)
     return Uncertainty(found, precision, weight, np.where(testable, spread, np.nan))
+
+
+def _are_crowded(pattern: Pattern, spare: Mask) -> bool:
+    """Many unobservable flows at one header would fill in the solver's factor."""
+    is_spare = mask_of(np.flatnonzero(spare), pattern.variables)
+    return bool(np.bincount(pattern.row[is_spare[pattern.column]]).max(initial=0) >= _MANY_SPARE)
