@@ -107,6 +107,12 @@ class _NewtonDescent:
         falls = (size > self.negligible) * step / -_MOST_FALL
         length = 1 / (np.maximum(falls, step / _MOST_RISE) / size).max(initial=1.0)
         point = self.point + length * change
+        # One unknown that overshoots drags others along, so the step ends where the first stops.
+        is_stopping = (point < problem.lower) & (self.point > problem.lower) & (self.weight == 0)
+        if np.count_nonzero(is_stopping) > 1:
+            shares = (problem.lower - self.point)[is_stopping] / change[is_stopping]
+            length = float(shares.min()) * (1 + 1e-9)
+            point = self.point + length * change
         self.multipliers = self.multipliers + length * turn
         self.point = np.minimum(np.maximum(point, problem.lower), problem.upper)
         self.side += np.sign(point - self.point) * self.is_free
