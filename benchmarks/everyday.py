@@ -95,7 +95,7 @@ def periods(count=720):
     for seed in range(9):
         sheet = make_survey("flotation", seed).sheet()
         hours = hours_of(sheet, count)
-        alone, each = separately(sheet, hours[:80]), timed(fb.reconcile_periods, sheet, hours)[1]
+        alone, each = separately(sheet, hours), timed(fb.reconcile_periods, sheet, hours)[1]
         print(
             f"A month of hours on {len(sheet.streams)} streams: {1e3 * each / count:.2f} ms a "
             f"period, {alone * count / each:.1f} times faster than a call",

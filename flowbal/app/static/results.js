@@ -163,10 +163,19 @@ function showVerdict() {
 function showTab() {
   if (TABS[tab].isOwn || isCurrent()) {
     const content = TABS[tab].content();
-    if (content !== byId("tab").firstChild) fill(byId("tab"), content);
+    if (content !== byId("tab").firstChild) fillTopFirst(byId("tab"), content);
   }
   showStaleness();
   showSelection("results");
+}
+
+// A long table takes a while to lay out, so the rows that are out of sight follow a frame later.
+function fillTopFirst(panel, content) {
+  const inSight = Math.ceil((panel.scrollTop + panel.clientHeight) / 20);
+  fill(panel, content);
+  const later = [...panel.querySelectorAll("tbody tr")].slice(Math.max(inSight, 20));
+  for (const row of later) row.hidden = true;
+  requestAnimationFrame(() => setTimeout(() => later.forEach((row) => (row.hidden = false)), 30));
 }
 
 function showSelection(source) {
