@@ -56,7 +56,7 @@ class Tabulator:
         columns += self._p80()
         columns += [self._variable("", q.name, q) for q in quantities.of_kind(Kind.TEMPERATURE)]
         columns += self._of_process()
-        grades = quantities.of_kind(*GRADES, Kind.CONVERTED_ASSAY)
+        before_grades, grades = len(columns), quantities.of_kind(*GRADES, Kind.CONVERTED_ASSAY)
         columns += [self._variable("grade", q.name, q) for q in grades]
         is_conserved, shares = (~conserved_in(sheet)[:-1]).sum(axis=0) == 0, []
         for quantity in quantities.of_kind(*GRADES, Kind.COMPONENT_FLOW):
@@ -79,7 +79,7 @@ class Tabulator:
                 ]
                 for some in (columns, shares)
             )
-            columns.append(self._duties())
+            columns.insert(before_grades, self._duties())
         return BalanceSheet({"stream": sheet.streams}, (*columns, *shares))
 
     def _of_process(self) -> Iterator[BalanceColumn]:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flowbal.reports.plots.style import BLUE, GREY, RED, finish, label
+from flowsheet.measures import measure_of
 from reconciliation.steady_state.result import Reconciliation
 
 _MOST = 60
@@ -19,6 +20,12 @@ def _shown(result: Reconciliation) -> tuple[np.ndarray, int]:
     return np.sort(usable[np.lexsort((size, table.array("suspect")[usable]))[-_MOST:]]), len(usable)
 
 
+def _above_true_zero(unit: str | None) -> float:
+    """A percentage of °C or of barg would mean nothing, so they count from absolute zero."""
+    measure = measure_of(unit)
+    return measure.offset / measure.factor if measure and measure.offset else 0.0
+
+
 def shape(result: Reconciliation) -> tuple[float, float, int]:
     return max(7.5, 1.5 + 0.19 * len(_shown(result)[0])), 4.5, 1
 
@@ -31,7 +38,8 @@ def draw(result: Reconciliation, ax: Axes) -> None:
     )
     places, unit, suspect = (
         np.arange(len(rows)),
-        100 / np.abs(estimate),
+        100
+        / np.abs(estimate + [_above_true_zero(table[k].unit_of_measure) for k in rows.tolist()]),
         table.array("suspect")[rows],
     )
     ax.bar(
