@@ -96,6 +96,7 @@ class Flowsheet(Shown):
     fluids: StreamFluids | None = None  # if its energy is balanced
     volumes: Volumes | None = None  # if it has meters of volume
     trusted: Floats | None = None  # by variable: what decides the phases, if the readings can't
+    chosen_phases: Mapping[int, Phase] | None = None  # by stream, where the balances decided
 
     def __repr__(self) -> str:
         return f"<Flowsheet {self.name}: {self.describe()}>"
@@ -197,6 +198,7 @@ class Flowsheet(Shown):
             values[self.layout],
             self.is_wanted,
             (source, target),
+            chosen=self.chosen_phases or {},
         )
 
     @cached_property

@@ -175,6 +175,26 @@ def test_a_slurry_s_solids_and_water_are_heated_by_live_steam():
 
 
 @pytest.mark.parametrize(
+    ("of_steam", "of_condensate", "cold"),
+    [(151.3, 152.4, "100"), (152.4, 152.4, ""), (151.3, 151.3, ""), (151.3, 146, "100")],
+)
+def test_the_balances_decide_on_which_side_of_saturation_a_stream_is(of_steam, of_condensate, cold):
+    """At 5 bar water boils at 151.8 °C, and takes 2,108 kJ/kg to do so."""
+    table = rows_of(
+        f"""stream,from,to,fluid,flow (t/h),temperature (°C),pressure (bar)
+        steam,,shell,water,10,{of_steam},5
+        condensate,shell,,water,,{of_condensate},5
+        duty,shell,tubes,heat,,,
+        cold,,tubes,water,{cold},20,3
+        warm,tubes,,water,,70.5,3"""
+    )
+    result = fb.reconcile(fb.from_frame(table, rsd=1, study={"energy": True}))
+    assert result["duty"].estimate == pytest.approx(10 * 2108 / 3.6, rel=0.01)
+    assert not result.has_failed()
+    assert any("in doubt, and taken as vapour: steam" in own for own in result.warnings)
+
+
+@pytest.mark.parametrize(
     ("state", "words"),
     [
         ("water,1,0.1,152,1,5,0.1", "phase is in doubt"),

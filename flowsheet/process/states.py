@@ -5,6 +5,7 @@ fraction it is saturated. With no temperature, the balances give its enthalpy, a
 Streams that a splitter keeps in one state pool their instruments.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +41,18 @@ def scale_of(quantities: Quantities, role: Role) -> Scale:
 
 
 def phases_of(
-    energy: Energy, quantities: Quantities, values: Floats, is_wanted: Mask, ends: tuple[Ints, Ints]
+    energy: Energy,
+    quantities: Quantities,
+    values: Floats,
+    is_wanted: Mask,
+    ends: tuple[Ints, Ints],
+    *,
+    chosen: Mapping[int, Phase],
 ) -> list[Phase | None]:
     """Both tables are streams by quantities: the readings, and what has an instrument or a use.
 
-    In `ends`, each stream's source and target, the outside is -1.
+    In `ends`, each stream's source and target, the outside is -1. The `chosen` phases overrule the
+    readings.
     """
     if not any(fluid and fluid.phase for fluid in energy.fluids):
         return [None] * len(energy.fluids)
@@ -67,6 +75,7 @@ def phases_of(
         else None
         for stream, fluid in enumerate(energy.fluids)
     ]
+    phases = [chosen.get(stream, own) for stream, own in enumerate(phases)]
     is_unsure = np.array([own == WATERS["water"] for own in energy.fluids])
     is_unsure &= np.array([own == Phase.LIQUID_ALONE for own in phases])
     if is_unsure.any():

@@ -59,10 +59,7 @@ def _doubt_about(phase: Phase, state: dict[Role, tuple[float, float]]) -> str | 
     """Return a sentence with a gap for the stream. A state is a value and an sd, in SI."""
     import flowsheet.process.steam as steam
 
-    (temperature, of_temperature), (pressure, of_pressure) = (
-        state[Role.TEMPERATURE],
-        state[Role.PRESSURE],
-    )
+    temperature, pressure = state[Role.TEMPERATURE][0], state[Role.PRESSURE][0]
     fraction = state[Role.VAPOUR_FRACTION][0]
     if np.isnan([temperature, pressure]).any():
         return None
@@ -81,9 +78,7 @@ def _doubt_about(phase: Phase, state: dict[Role, tuple[float, float]]) -> str | 
     if phase not in (Phase.LIQUID, Phase.VAPOUR) or pressure >= steam.CRITICAL_PRESSURE:
         return None
     margin = (temperature - steam.boiling_point(pressure)) * (1 if phase == Phase.VAPOUR else -1)
-    doubt = max(
-        _DOUBT * np.hypot(of_temperature, of_pressure * steam.boiling_slope(pressure)), _LEAST_DOUBT
-    )
+    doubt = doubt_at_saturation(state[Role.TEMPERATURE], state[Role.PRESSURE])
     if margin < -doubt:
         return (
             f"Taken as {phase}, but reconciled on the other side of saturation: {{}}. The enthalpy "
@@ -95,6 +90,14 @@ def _doubt_about(phase: Phase, state: dict[Role, tuple[float, float]]) -> str | 
             "saturated or wet, give its vapour_fraction."
         )
     return None
+
+
+def doubt_at_saturation(temperature: tuple[float, float], pressure: tuple[float, float]) -> float:
+    """Return within how many kelvin of boiling a phase is in doubt. Each is a value and an sd."""
+    from flowsheet.process.steam import boiling_slope
+
+    sd = np.hypot(temperature[1], pressure[1] * boiling_slope(pressure[0]))
+    return max(_DOUBT * float(sd), _LEAST_DOUBT)
 
 
 def _about_fluids(sheet: Flowsheet, energy: Energy, values: Floats) -> Iterator[str]:

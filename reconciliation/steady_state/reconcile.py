@@ -18,6 +18,7 @@ from reconciliation.faults.single import single_faults
 from reconciliation.faults.trials import is_collapsed
 from reconciliation.least_squares.estimate import Fit, best_fit
 from reconciliation.least_squares.solver import Solver
+from reconciliation.process.phases import settle_phases
 from reconciliation.settings import Settings
 from reconciliation.steady_state import result_tables as tables
 from reconciliation.steady_state.cautions import Cautions
@@ -52,7 +53,8 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
     require_errors(sheet)
 
     stated = sheet
-    sheet, zeros, solver, first = settle(
+    first_fit = settle_phases if any(sheet.phases) else settle
+    sheet, zeros, solver, first = first_fit(
         sheet, allow_negative=allow_negative, confidence=confidence
     )
     balances, outcome = solver.balances, run_method(solver, first, settings)

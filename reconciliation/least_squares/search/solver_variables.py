@@ -155,7 +155,7 @@ def _partial_flows(
     elsewhere = [terms.first, terms.second[~is_own & (terms.second >= 0)], errors.readings.variable]
     elsewhere += [formula.variables for _, formula in balances.system.formulas]
     plain = ~mask_of(np.concatenate(elsewhere), sheet.size)[assays] & live[flows]
-    plain &= (sheet.is_balanced & ~sheet.is_amount)[1:]
+    plain &= (sheet.is_balanced & ~sheet.is_amount)[1:] & ~sheet.is_heat[:, None]
     signed = (problem.lower[assays] == 0) & (problem.lower[flows] >= 0)
     unbounded = np.isinf(problem.upper[assays]) & (signed | np.isinf(problem.lower[assays]))
     return mask_of(assays[plain & unbounded], len(live))
