@@ -194,6 +194,20 @@ def test_the_balances_decide_on_which_side_of_saturation_a_stream_is(of_steam, o
     assert any("in doubt, and taken as vapour: steam" in own for own in result.warnings)
 
 
+def test_condensate_stays_liquid_while_its_gauge_is_out():
+    table = rows_of(
+        """stream,from,to,fluid,flow (t/h),temperature (°C),pressure (bar),pressure_measured
+        steam,,shell,water,9.85,153.6,5,
+        condensate,shell,,water,,152.9,,yes
+        duty,shell,tubes,heat,,,,
+        cold,,tubes,water,98.8,20.5,3,
+        warm,tubes,,water,,70.9,3,"""
+    )
+    result = fb.reconcile(fb.from_frame(table, rsd=1, study={"energy": True}))
+    assert result["condensate.enthalpy"].estimate == pytest.approx(644, abs=10)
+    assert result.global_test.passed
+
+
 @pytest.mark.parametrize(
     ("state", "words"),
     [

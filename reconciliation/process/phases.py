@@ -18,6 +18,9 @@ from reconciliation.process.checks import doubt_at_saturation
 from reconciliation.zeros import Settled, settle
 
 _OTHER = {Phase.LIQUID: Phase.VAPOUR, Phase.VAPOUR: Phase.LIQUID}
+# Condensate whose gauge has dropped out rests on the edge of the wet region, where no search does.
+_OTHER |= {Phase.OPEN: Phase.LIQUID_ALONE, Phase.LIQUID_ALONE: Phase.OPEN}
+_WIDER = 1.5  # than the doubt that gets a warning: a month of readings has some beyond that
 _CLEARLY_BETTER = 9.0  # the fall in the chi-square that overrules the readings
 
 
@@ -34,38 +37,54 @@ def settle_phases(sheet: Flowsheet, *, allow_negative: bool, confidence: float) 
 
     doubtful = list(_doubtful_states(sheet))
     chosen = _in_condensers_and_boilers(sheet, doubtful)
+    doubtful = [streams for streams in doubtful if streams[0] not in chosen]
+    cooled = sheet.ends[0][sheet.is_heat & (np.maximum(*sheet.ends) < len(sheet.units))]
+    for streams in doubtful:
+        if sheet.phases[streams[0]] == Phase.OPEN and np.isin(sheet.source[streams], cooled).any():
+            chosen |= dict.fromkeys(streams, Phase.LIQUID_ALONE)  # the likelier, so it comes first
     objective, best = fitted(chosen) if doubtful else (np.inf, None)
     has_improved = True
     while has_improved:
         has_improved = False
         for streams in doubtful:
-            if best and best.fit.global_test(confidence).passed is not False:
-                return best
+            limit = best.fit.global_test(confidence).limit if best else None
+            if objective < (limit or 0.0) + _CLEARLY_BETTER:
+                break
             other = _OTHER[chosen.get(streams[0]) or sheet.phases[streams[0]] or Phase.LIQUID]
             trial = chosen | dict.fromkeys(streams, other)
             own, found = fitted(trial)
             if own < objective - _CLEARLY_BETTER:
                 objective, best, chosen, has_improved = own, found, trial, True
-    return best or settle(sheet, allow_negative=allow_negative, confidence=confidence)
+    plant = replace(sheet, chosen_phases=chosen)
+    return best or settle(plant, allow_negative=allow_negative, confidence=confidence)
 
 
 def _in_condensers_and_boilers(sheet: Flowsheet, doubtful: list[list[int]]) -> dict[int, Phase]:
-    """A line that is saturated before and after it gives off heat has condensed, and vice versa."""
+    """A line that is saturated before and after it gives off heat has condensed, and vice versa.
+
+    In an exchanger, which can be no turbine, an end with no thermometer counts as saturated.
+    """
     state_of = {stream: streams for streams in doubtful for stream in streams}
-    (source, target), chosen = sheet.ends, dict[int, Phase]()
-    for unit in {int(target[stream]) for stream in state_of} - {len(sheet.units)}:
+    state_of = {own: state for own, state in state_of.items() if sheet.phases[own] != Phase.OPEN}
+    (source, target), outside, chosen = sheet.ends, len(sheet.units), dict[int, Phase]()
+    for unit in sorted({int(end[s]) for s in state_of for end in (source, target)} - {outside}):
         feeds, products = (np.flatnonzero(own == unit) for own in (sheet.target, sheet.source))
-        gives, takes = ((own[sheet.is_heat] == unit).any() for own in (source, target))
-        if len(feeds) == len(products) == 1 and products[0] in state_of and gives != takes:
-            before = Phase.VAPOUR if gives else Phase.LIQUID
-            chosen |= dict.fromkeys(state_of[feeds[0]], before)
-            chosen |= dict.fromkeys(state_of[products[0]], _OTHER[before])
+        given, taken = sheet.is_heat & (source == unit), sheet.is_heat & (target == unit)
+        if len(feeds) != 1 or len(products) != 1 or given.any() == taken.any():
+            continue
+        is_exchanger = (np.maximum(source, target)[given | taken] < outside).any()
+        alike = (Phase.SATURATED, Phase.OPEN) if is_exchanger else (Phase.SATURATED,)
+        ends = int(feeds[0]), int(products[0])
+        if all(stream in state_of or sheet.phases[stream] in alike for stream in ends):
+            before = Phase.VAPOUR if given.any() else Phase.LIQUID
+            chosen |= dict.fromkeys(state_of.get(ends[0], ()), before)
+            chosen |= dict.fromkeys(state_of.get(ends[1], ()), _OTHER[before])
     return chosen
 
 
 def _doubtful_states(sheet: Flowsheet) -> Iterator[list[int]]:
     """Yield the streams that share each state whose phase the user has left to the readings."""
-    from flowsheet.process.steam import CRITICAL_PRESSURE, boiling_point
+    from flowsheet.process.steam import CRITICAL_PRESSURE, CRITICAL_TEMPERATURE, boiling_point
 
     energy, readings = sheet.study.energy, sheet.readings.with_values()
     assert energy is not None
@@ -80,9 +99,13 @@ def _doubtful_states(sheet: Flowsheet) -> Iterator[list[int]]:
 
     for group in np.unique(energy.group).tolist():
         streams = np.flatnonzero(energy.group == group).tolist()
-        if sheet.phases[streams[0]] in _OTHER and energy.fluids[streams[0]] == WATERS["water"]:
-            temperature, pressure = read(streams, Role.TEMPERATURE), read(streams, Role.PRESSURE)
-            if pressure[0] < CRITICAL_PRESSURE:
-                superheat = temperature[0] - boiling_point(pressure[0])
-                if abs(superheat) < doubt_at_saturation(temperature, pressure):
-                    yield streams
+        if energy.fluids[streams[0]] != WATERS["water"]:
+            continue
+        phase = sheet.phases[streams[0]]
+        temperature, pressure = read(streams, Role.TEMPERATURE), read(streams, Role.PRESSURE)
+        if phase == Phase.OPEN and temperature[0] < CRITICAL_TEMPERATURE:
+            yield streams
+        elif phase in (Phase.LIQUID, Phase.VAPOUR) and pressure[0] < CRITICAL_PRESSURE:
+            superheat = temperature[0] - boiling_point(pressure[0])
+            if abs(superheat) < _WIDER * doubt_at_saturation(temperature, pressure):
+                yield streams
