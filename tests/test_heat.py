@@ -209,6 +209,19 @@ def test_condensate_stays_liquid_while_its_gauge_is_out():
 
 
 @pytest.mark.parametrize(
+    ("unit", "read"), [("bar(g)", 28.98675), ("MPa(a)", 3), ("kg/cm2g", 29.558259)]
+)
+def test_a_gauge_s_own_spelling_is_understood(unit, read):
+    table = rows_of(
+        f"""stream,from,to,fluid,flow (t/h),T (K),P ({unit})
+        in,,pipe,water,1,300,{read}
+        out,pipe,,water,,,"""
+    )
+    result = fb.reconcile(fb.from_frame(table, rsd=0.1, study={"energy": True}))
+    assert result["in.enthalpy"].estimate == pytest.approx(115.331273, abs=1e-5)
+
+
+@pytest.mark.parametrize(
     ("state", "words"),
     [
         ("water,1,0.1,152,1,5,0.1", "phase is in doubt"),

@@ -1,5 +1,7 @@
 """Reactions, elements and bases: against a published loop, sums by hand and SLSQP."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -95,6 +97,27 @@ def test_air_of_exact_composition_follows_from_the_flue_gas():
     result = fb.reconcile(fb.from_frame(table, study=study))
     # The oxygen left over is 4 % of the flue gas: 0.21 air - 20 = 0.04 (air + 10).
     assert result["air"].estimate == pytest.approx(20.4 / 0.17)
+
+
+def test_a_state_in_a_reaction_needs_no_column_of_its_own():
+    stated = [re.sub(r"(CH4|H2O)", r"\1(g)", reaction) for reaction in BURNING]
+    result, plain = (fb.reconcile(plant(BURNER, own)) for own in (stated, BURNING))
+    assert (result.objective, result.warnings) == (plain.objective, plain.warnings)
+
+
+def test_cathode_and_oxygen_leave_a_cell_with_no_volume():
+    cell = """stream,from,to,flow (m3/h),CuSO4 (g/L),Cu (t/h),O2 (kg/h)
+        rich,,cell,200,113,0,0
+        lean,cell,,,88,0,0
+        cathode,cell,,0,,,0
+        gas,cell,,0,,0,"""
+    table = rows_of(cell)
+    table = table.assign(**{f"{name}_sd": 0 for name in ("flow", "CuSO4", "Cu", "O2")})
+    study = {"units": {"cell": {"reactions": "2 CuSO4 + 2 H2O -> 2 Cu + 2 H2SO4 + O2"}}}
+    result, kilomoles = fb.reconcile(fb.from_frame(table, study=study)), 200 * 25 / 159.6
+    assert (result["cathode.Cu"].estimate, result["gas.O2"].estimate) == pytest.approx(
+        (kilomoles * 0.063546, kilomoles * 16), rel=1e-3
+    )
 
 
 def test_a_complete_composition_sums_to_the_whole():

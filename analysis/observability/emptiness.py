@@ -119,7 +119,7 @@ class _ZeroTracer:
                 self._fix(name, lacking, 0.0)
         is_stopped = no_solids & (self._fixed[WATER] == 0) if WATER in quantities else no_solids
         for component in quantities.of_kind(Kind.COMPONENT_FLOW):
-            self._spread(component.name, is_stopped)
+            self._spread(component.name, is_stopped & ~self._made_apart(component.name))
         for condition in quantities.of_kind(Kind.STATE, Kind.ENTHALPY):
             self._void[condition.name][:] = is_stopped
         for other in converted:
@@ -128,6 +128,16 @@ class _ZeroTracer:
             self._duties(is_stopped)
         self._result.fixed[sheet.absent] = np.nan
         return self._result
+
+    def _made_apart(self, component: str) -> Mask:
+        """A reactor's metal or gas may leave beside its liquor, in a stream with no volume."""
+        sheet, chemistry = self._sheet, self._sheet.study.chemistry
+        place = sheet.quantities.index(component)
+        if chemistry and any(
+            o.quantity == place and np.isnan(o.of_flow) for o in chemistry.followed
+        ):
+            return np.isin(sheet.source, chemistry.reactors)
+        return self._none
 
     def _duties(self, is_stopped: Mask) -> None:
         """A shut unit's only heat stream carries nothing."""

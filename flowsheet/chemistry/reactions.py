@@ -40,7 +40,11 @@ def coefficients_in(reaction: str, names: Collection[str] = ()) -> dict[str, flo
 
 def atoms_of_species(formula: str) -> Composition:
     """A phase, as in H2O(g), makes another species with the same atoms."""
-    return atoms_in(_PHASE.sub("", formula))
+    return atoms_in(without_state(formula))
+
+
+def without_state(name: str) -> str:
+    return _PHASE.sub("", name)
 
 
 def molar_mass(atoms: Composition) -> float:

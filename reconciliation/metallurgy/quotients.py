@@ -118,8 +118,8 @@ class Figures:
         self.names = [*named.values(), *(own.name for own in read_off)]
 
     def _quotients(self, point: Floats) -> Floats:
-        below = self._below.residual(point)
-        return np.asarray(self._above.residual(point) / np.where(below == 0, np.nan, below))
+        above, below = _sums(self._above, point), _sums(self._below, point)
+        return np.asarray(above / np.where(below == 0, np.nan, below))
 
     def values(self, point: Floats) -> Floats:
         values = self._quotients(point)
@@ -128,7 +128,7 @@ class Figures:
 
     def slopes(self, point: Floats) -> Sparse:
         """Return the derivatives, a row for each figure."""
-        values, below = self._quotients(point), self._below.residual(point)[:, None]
+        values, below = self._quotients(point), _sums(self._below, point)[:, None]
         change = self._below.jacobian(point).multiply(np.nan_to_num(values)[:, None])
         change = self._above.jacobian(point) - change
         own = change.multiply(1 / np.where(below == 0, np.inf, below)).tocsr()
@@ -137,6 +137,12 @@ class Figures:
             for row, slope in zip(rows, slopes_of(function, values[rows]), strict=True):
                 chain[number, row] += slope
         return sparse.vstack([own[self._shown], chain.tocsr() @ own], "csr")
+
+
+def _sums(sums: System, point: Floats) -> Floats:
+    """What enters less what leaves is 0 where nothing reacts, whatever rounding makes of it."""
+    found = sums.residual(point)
+    return np.where(np.abs(found) < 1e-12 * sums.magnitude(point), 0.0, found)
 
 
 def slopes_of(function: Callable[[Floats], float], percentages: Floats) -> Floats:

@@ -76,6 +76,7 @@ def estimates(
         unknown, np.nan, np.sqrt(found.precision.variance[:size] + outcome.doubt.variance)
     )
     estimate = np.where(unknown, np.nan, solution.point[:size])
+    estimate[(estimate_sd == 0) & (np.abs(estimate) < 1e-16 * solution.problem.scale[:size])] = 0.0
     test, weight = np.full((2, size), np.nan)
     if outcome.stated.readings.are_single:
         test[variable], weight[variable] = outcome.tests, outcome.weights

@@ -74,7 +74,8 @@ _RATE = r"(?:[dw]?m?t|kg|g|lb|m3|m³|l|tonnes?|tons?)/(?:h|hr|d|day|s|min|a|y|sh
 _RATE += "|[dw]?[ms]?tp[hd]|gpm"
 _UNIT = rf"{_RATE}|(?:wt\.? ?)?%(?: ?w/w)?|g/t|gpt|oz/t|kg/t|mg/kg|m?g/l|pp[mb]"
 _BARE = re.compile(rf"(?<=\w)(?:[ _,]+({_UNIT})|(%))(?=$|[ _])", re.IGNORECASE)
-_BRACKETS = re.compile(rf"\s+[(\[]([^()\[\]]*)[)\]]|[(\[]({_UNIT})[)\]]", re.IGNORECASE)
+_INSIDE = r"(?:[^()\[\]]|\([ag]\))*"  # as in (bar(g))
+_BRACKETS = re.compile(rf"\s+[(\[]({_INSIDE})[)\]]|[(\[]({_UNIT})[)\]]", re.IGNORECASE)
 _IS_UNIT = re.compile(
     rf"[(\[]?({_UNIT}|k?t|kg|m3|[-–]|[$€£]|text|names?|units?|abs|rel|\S+/\S+)?[)\]]?", re.I
 )

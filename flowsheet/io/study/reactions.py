@@ -1,10 +1,12 @@
 """What a study says of its reactors: their reactions, or the elements that they conserve."""
 
+import contextlib
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 from flowsheet.chemistry.formulas import FormulaError
-from flowsheet.chemistry.reactions import coefficients_in, imbalances
+from flowsheet.chemistry.reactions import coefficients_in, imbalances, without_state
 from flowsheet.io.study.document import Section
 from flowsheet.io.study.species import read_species, species_named
 from flowsheet.io.study.units import unit_named
@@ -19,6 +21,7 @@ def with_chemistry(sheet: Flowsheet, document: Section) -> Flowsheet:
     chemistry, warnings = read_species(sheet, document)
     species, reactions = dict(chemistry.species), list[Reaction]()
     conserving, conversions, keys = {}, [], {}
+    columns = _columns_of_states(document, species)
     for name, entry in document["units"].entries():
         unit = sheet.units.index(unit_named(name, sheet.units, entry))
         if entry["reactions"] and entry["conserves"]:
@@ -27,7 +30,7 @@ def with_chemistry(sheet: Flowsheet, document: Section) -> Flowsheet:
             entry.fail("nothing reacts in a splitter. Make it two units.")
         for item in entry["reactions"].items():
             written = equation_of(item)
-            coefficients = _coefficients(sheet, written, species)
+            coefficients = _coefficients(sheet, written, species, columns)
             extent = sheet.layout.size + len(reactions)
             reactions.append(Reaction(unit, written.text(), coefficients, extent))
         if entry["conserves"]:
@@ -85,7 +88,7 @@ def equation_of(item: Section) -> Section:
 
 
 def _coefficients(
-    sheet: Flowsheet, written: Section, species: dict[str, Species]
+    sheet: Flowsheet, written: Section, species: dict[str, Species], columns: dict[str, str]
 ) -> dict[str, float]:
     """Read a reaction, and check that it balances. A species that is new is added."""
     try:
@@ -94,7 +97,7 @@ def _coefficients(
         written.fail(str(error))
     coefficients: dict[str, float] = {}
     for name, number in typed.items():
-        own = _species_for(sheet, name, species, written)
+        own = _species_for(sheet, columns.get(name, name), species, written)
         species[own.name], coefficients[own.name] = own, coefficients.get(own.name, 0) + number
     has_formulas = all(species[name].atoms for name in coefficients)
     contents = {
@@ -134,6 +137,22 @@ def _species_for(
             "number of moles. Use units such as t/h and wt%, kmol/h and mol%, or m3/h and g/L."
         )
     return own
+
+
+def _columns_of_states(document: Section, species: dict[str, Species]) -> dict[str, str]:
+    """ZnS(s) stands for the column ZnS, if the reactions have ZnS in no other state."""
+    states = defaultdict(set)
+    for _, entry in document["units"].entries():
+        for item in entry["reactions"].items():
+            with contextlib.suppress(FormulaError):  # it is reported when the reaction is read
+                for name in coefficients_in(equation_of(item).text(), species):
+                    states[without_state(name)].add(name)
+    return {
+        name: bare
+        for bare, (name, *others) in states.items()
+        if bare in species and name not in species and not others
+        if not (name.endswith("(g)") and species[bare].of_flow == 0)  # steam is no slurry's water
+    }
 
 
 def _formulas(species: list[Species]) -> list[str]:
