@@ -220,6 +220,19 @@ def test_renaming_and_deleting_keep_the_study_in_step(bench):
     assert bench.study.flowsheet("plant").streams == ("new feed", "b")
 
 
+@pytest.mark.parametrize("end", ["", "\r\n"])
+def test_a_study_of_dotted_keys_survives_edits_however_its_last_line_ends(bench, end):
+    (bench.folder.root / "plant.csv").write_text(PIPE)
+    opened(bench, f'table = "plant.csv"\n# mine\nunits.U.splitter = true{end}', "study.toml")
+    bench.edit("mark", {"unit": "U", "kind": "stock", "on": True})
+    bench.edit("rename_unit", {"name": "U", "new_name": "tank"})
+    bench.edit("set_default_error", {"percent": 2})
+    bench.save("copy", overwrite=False)
+    sheet = fb.read(bench.folder.root / "copy.toml")
+    assert (sheet.units, sheet.study.splitters, len(sheet.study.stocks)) == (("tank",), (0,), 1)
+    assert "# mine" in bench.study.text
+
+
 def test_any_run_of_edits_can_be_undone_redone_restored_and_saved(bench):
     open_example(bench, "flotation.toml")
     chance, states = random.Random(0), [bench.study]

@@ -20,7 +20,7 @@ from flowsheet.io.stream_table.headings import heading_of, headings_of
 from flowsheet.io.stream_table.tidying import tidied
 from flowsheet.io.study.document import check_format, parse_document
 from flowsheet.io.study.positions import read_positions
-from flowsheet.io.study.writing import study_text
+from flowsheet.io.study.writing import study_text, text_of
 from flowsheet.io.tables.numbers import check_mark
 from flowsheet.study import Positions
 
@@ -39,7 +39,7 @@ def imported(path: Path, options: ReadingOptions) -> tuple[OpenStudy, list[str]]
     document = tomlkit.parse(study_text(description, with_table=False))
     document.pop("positions", None)
     study = OpenStudy(
-        text=tomlkit.dumps(document).strip() + "\n",
+        text=text_of(document).strip() + "\n",
         positions=read_positions(stored.study["positions"]) or Positions({}, {}),
     )
     return _with_table(study, grid) if grid else study, warnings

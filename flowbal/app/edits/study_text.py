@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterable, MutableMapping
 from dataclasses import replace
 from typing import Any
 
-import tomlkit
-
 from flowbal.app.open_study import STUDY, OpenStudy
 from flowsheet.draft import stream_and_quantity
 from flowsheet.errors import InputError
 from flowsheet.io.study.document import parse_document
 from flowsheet.io.study.editing import EditedStudy
+from flowsheet.io.study.writing import editable_text, text_of
 
 _BY_UNIT = ("units", "stocks")
 _ELSEWHERE = {
@@ -84,9 +83,9 @@ def entry_of(study: OpenStudy, section: str) -> dict[str, Any]:
 
 
 def _changed(study: OpenStudy, change: Callable[[Any], None]) -> OpenStudy:
-    document = tomlkit.parse(study.text)
+    document = editable_text(study.text)
     before = document.unwrap()
     change(document)
     if document.unwrap() == before:
         return study
-    return replace(study, text=tomlkit.dumps(document).strip() + "\n")
+    return replace(study, text=text_of(document).strip() + "\n")

@@ -10,7 +10,7 @@ from flowsheet.description import Description
 from flowsheet.errors import InputError
 from flowsheet.io.stream_table.editing import restated
 from flowsheet.io.study.tokens import with_tags_renamed
-from flowsheet.io.study.writing import editable_study
+from flowsheet.io.study.writing import editable_study, text_of
 
 _VARIABLES = ("variables", "parameters")
 _ERRORS = ("sd", "rsd", "half_width_95")
@@ -28,7 +28,7 @@ class EditedStudy:
         """Return the study's sections, and its text."""
         if "_document" not in vars(self):  # nothing has been edited
             return self._description.copy_of_study(), self._description.study_text
-        return self._document.unwrap(), tomlkit.dumps(self._document)
+        return self._document.unwrap(), text_of(self._document)
 
     def has_variable(self, name: str) -> bool:
         return any(name in self._description.study.get(section, ()) for section in _VARIABLES)

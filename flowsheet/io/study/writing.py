@@ -1,7 +1,9 @@
 """A plant's description as the text of a study file. The user's comments stay."""
 
+import contextlib
 import json
 import re
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,10 +19,28 @@ _DIALECT = ("encoding", "decimal", "sheet")  # of the file that the table came f
 _TEXT_OR_COMMENT = re.compile(r"""("(?:\\.|[^"\\])*"|'[^']*')|(#.*)""")
 
 
+def editable_text(text: str) -> tomlkit.TOMLDocument:
+    """The last line gets its end, or else a key that is added would run on from it."""
+    return tomlkit.parse(text if text.endswith("\n") else text + "\n")
+
+
+def text_of(document: tomlkit.TOMLDocument) -> str:
+    """Return an edited document's text, in its own layout if that still says what it should.
+
+    tomlkit can put a new table among dotted keys, where it would swallow those that follow. The
+    study is then laid out afresh, under its comments.
+    """
+    text, content = tomlkit.dumps(document), document.unwrap()
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        if tomllib.loads(text) == content:
+            return text
+    return "".join(f"{comment}\n" for comment in _comments_in(text)) + tomlkit.dumps(content)
+
+
 def editable_study(description: Description) -> tomlkit.TOMLDocument:
     """Return the study as a document that keeps its comments and its layout through edits."""
     if description.study_text is not None:
-        return tomlkit.parse(description.study_text)
+        return editable_text(description.study_text)
     document = tomlkit.document()
     document.update(_plain(description.study))
     return document
@@ -39,15 +59,18 @@ def study_text(description: Description, *, with_table: bool) -> str:
         elif key in document:
             comments += _comments_of(document.item(key))
             del document[key]
-    parts = [tomlkit.dumps(document).strip("\n"), "\n".join(comments)]
+    parts = [text_of(document).strip("\n"), "\n".join(comments)]
     if with_table and description.table:
         parts.append(table_text(description.table))
     return "\n\n".join(part for part in parts if part) + "\n"
 
 
 def _comments_of(item: Any) -> list[str]:
-    inner = [comment for _, comment in _TEXT_OR_COMMENT.findall(item.as_string()) if comment]
-    return [comment for comment in (item.trivia.comment, *inner) if comment]
+    return [own for own in (item.trivia.comment, *_comments_in(item.as_string())) if own]
+
+
+def _comments_in(text: str) -> list[str]:
+    return [comment.rstrip() for _, comment in _TEXT_OR_COMMENT.findall(text) if comment]
 
 
 def _quoted(text: str) -> str:
