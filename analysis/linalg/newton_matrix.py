@@ -17,7 +17,7 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from flowsheet.arrays import Floats, sum_by
+from flowsheet.arrays import Floats, Mask, sum_by
 from flowsheet.equations.system import System
 
 _SOFTNESS = 1e-11  # δ, once each row has length 1
@@ -25,9 +25,16 @@ _SOFTNESS_WITH_PIVOTS, _SOFTNESS_UNREFINED = 1e-18, 1e-8
 
 
 class NewtonMatrix:
-    """One system's matrix. Its pattern is ordered once, and serves every step of every search."""
+    """One system's matrix. Its pattern is ordered once, and serves every step of every search.
 
-    def __init__(self, system: System) -> None:
+    With several `copies`, it is that of as many independent plants, and `system` has them all.
+    """
+
+    def __init__(self, system: System, copies: int = 1) -> None:
+        self.copy_of = np.repeat(np.arange(copies), system.size)  # by variable
+        self._copy_of_row = np.r_[self.copy_of, np.repeat(np.arange(copies), system.rows)]
+        self.system = system = system.repeated(copies)
+        self.copies = copies
         self._variables, size = system.size, system.size + system.rows
         self._row, self._column = system.slope_places
         left, right = system.curvature_places
@@ -60,20 +67,23 @@ class NewtonMatrix:
         if pivoted:
             return self._factorise_with_pivots()
         self._factorise_in_order()
-        return self.is_at_minimum() if curvatures.any() else True
+        return not curvatures.any() or bool(self.minima().all())
 
     def factorise_as_it_is(
         self, diagonal: Floats, curvatures: Floats, slopes: Floats, unit: Floats
     ) -> bool:
-        """Factorise, and leave it to `is_at_minimum` to tell where the step would lead."""
+        """Factorise, and leave it to `minima` to tell where the step would lead."""
         if is_finite := self._enter(diagonal, curvatures, slopes, unit, _SOFTNESS_UNREFINED):
             self._factorise_in_order()
         return is_finite
 
-    def is_at_minimum(self) -> bool:
-        """At a minimum, each variable has a positive pivot, and each equation a negative one."""
-        pivots = self._unpivoted.factors()[1]
-        return bool(pivots.all() and np.count_nonzero(pivots > 0) == self._variables)
+    def minima(self) -> Mask:
+        """Mark the copies whose variables have positive pivots, and equations negative ones."""
+        _, pivots, order = self._unpivoted.factors()
+        copy = self._copy_of_row[order]
+        positive, negative = (sum_by(copy, own, self.copies) for own in (pivots > 0, pivots < 0))
+        variables, rows = self._variables // self.copies, self.system.rows // self.copies
+        return np.asarray((positive == variables) & (negative == rows))
 
     def _enter(
         self, diagonal: Floats, curvatures: Floats, slopes: Floats, unit: Floats, softness: float

@@ -169,6 +169,18 @@ class System:
             self.size, self.constant[keep], replace(terms, row=number[terms.row]), formulas
         )
 
+    def repeated(self, copies: int) -> System:
+        """Return the system of several such plants, one after another. They have no formulas."""
+        if copies == 1:
+            return self
+        assert not self.formulas
+        terms, copy = self.terms, np.arange(copies)[:, None]
+        second = np.where(terms.second < 0, -1, terms.second + copy * self.size)
+        every = Terms.of(
+            terms.row + copy * self.rows, terms.coefficient, terms.first + copy * self.size, second
+        )
+        return System(copies * self.size, np.tile(self.constant, copies), every)
+
     def extended(self, variables: int, constant: Floats, terms: Terms) -> System:
         """Return the system with more variables and rows. The new rows count from 0."""
         joined = Terms.join([self.terms, replace(terms, row=terms.row + self.rows)])

@@ -145,10 +145,9 @@ class Solver:
         targets = np.where(is_soft, read.mean, problem.target)
         weights = np.where(is_soft, read.sd**-2, problem.weight)
         most = plausible_objective(problem) if if_plausible and self.is_survey else np.inf
-        for target, weight in zip(targets, weights, strict=True):
-            own = replace(problem, target=target, weight=weight)
-            stop = self._descents.nearby(own, near.optimum.point)
-            if stop is None or own.objective(stop.point) > most:
+        stops = self._descents.nearby(problem, near.optimum.point, targets, weights)
+        for stop, target, weight in zip(stops, targets, weights, strict=True):
+            if stop is None or weight[is_soft] @ (stop.point - target)[is_soft] ** 2 > most:
                 yield None
                 continue
             point, flowless = formulation.as_assays(stop.point)

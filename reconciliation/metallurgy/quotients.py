@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowsheet.arrays import Floats, Sparse
+from flowsheet.arrays import Floats, Sparse, sum_by
 from flowsheet.equations.balances import conserved_in
 from flowsheet.equations.system import System, Terms
 from flowsheet.model import Flowsheet
@@ -141,8 +141,9 @@ class Figures:
 
 def _sums(sums: System, point: Floats) -> Floats:
     """What enters less what leaves is 0 where nothing reacts, whatever rounding makes of it."""
-    found = sums.residual(point)
-    return np.where(np.abs(found) < 1e-12 * sums.magnitude(point), 0.0, found)
+    terms, rows = sums.terms.values(point), sums.terms.row
+    found = sum_by(rows, terms, sums.rows)
+    return np.where(np.abs(found) < 1e-12 * sum_by(rows, np.abs(terms), sums.rows), 0.0, found)
 
 
 def slopes_of(function: Callable[[Floats], float], percentages: Floats) -> Floats:

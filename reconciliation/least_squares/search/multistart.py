@@ -13,12 +13,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import structural_rank
 
 from analysis.graphs.forest import parallel_to
+from analysis.linalg.newton_matrix import NewtonMatrix
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats, Mask
 from flowsheet.quantities import GRADES, SIZES, Kind
 from reconciliation.least_squares.infeasibility import failure, unclosed_rows
 from reconciliation.least_squares.search.interior_point import MOST_STOPPED, Interior
-from reconciliation.least_squares.search.newton import by_newton
+from reconciliation.least_squares.search.newton import each_by_newton
 from reconciliation.least_squares.search.solver_variables import Formulation
 from reconciliation.least_squares.search.sqp import minimise
 from reconciliation.least_squares.search.starting_points import anchored
@@ -30,6 +31,7 @@ _STARTS_FOR_EQUATIONS = 12  # a study's equation may have another root, however 
 _MOST_EFFORT = 1500  # factorisations, for one start
 _BUDGET = 2_000_000  # factorisations times variables, for all starts: a few seconds
 _MOST_FOR_NEWTON = 5000  # variables
+_SIDE_BY_SIDE = 1500  # variables, in all the copies: more would spill from the processor's cache
 _SQP_COST = 10  # how many interior-point steps one of its factorisations is worth
 
 
@@ -84,22 +86,37 @@ class Descents:
             start = anchored(formulation.problem, self.pattern, start)
         return minimise(formulation.problem, self.pattern, start, effort)
 
-    def nearby(self, problem: Problem, near: Floats) -> Optimum | None:
-        """Return the optimum next to a start, if that is quickly found and is nothing unusual."""
+    @cached_property
+    def _side_by_side(self) -> NewtonMatrix:
+        system = self._formulation.problem.system
+        return NewtonMatrix(system, copies=max(_SIDE_BY_SIDE // system.size, 1))
+
+    def nearby(
+        self, problem: Problem, near: Floats, targets: Floats, weights: Floats
+    ) -> list[Optimum | None]:
+        """Return the optimum next to a start for each row of readings.
+
+        It is None where that is not quickly found, or is in any way unusual.
+        """
         if not self.has_assays or problem.system.formulas or len(near) > _MOST_FOR_NEWTON:
-            return None
-        stop = by_newton(problem, self._interior.matrix, near)
-        return stop if stop and self._interior.is_running(problem, stop.point) else None
+            return [None] * len(targets)
+        is_few = len(targets) * len(near) < _SIDE_BY_SIDE or len(targets) == 1
+        matrix = self._interior.matrix if is_few else self._side_by_side
+        return [
+            stop if stop and self._interior.is_running(problem, stop.point) else None
+            for stop in each_by_newton(problem, matrix, near, targets, weights)
+        ]
 
     def resume(self, formulation: Formulation, near: Floats, effort: int) -> Optimum:
         """Go on from the optimum of a similar problem."""
-        if stop := self.nearby(formulation.problem, near):
+        problem = formulation.problem
+        if stop := self.nearby(problem, near, problem.target[None], problem.weight[None])[0]:
             return stop
         if self.is_survey:
-            stop = self._interior.minimise(formulation.problem, near, 1e-3)
+            stop = self._interior.minimise(problem, near, 1e-3)
             if is_solved(formulation, stop):
                 return stop
-        return minimise(formulation.problem, self.pattern, near, effort, 1e-3)
+        return minimise(problem, self.pattern, near, effort, 1e-3)
 
 
 def is_solved(formulation: Formulation, stop: Optimum) -> bool:
