@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from analysis.graphs.forest import Forest, groups_of, last_of_each
 from analysis.linalg.elimination import Elimination
@@ -92,21 +93,22 @@ def dependent_rows(jacobian: Sparse, columns: Mask, late: Ints | Mask | None = N
 
     The rows with the highest `late` are the first to be left out.
     """
-    rows = jacobian.shape[0]
-    matrix = jacobian[:, columns].tocsc()
-    matrix.eliminate_zeros()
+    matrix, rows = jacobian.tocsc(), jacobian.shape[0]
+    column = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    entries = np.flatnonzero(columns[column] & (matrix.data != 0))
     # A row alone in a column is independent, and then so is one that shares a column only with it.
     doubtful = np.ones(rows, dtype=bool)
-    while doubtful.any():
-        numbers, part = np.flatnonzero(doubtful), matrix[doubtful]
-        group = groups_of(*_short_columns(part), len(numbers) + 1)
-        cleared = group[:-1] == group[-1]
-        doubtful[numbers[cleared]] = False
-        if cleared.sum() < 0.1 * len(numbers):
+    while count := np.count_nonzero(doubtful):
+        group = groups_of(*_short_columns(matrix.indices[entries], column[entries], rows), rows + 1)
+        doubtful &= group[:-1] != group[-1]
+        entries = entries[doubtful[matrix.indices[entries]]]
+        if np.count_nonzero(doubtful) > 0.9 * count:
             break
-    numbers, part = np.flatnonzero(doubtful), matrix[doubtful]
-    if not len(numbers):
+    if not len(numbers := np.flatnonzero(doubtful)):
         return doubtful
+    starts = np.r_[0, np.cumsum(np.bincount(column[entries], minlength=len(columns))[columns])]
+    places = (np.cumsum(doubtful) - 1)[matrix.indices[entries]]
+    part = sparse.csc_array((matrix.data[entries], places, starts), (len(numbers), len(starts) - 1))
     if late is None and (ends := _as_graph(part)) is not None:
         return mask_of(numbers[_implied_balances(*ends, len(numbers))], rows)
     everything = np.ones(part.shape[1], dtype=bool)
@@ -119,12 +121,12 @@ def _implied_balances(source: Ints, target: Ints, units: int) -> Mask:
     return mask_of(last_of_each(groups_of(source, target, units + 1)), units + 1)[:-1]
 
 
-def _short_columns(matrix: Sparse) -> tuple[Ints, Ints]:
-    """Return the rows of each CSC column with one or two entries; one past the last for none."""
-    counts = np.diff(matrix.indptr)
-    short = (counts == 1) | (counts == 2)
-    first, last = matrix.indices[matrix.indptr[:-1][short]], matrix.indptr[1:][short] - 1
-    return first, np.where(counts[short] == 2, matrix.indices[last], matrix.shape[0])
+def _short_columns(row: Ints, column: Ints, none: int) -> tuple[Ints, Ints]:
+    """Return both rows of each column with one or two entries. These go column by column."""
+    first = np.flatnonzero(np.diff(column, prepend=-1))
+    counts = np.diff(first, append=len(column))
+    first, counts = first[counts <= 2], counts[counts <= 2]
+    return row[first], np.where(counts == 2, row[first + counts - 1], none)
 
 
 def _as_graph(matrix: Sparse) -> tuple[Ints, Ints] | None:

@@ -74,6 +74,7 @@ class _NewtonDescents:
         self.start = start = np.where(is_exact, problem.target, start.clip(lower, upper))
         self.first_side = self.is_free * ((start == upper) * 1.0 - (start == lower))
         self.first_multipliers = 0.0 if multipliers is None else multipliers
+        self.is_far = multipliers is None  # a search that hands over knows its bounds by now
 
         # A reading hardly firmer than no reading would be held back, and seem to be at rest.
         is_loose = (weights * problem.scale**2 < _LOOSEST) & (weights > 0)
@@ -176,7 +177,7 @@ class _NewtonDescents:
         point = self.point + length * change
         # One unknown that overshoots drags others along, so the step ends where the first stops.
         is_stopping = (point < lower) & (self.point > lower) & self.is_unread
-        if np.count_nonzero(is_stopping) > 1:
+        if self.is_far and np.count_nonzero(is_stopping) > 1:
             first = np.where(is_stopping, (lower - self.point) / change, np.inf).min(axis=1)
             has_several = is_stopping.sum(axis=1) > 1
             length[has_several, 0] = first[has_several] * (1 + 1e-9)
