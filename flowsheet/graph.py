@@ -38,7 +38,7 @@ def incidence_matrix(source: Ints, target: Ints, *, units: int) -> Sparse:
     is_entry = (rows < units) & (source != target)[:, None]  # a loop on one unit changes nothing
     signs, starts = np.broadcast_to([1.0, -1.0], rows.shape), np.cumsum(np.r_[0, is_entry.ravel()])
     by_stream = signs[is_entry], rows[is_entry], starts[::2]
-    return sparse.csc_array(by_stream, shape=(units, len(source))).tocsr()
+    return sparse.csc_array(by_stream, shape=(units, len(source)))
 
 
 def digraph(

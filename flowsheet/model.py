@@ -130,7 +130,7 @@ class Flowsheet(Shown):
 
         A heat stream carries no material, so its column is empty.
         """
-        return incidence_matrix(self.source, self.target, units=len(self.units))
+        return incidence_matrix(self.source, self.target, units=len(self.units)).tocsr()
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """Return the plant as a multidigraph, with an edge for each stream, keyed by its name.
@@ -356,7 +356,9 @@ class Flowsheet(Shown):
     def identity(self) -> dict[str, list[Any]]:
         """Return the columns that say which variable each row of a result is."""
         names, own = self.quantities.names, list(self.study.names)
-        streams: list[str | None] = np.array(self.streams, object).repeat(len(names)).tolist()
+        streams: list[str | None] = [None] * self.layout.size
+        for place in range(len(names)):
+            streams[place :: len(names)] = self.streams
         return {
             "stream": streams + [None] * len(own),
             "quantity": [*names] * len(self.streams) + own,

@@ -10,6 +10,7 @@ from flowsheet.arrays import Floats, Ints, Mask, mask_of
 from flowsheet.equations.rows import EquationKind, Label, Rows
 from flowsheet.equations.stream_relations import Relation, relations_of
 from flowsheet.equations.system import System, Terms
+from flowsheet.graph import incidence_matrix
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import FLOW, WATER, Kind, Role
 
@@ -190,7 +191,7 @@ def balances_of(sheet: Flowsheet) -> Balances:
 
 def _balance_terms(sheet: Flowsheet, row_of: Ints) -> Terms:
     """Return a term for each entry of M and each quantity: its sign × what the stream carries."""
-    incidence = sheet.incidence().tocsc().tocoo()  # by stream, as the Jacobian will be
+    incidence = incidence_matrix(sheet.source, sheet.target, units=len(sheet.units)).tocoo()
     own = sheet.layout[incidence.col]
     flows, assays = np.where(sheet.is_amount, own, own[:, :1]), np.where(sheet.is_amount, -1, own)
     terms = Terms.of(row_of[incidence.row], incidence.data[:, None], flows, assays)

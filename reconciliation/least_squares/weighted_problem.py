@@ -174,7 +174,8 @@ def covariance_of(sheet: Flowsheet, readings: Readings) -> MeasurementCovariance
     offset, excess = np.full((2, len(readings)), np.nan)
     own = readings.where(independent)
     mean = merged(own.variable, own.value, own.sd, sheet.size)
-    target, weight = np.nan_to_num(mean.mean), np.nan_to_num(mean.sd**-2)
+    is_read = ~np.isnan(mean.mean)
+    target, weight = np.where(is_read, mean.mean, 0.0), np.where(is_read, 1 / mean.sd**2, 0.0)
     offset[independent], excess[independent] = mean.offset, mean.rest * own.sd**2
     exact = readings.where(used & (readings.sd == 0))
     target[exact.variable], weight[exact.variable] = exact.value, np.inf
