@@ -40,20 +40,28 @@ def test_a_departure_is_noticed_and_an_addition_is_not():
     assert len(list(departures(released, {"a": [1.1, {"b": 0}]}))) == 3
 
 
-def test_public_names_arguments_and_options_are_kept():
-    released = json.loads(record.INTERFACE.read_text(encoding="utf-8"))
-    assert list(departures(released, record.interface())) == []
+def stored(release, name):
+    return json.loads((record.HERE / release / name).read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("name", record.COMMANDS)
-def test_stored_files_give_the_released_keys_and_values(name):
-    released = json.loads((record.RESULTS / f"{name}.json").read_text(encoding="utf-8"))
-    assert list(departures(released, record.result_of(record.COMMANDS[name]))) == []
+@pytest.mark.parametrize("release", record.RELEASES)
+def test_public_names_arguments_and_options_are_kept(release):
+    assert list(departures(stored(release, "interface.json"), record.interface())) == []
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release, commands in record.RELEASES.items() for name in commands],
+)
+def test_stored_files_give_the_released_keys_and_values(release, name):
+    current = record.result_of(release, record.RELEASES[release][name])
+    assert list(departures(stored(release, f"results/{name}.json"), current)) == []
 
 
 def test_keywords_that_are_passed_on_are_kept():
     """These reach their functions through **options, so no signature shows them."""
-    sheet, shifts = fb.read(record.FILES / "bypass6.csv"), record.FILES / "two_shifts.xlsx"
+    files = record.HERE / "7fc67e4" / "files"
+    sheet, shifts = fb.read(files / "bypass6.csv"), files / "two_shifts.xlsx"
     for method, options in {
         "eliminate": {"allow_negative": True, "confidence": 0.9, "local_test": "vdi"},
         "robust": {"loss": "contaminated", "w": 0.8, "width": 5},
