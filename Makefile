@@ -41,6 +41,9 @@ bench-surveys: .venv/.peers
 bench-process: .venv/.peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.process
 
+bench-units: .venv/.peers
+	$(BIN)/python -m benchmarks.units
+
 bench-workbench: .venv/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.workbench
 

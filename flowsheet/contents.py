@@ -2,18 +2,10 @@
 
 import math
 
-from flowsheet.measures import (
-    GRADE,
-    MASS,
-    MOLES,
-    amount_unit,
-    is_rate,
-    measure_of,
-    time_unit,
-    whole_in,
-)
+from flowsheet.measures import amount_unit, is_rate, time_unit, whole_in
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Quantity
+from flowsheet.unit_spellings import GRADE, MASS, MOLES, measure_of
 
 
 def content_unit(of_flow: str | None, assay: Quantity) -> tuple[float, str | None]:

@@ -1,151 +1,28 @@
-"""Units of measure as a plant spells them, and the conversions between them.
+"""Conversions between units of measure.
 
-A unit is kept as the user wrote it. It is looked up here only to learn what it measures, or because
-two different ones were stated for one quantity. General libraries read a plant's spellings wrongly
-(to pint, `kt` is a knot and `mt` a milli-tonne), so the spellings are listed here.
-
-Nothing is guessed. A spelling with two common meanings, such as `ton` or `oz/t`, serves as a label,
-and raises a question if it must be converted.
+A unit is kept as the user wrote it. It is looked up only to learn what it measures, or because two
+different ones were stated for one quantity. Two units are then converted, or refused: they are
+never taken to be the same. `unit_spellings.py` reads them.
 """
 
 import math
 import re
-import unicodedata
-from functools import lru_cache
 from typing import NamedTuple
 
 from flowsheet.arrays import Floats
-
-MASS, VOLUME, MOLES, TIME = "mass", "volume", "moles", "time"
-GRADE, TEMPERATURE, LENGTH, CONCENTRATION = "mass/mass", "temperature", "length", "mass/volume"
-
-_POUND, _TROY_OUNCE, _GALLON, _PSI, _ATMOSPHERE = (
-    0.45359237,
-    0.0311034768,
-    3.785411784e-3,
-    6894.757293168361,
-    101_325.0,
+from flowsheet.unit_spellings import (
+    DRY,
+    GRADE,
+    MASS,
+    SHORT_TON,
+    VOLUME,
+    WET,
+    Measure,
+    basis_apart,
+    compact,
+    measure_of,
+    parts_of,
 )
-
-
-class Measure(NamedTuple):
-    """A value in this unit is `value × factor + offset` in SI units."""
-
-    dimension: str
-    factor: float
-    offset: float = 0.0
-    basis: str = ""  # "dry" or "wet", if the spelling says so
-    question: str = ""  # what must be settled before it can be converted
-
-    @property
-    def is_rate(self) -> bool:
-        """Whether it is an amount of material in a time, as t/h, m3/d or kt a year are."""
-        amount, _, per = self.dimension.partition("/")
-        return amount in (MASS, VOLUME, MOLES, "normal volume") and per in (TIME, *_CALENDAR)
-
-
-def _spelt(spellings: str, dimension: str, factor: float, **more: object) -> dict[str, Measure]:
-    return dict.fromkeys(spellings.split(), Measure(dimension, factor)._replace(**more))  # type: ignore[arg-type]
-
-
-def _doubtful(spellings: str, dimension: str, question: str) -> dict[str, Measure]:
-    return _spelt(spellings, dimension, math.nan, question=question)
-
-
-# How many hours a plant runs in a year or a shift is not for us to say, so these stand apart.
-_CALENDAR = {"year": "a y yr year annum", "month": "month", "shift": "shift"}
-
-# Each spelling is in lower case, with no spaces or full stops.
-_UNITS = {
-    **_spelt("t te tonne tonnes mt metricton metrictons", MASS, 1e3),
-    **_spelt("dmt dt dryt drytonne drytonnes", MASS, 1e3, basis="dry"),
-    **_spelt("wmt wt wett wettonne wettonnes", MASS, 1e3, basis="wet"),
-    **_spelt("st shortton shorttons uston ustons", MASS, 2000 * _POUND),
-    **_spelt("dst", MASS, 2000 * _POUND, basis="dry"),
-    **_spelt("wst", MASS, 2000 * _POUND, basis="wet"),
-    **_spelt("longton longtons", MASS, 2240 * _POUND),
-    **_spelt("megatonne", MASS, 1e9),
-    **_spelt("kt", MASS, 1e6),
-    **_spelt("kg", MASS, 1),
-    **_spelt("g", MASS, 1e-3),
-    **_spelt("mg", MASS, 1e-6),
-    **_spelt("ug", MASS, 1e-9),
-    **_spelt("lb lbs", MASS, _POUND),
-    **_spelt("troyoz ozt oztroy toz troyounce troyounces", MASS, _TROY_OUNCE),
-    **_doubtful("ton tons", MASS, "metric or short tons: write t or st"),
-    **_doubtful("oz", MASS, "troy or common ounces: write troy oz, or use g"),
-    **_spelt("m3 kl", VOLUME, 1),
-    **_spelt("l litre litres liter liters", VOLUME, 1e-3),
-    **_spelt("cm3 cc", VOLUME, 1e-6),
-    **_spelt("ft3", VOLUME, 0.3048**3),
-    **_spelt("usgal", VOLUME, _GALLON),
-    **_spelt("impgal", VOLUME, 4.54609e-3),
-    **_spelt("bbl", VOLUME, 42 * _GALLON),
-    **_doubtful("gal gallon gallons", VOLUME, "US or imperial gallons: write US gal or imp gal"),
-    **_doubtful("ml", VOLUME, "millilitres or megalitres: write cm3 or m3"),
-    **_spelt("nm3", "normal volume", 1),
-    **_spelt("mol", MOLES, 1),
-    **_spelt("kmol kgmol kgmole", MOLES, 1e3),
-    **_spelt("lbmol", MOLES, 1e3 * _POUND),
-    **_spelt("s sec second seconds", TIME, 1),
-    **_spelt("min minute minutes", TIME, 60),
-    **_spelt("h hr hrs hour hours", TIME, 3600),
-    **_spelt("d day days", TIME, 86_400),
-    **{word: Measure(span, 1) for span, words in _CALENDAR.items() for word in words.split()},
-    **_spelt("% percent pct wt% %wt weight% mass% %mass %w/w w/w% wt%w/w %m/m", GRADE, 1e-2),
-    **_spelt("fraction massfraction wtfraction massfrac", GRADE, 1),
-    **_spelt("ppm ppmw wtppm", GRADE, 1e-6),
-    **_spelt("ppb ppbw", GRADE, 1e-9),
-    **_doubtful("oz/t oz/ton", GRADE, "ounces per short ton or per tonne: write oz/st or oz/tonne"),
-    **_doubtful("ppt", GRADE, "parts per thousand or per trillion: write g/kg or ppb"),
-    **_spelt("mol% %mol mole%", "mole fraction", 1e-2),
-    **_spelt("molefraction molfraction molefrac molfrac", "mole fraction", 1),
-    **_spelt("ppmv", "volume fraction", 1e-6),
-    **_spelt("vol% %vol %v/v", "volume fraction", 1e-2),
-    **_spelt("k kelvin", TEMPERATURE, 1),
-    **_spelt("°c c degc celsius", TEMPERATURE, 1, offset=273.15),
-    **_spelt("°f f degf fahrenheit", TEMPERATURE, 5 / 9, offset=459.67 * 5 / 9),
-    **_spelt("pa", "pressure", 1),
-    **_spelt("mbar hpa", "pressure", 100),
-    **_spelt("kpa kpaa", "pressure", 1e3),
-    **_spelt("bar bara", "pressure", 1e5),
-    **_spelt("mpa mpaa", "pressure", 1e6),
-    **_spelt("mpag", "pressure", 1e6, offset=_ATMOSPHERE),
-    **_spelt("kg/cm2a kgf/cm2a", "pressure", 98066.5),
-    **_spelt("kg/cm2g kgf/cm2g", "pressure", 98066.5, offset=_ATMOSPHERE),
-    **_spelt("atm", "pressure", _ATMOSPHERE),
-    **_spelt("psi psia", "pressure", _PSI),
-    **_spelt("kpag", "pressure", 1e3, offset=_ATMOSPHERE),
-    **_spelt("barg", "pressure", 1e5, offset=_ATMOSPHERE),
-    **_spelt("psig", "pressure", _PSI, offset=_ATMOSPHERE),
-    **_spelt("um micron microns", LENGTH, 1e-6),
-    **_spelt("mm", LENGTH, 1e-3),
-    **_spelt("cm", LENGTH, 1e-2),
-    **_spelt("m", LENGTH, 1),
-    **_spelt("inch inches", LENGTH, 0.0254),
-    **_spelt("mesh usmesh astmmesh tylermesh tyler", LENGTH, math.nan),
-    **_spelt("kw", "power", 1e3),
-    **_spelt("mw", "power", 1e6),
-    **_spelt("kj", "energy", 1e3),
-    **_spelt("mj", "energy", 1e6),
-    **_spelt("kwh", "energy", 3.6e6),
-}
-_SHORT_FOR = {
-    "gpm": "usgal/min",
-    "usgpm": "usgal/min",
-    "igpm": "impgal/min",
-    "gph": "usgal/h",
-    "gpd": "usgal/d",
-    "cfm": "ft3/min",
-    "gpt": "g/t",
-    "gpl": "g/l",
-    "g/ml": "g/cm3",
-    "opt": "ozt/st",
-    "oz/st": "ozt/st",
-    "oz/shortton": "ozt/st",
-    "oz/tonne": "ozt/t",
-    "oz/mt": "ozt/t",
-}
 
 # Openings in micrometres, by mesh number, of the US and the Tyler series of sieves.
 _BOTH = {4: 4750, 5: 4000, 6: 3350, 7: 2800, 8: 2360, 20: 850, 60: 250, 80: 180, 100: 150}
@@ -162,43 +39,18 @@ class ConversionError(ValueError):
 
 
 def _folded(unit: str) -> str:
-    text = unicodedata.normalize("NFKC", unit.replace("º", "°")).strip()
-    if re.fullmatch(r"Mt(p[ay]| ?/ ?(a|y|yr|year))?", text):
-        text = "megatonne" + text[2:]
-    text = re.sub(r"\s+per\s+", "/", text.casefold()).replace("μ", "u")
-    return re.sub(r"[\s.()^_]|\*\*", "", text)
-
-
-@lru_cache(1024)
-def measure_of(unit: str | None) -> Measure | None:
-    """Return what a unit measures, or None if it is not known here.
-
-    >>> measure_of("tph") == measure_of("tonnes per hour"), measure_of("bags")
-    (True, None)
-    """
-    text = _folded(unit or "")
-    text = _SHORT_FOR.get(text, text)
-    if unit == "MT" or re.fullmatch(r"mt(p[ay]|/(a|y|yr|year))", text):
-        question = "metric tons or megatonnes: write t or Mt"
-        return Measure(MASS if unit == "MT" else "mass/year", math.nan, question=question)
-    if text in _UNITS:
-        return _UNITS[text]
-    if compact := re.fullmatch(r"(\w*t|megatonne|kg|lb|l|m3)p([smhday])", text):  # as in dmtph
-        text = f"{compact[1]}/{'min' if compact[2] == 'm' else compact[2]}"
-    above, below = (_UNITS.get(part) for part in text.partition("/")[::2])
-    if above is None or below is None:
-        return None
-    return Measure(
-        dimension=f"{above.dimension}/{below.dimension}",
-        factor=above.factor / below.factor,
-        basis=above.basis,
-        question=above.question or below.question,
-    )
+    return compact(unit).casefold()
 
 
 def is_same(unit: str, other: str) -> bool:
-    """Tell whether two units differ at most in letter case and spacing."""
-    return _folded(unit) == _folded(other) and (unit == other or "MT" not in (unit, other))
+    """Tell whether two units differ at most in spacing, and in letter case that means nothing.
+
+    >>> is_same("T/H", "t / h"), is_same("Mg/a", "mg/a")
+    (True, False)
+    """
+    if unit == other:
+        return True
+    return _folded(unit) == _folded(other) and repr(measure_of(unit)) == repr(measure_of(other))
 
 
 def is_mesh(unit: str) -> bool:
@@ -210,24 +62,49 @@ def is_rate(unit: str | None) -> bool:
     return measure is not None and measure.is_rate
 
 
+def is_wet(unit: str | None) -> bool:
+    measure = measure_of(unit)
+    return measure is not None and measure.basis == WET
+
+
 def amount_unit(rate: str) -> str:
     """Return the unit of what a rate carries in a time.
 
-    >>> amount_unit("t/h"), amount_unit("stph"), amount_unit("gpm")
-    ('t', 'st', 'usgal')
+    >>> amount_unit("t/h"), amount_unit("stph"), amount_unit("gpm"), amount_unit("t/h dry")
+    ('t', 'st', 'usgal', 'dry t')
     """
-    return _parts_of(rate)[0]
+    bare, basis = basis_apart(rate)
+    amount, whole = parts_of(bare)[0], measure_of(rate)
+    own, time = measure_of(amount), measure_of(time_unit(rate))
+    if whole and time and math.isclose(whole.factor * time.factor, 1e3) and whole.amount == MASS:
+        amount = amount if own and own.factor == 1e3 else "t"  # MT alone is in doubt, MT/h isn't
+    return f"{basis} {amount}".strip()
 
 
 def time_unit(rate: str) -> str:
-    return _parts_of(rate)[1]
+    time = parts_of(basis_apart(rate)[0])[-1]
+    return time if measure_of(time) else time.split(" ")[0]  # as in "t/h solids"
 
 
-def _parts_of(rate: str) -> tuple[str, str]:
-    amount, *time = re.split(r"\s*/\s*|\s+per\s+", _SHORT_FOR.get(_folded(rate), rate.strip()))
-    if time:
-        return amount, time[0]
-    return amount[:-2], "min" if amount[-1] in "mM" else amount[-1]
+def dry_unit(wet: str) -> str:
+    """Return the unit of the dry solids in a wet amount or rate.
+
+    >>> dry_unit("wmt"), dry_unit("wet short tons/h"), dry_unit("TMH/día")
+    ('t', 'short tons/h', 't/d')
+    """
+    bare = basis_apart(wet)[0]
+    if not is_wet(bare):
+        return bare
+    amount, *time = parts_of(bare)
+    prefix = "k" if amount[0] in "kK" else ""
+    return "/".join([prefix + ("st" if _folded(amount).endswith("st") else "t"), *time])
+
+
+def is_in_short_tons(flow_unit: str | None) -> bool:
+    if not flow_unit or not measure_of(flow_unit):
+        return False
+    amount = measure_of(amount_unit(flow_unit) if is_rate(flow_unit) else flow_unit)
+    return amount is not None and round(amount.factor / SHORT_TON, 9) in (1, 1e3, 1e6)
 
 
 def whole_in(unit: str | None) -> float:
@@ -252,21 +129,27 @@ class Conversion(NamedTuple):
         return values * self.factor + self.offset
 
 
-def conversion(given: str, wanted: str, *, any_basis: bool = False) -> Conversion:
+def conversion(
+    given: str, wanted: str, *, any_basis: bool = False, flow_unit: str | None = None
+) -> Conversion:
     """Return the conversion from one unit to another, or raise `ConversionError`.
 
-    Wet tonnes are not dry tonnes, unless `any_basis` says that only their size matters.
+    Wet tonnes are not dry tonnes, unless `any_basis` says that only their size matters. Beside
+    a `flow_unit` in short tons, oz/t is troy ounces per short ton.
 
     >>> conversion("kg/s", "t/h"), round(conversion("oz/st", "g/t").factor, 4)
     (Conversion(factor=3.6, offset=0.0), 34.2857)
     """
     if is_same(given, wanted):
         return Conversion()
+    if is_in_short_tons(flow_unit):
+        given, wanted = (re.sub(r"(?i)^oz ?/ ?t(on)?$", "oz/st", own) for own in (given, wanted))
     old, new = _comparable(given, wanted)
-    if {old.basis, new.basis} == {"dry", "wet"} and not any_basis:
+    if {old.basis, new.basis} == {DRY, WET} and not any_basis:
+        remedy = "Give wet tonnes in a column wet_flow, beside percent_moisture."
         raise ConversionError(
-            f"{given} can't be converted to {wanted} without the moisture. Give wet tonnes in a "
-            "column wet_flow, beside percent_moisture."
+            f"{given} can't be converted to {wanted} without the moisture. "
+            + (remedy if old.is_rate or not old.per else "Give both on one basis.")
         )
     if is_mesh(given) or is_mesh(wanted):
         raise ConversionError("mesh numbers are not in proportion to size. Give this in µm.")
@@ -285,16 +168,19 @@ def _comparable(given: str, wanted: str) -> tuple[Measure, Measure]:
     if old is None or new is None:
         raise ConversionError(
             f"{given} can't be converted to {wanted}, since {wanted if old else given!r} is not a "
-            "unit that flowbal knows. Write both in one unit."
-        )
-    if old.dimension != new.dimension:
-        raise ConversionError(
-            f"{given} can't be converted to {wanted}, since one is {old.dimension} and the other "
-            f"{new.dimension}. Write both in one unit."
+            "unit that flowbal knows. Write both in one unit, or state the unit with "
+            "`columns={'HEADING': 'NAME (UNIT)'}`."
         )
     for unit, measure in ((given, old), (wanted, new)):
         if measure.question:
             raise ConversionError(f"{unit!r} could mean {measure.question}.")
+    if old.dimension != new.dimension:
+        reason = f"one is {old.dimension} and the other {new.dimension}"
+        if old.is_rate and new.is_rate and old.amount == new.amount:
+            reason = "the hours that the plant runs in a shift, a month or a year are not known"
+        raise ConversionError(
+            f"{given} can't be converted to {wanted}, since {reason}. Write both in one unit."
+        )
     return old, new
 
 
@@ -336,10 +222,10 @@ def sieve_opening(mesh: float, unit: str = "mesh") -> float:
     return float(openings.pop())
 
 
-def converted(value: float, given: str, wanted: str) -> float:
+def converted(value: float, given: str, wanted: str, *, flow_unit: str | None = None) -> float:
     """Convert one value. Unlike `conversion`, this also takes a mesh number to a size, and back."""
     if is_same(given, wanted) or not (is_mesh(given) or is_mesh(wanted)):
-        factor, offset = conversion(given, wanted)
+        factor, offset = conversion(given, wanted, flow_unit=flow_unit)
         return value * factor + offset
     _comparable(given, wanted)
     size = sieve_opening(value, given) if is_mesh(given) else converted(value, given, "um")

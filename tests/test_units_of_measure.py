@@ -7,6 +7,7 @@ from scipy import constants as si
 
 import flowbal as fb
 from benchmarks.surveys import make_survey
+from benchmarks.units import SPELLINGS
 from flowsheet.measures import converted
 from tests.plants import numbers, seeds, table
 
@@ -37,6 +38,12 @@ WATER = RATES | {"m3/h": 1, "gpm": 1 / 60 / si.gallon}
 )
 def test_a_plant_s_spellings(value, given, wanted, expected):
     assert converted(value, given, wanted) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("unit", SPELLINGS)
+def test_prefixes_bases_and_other_languages(unit):
+    found = {spelling: converted(1, spelling, unit) for spelling in SPELLINGS[unit]}
+    assert found == pytest.approx(SPELLINGS[unit], rel=1e-5)
 
 
 def restated(frame, random):
@@ -105,6 +112,10 @@ def test_water_and_assays_by_size_may_have_units_of_their_own():
         ("dmt", "wmt", "without the moisture"),
         ("t/h", "t/a", "can't be converted"),
         ("t", "MT", "metric tons or megatonnes"),
+        ("t/h", "ktpm", "hours that the plant runs"),
+        ("t/h", "tpm", "per minute or per month"),
+        ("lb/h", "Mlb/h", "thousands or millions"),
+        ("t/a", "MG/a", "milligrams or megagrams"),
         ("t/h", "bags/h", "not a unit that flowbal knows"),
     ],
 )

@@ -8,13 +8,9 @@ from typing import NamedTuple
 
 from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.equations.equation import Equation
-from flowsheet.measures import TIME, measure_of
+from flowsheet.unit_spellings import ENERGY, POWER, measure_of
 
 HEAT = "heat"  # the fluid of a row that carries energy alone
-
-_JOULES = {"j": 1.0, "kj": 1e3, "mj": 1e6, "gj": 1e9, "kwh": 3.6e6, "mwh": 3.6e9}
-_JOULES |= {"kcal": 4186.8, "gcal": 4.1868e9, "btu": 1055.05585262, "mmbtu": 1055.05585262e6}
-_WATTS = {"w": 1.0, "kw": 1e3, "mw": 1e6, "gw": 1e9}
 
 
 class Phase(StrEnum):
@@ -81,8 +77,14 @@ class Energy:
     in_unit: float  # that of one flow × enthalpy
 
 
+def _size_of(unit: str, dimension: str) -> float | None:
+    measure = measure_of(unit)
+    is_known = measure and measure.dimension == dimension and not measure.question
+    return measure.factor if measure and is_known else None
+
+
 def joules_in(unit: str) -> float | None:
-    return _JOULES.get(unit.strip().casefold())
+    return _size_of(unit, ENERGY)
 
 
 def watts_in(unit: str) -> float | None:
@@ -91,8 +93,4 @@ def watts_in(unit: str) -> float | None:
     >>> watts_in("MW"), watts_in("kWh/h"), watts_in("t/h")
     (1000000.0, 1000.0, None)
     """
-    energy, _, per = unit.partition("/")
-    joules, time = joules_in(energy), measure_of(per)
-    if joules and time and time.dimension == TIME:
-        return joules / time.factor
-    return _WATTS.get(unit.strip().casefold())
+    return _size_of(unit, POWER)

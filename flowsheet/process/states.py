@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask, sum_by
-from flowsheet.measures import measure_of, whole_in
+from flowsheet.measures import whole_in
 from flowsheet.process.heat import WATERS, Energy, Fluid, Phase
 from flowsheet.quantities import Kind, Quantities, Role
+from flowsheet.unit_spellings import measure_of
 
 _CLEAR_OF_SATURATION = 5.0  # kelvin
 _BOILING = 373.15

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flowbal.reports.plots.style import BLUE, GREY, RED, finish, label
-from flowsheet.measures import measure_of
+from flowsheet.unit_spellings import measure_of
 from reconciliation.steady_state.result import Reconciliation
 
 _MOST = 60

@@ -15,8 +15,8 @@ from flowsheet.io.stream_table.headings import heading_of, is_unit
 from flowsheet.io.stream_table.turned import Numbered
 from flowsheet.io.stream_table.two_rows import is_size_label, role_alone
 from flowsheet.io.tables.numbers import is_blank, looks_numeric, parse_cell
-from flowsheet.measures import LENGTH, measure_of
 from flowsheet.quantities import PAN, PASSING_PREFIX, SIZE_PREFIX
+from flowsheet.unit_spellings import LENGTH, measure_of
 
 _SIZE_HEADING = re.compile(
     r"(?i)(particle |sieve |screen )?"

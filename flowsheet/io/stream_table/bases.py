@@ -11,8 +11,8 @@ from dataclasses import replace
 from flowsheet.errors import Log
 from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.headings import headings_of
-from flowsheet.measures import GRADE, MASS, MOLES, measure_of
 from flowsheet.quantities import FLOW, Kind, Quantity, Role
+from flowsheet.unit_spellings import GRADE, MASS, MOLES, measure_of
 
 BY_MASS, BY_MOLE = "mass", "mole"
 _SUFFIX = re.compile(rf" by ({BY_MASS}|{BY_MOLE})$")

@@ -20,12 +20,13 @@ from flowsheet.io.stream_table.process_columns import stream_fluids, volumes_of
 from flowsheet.io.stream_table.readings import RowReadings, stream_bounds
 from flowsheet.io.stream_table.slurry import check_sizes, check_water
 from flowsheet.io.tables.numbers import is_blank
-from flowsheet.measures import measure_of, whole_in
+from flowsheet.measures import whole_in
 from flowsheet.model import Carried, Flowsheet
 from flowsheet.process.heat import StreamFluids
 from flowsheet.process.volumes import Volumes
 from flowsheet.quantities import CONDITIONS, FLOW, Kind, Quantity, Role
 from flowsheet.readings import Readings, merged
+from flowsheet.unit_spellings import measure_of
 
 
 def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> Flowsheet:

@@ -9,9 +9,9 @@ from flowsheet.basis import NO_FLOW
 from flowsheet.io.stream_table.bases import basis_of
 from flowsheet.io.stream_table.parsing import ParsedTable
 from flowsheet.io.stream_table.process_columns import ProcessHints
-from flowsheet.measures import VOLUME, measure_of
 from flowsheet.quantities import FLOW, WATER, Kind, Quantity
 from flowsheet.readings import Readings
+from flowsheet.unit_spellings import VOLUME, measure_of
 from flowsheet.wording import listing
 
 

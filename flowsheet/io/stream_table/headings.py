@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from flowsheet.graph import ENDS
-from flowsheet.measures import is_rate, measure_of
+from flowsheet.measures import is_rate
 from flowsheet.quantities import (
     FLOW,
     MOISTURE,
@@ -16,6 +16,7 @@ from flowsheet.quantities import (
     WATER,
     WET,
 )
+from flowsheet.unit_spellings import measure_of
 
 WATER_COLUMNS = (WATER, WET, SOLIDS, MOISTURE)
 IGNORED = "ignored"  # in place of a unit, it has the column skipped

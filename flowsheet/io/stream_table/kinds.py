@@ -2,7 +2,7 @@
 
 import re
 
-from flowsheet.measures import MASS, MOLES, TEMPERATURE, is_same, measure_of
+from flowsheet.measures import is_same
 from flowsheet.quantities import (
     FLOW,
     MOISTURE,
@@ -13,6 +13,7 @@ from flowsheet.quantities import (
     WET,
     Kind,
 )
+from flowsheet.unit_spellings import MASS, MOLES, TEMPERATURE, measure_of
 
 OVERRIDES = ("assay", "component_flow", "property")  # the kinds that a study may declare
 

@@ -14,10 +14,11 @@ from flowsheet.io.stream_table.headings import Heading
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.stream_table.streams import Streams
 from flowsheet.io.tables.numbers import is_blank
-from flowsheet.measures import MASS, MOLES, is_rate, measure_of, time_unit
+from flowsheet.measures import is_rate, time_unit
 from flowsheet.process.heat import HEAT, WATERS, StreamFluids
 from flowsheet.process.volumes import Volumes
 from flowsheet.quantities import ABOUT_WATER, FLOW, WATER, Kind, Quantity, Role
+from flowsheet.unit_spellings import MASS, MOLES, measure_of
 
 _SPELLINGS = {
     Role.TEMPERATURE: "temperature temp t",

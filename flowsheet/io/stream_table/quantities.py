@@ -6,12 +6,10 @@ from dataclasses import replace
 from flowsheet.errors import Log
 from flowsheet.io.stream_table.sieves import openings_of
 from flowsheet.measures import (
-    LENGTH,
     Conversion,
     ConversionError,
     conversion,
     is_rate,
-    measure_of,
     time_unit,
     water_conversion,
 )
@@ -27,6 +25,7 @@ from flowsheet.quantities import (
     Quantities,
     Quantity,
 )
+from flowsheet.unit_spellings import LENGTH, measure_of
 
 
 def completed(stated: list[Quantity], log: Log) -> Quantities:

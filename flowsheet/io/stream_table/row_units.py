@@ -10,15 +10,9 @@ from flowsheet.errors import Log
 from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.headings import Heading
 from flowsheet.io.tables.numbers import is_blank
-from flowsheet.measures import (
-    ConversionError,
-    converted,
-    is_mesh,
-    is_rate,
-    is_same,
-    measure_of,
-)
+from flowsheet.measures import ConversionError, converted, is_mesh, is_rate, is_same
 from flowsheet.quantities import Quantity
+from flowsheet.unit_spellings import measure_of
 
 _LEVELS = ("value", "min", "max", "design")  # these take a conversion's offset too
 _SPREADS = ("sd", "cap", "tol")

@@ -4,15 +4,8 @@ import re
 from typing import NamedTuple
 
 from flowsheet.errors import Log
-from flowsheet.measures import (
-    LENGTH,
-    SIEVE_SERIES,
-    ConversionError,
-    converted,
-    is_mesh,
-    measure_of,
-    sieve_opening,
-)
+from flowsheet.measures import SIEVE_SERIES, ConversionError, converted, is_mesh, sieve_opening
+from flowsheet.unit_spellings import LENGTH, measure_of
 
 _NUMBER = re.compile(r"(\d+(?:[.,]\d+)?)\s*(mm|[uµμ]m)?", re.IGNORECASE)
 _MESH = re.compile(r"#|mesh|tyler", re.IGNORECASE)

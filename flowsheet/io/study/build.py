@@ -21,10 +21,11 @@ from flowsheet.io.study.units import (
     read_units,
     unit_named,
 )
-from flowsheet.measures import TIME, ConversionError, converted, is_rate, measure_of, time_unit
+from flowsheet.measures import ConversionError, converted, is_rate, time_unit
 from flowsheet.model import Flowsheet
 from flowsheet.readings import Readings
 from flowsheet.study import Study
+from flowsheet.unit_spellings import TIME, measure_of
 from flowsheet.wording import listing
 
 STUDY_KEYS = (

@@ -12,11 +12,11 @@ from flowsheet.equations.equation import Equation
 from flowsheet.errors import InputError, Log
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.study.document import Section
-from flowsheet.measures import MASS, MOLES, measure_of
 from flowsheet.model import Flowsheet
 from flowsheet.process.heat import HEAT, WATERS, Energy, Fluid, joules_in, watts_in
 from flowsheet.process.states import scale_of
 from flowsheet.quantities import Role
+from flowsheet.unit_spellings import MASS, MOLES, measure_of
 from flowsheet.wording import listing, suggestion
 
 _WATER_MOLE = 0.018015268  # kg

@@ -11,10 +11,11 @@ from flowsheet.chemistry.formulas import FormulaError
 from flowsheet.chemistry.reactions import atoms_of_species, molar_mass
 from flowsheet.io.stream_table.bases import BY_MASS, BY_MOLE, basis_of, basis_of_flow
 from flowsheet.io.study.document import Section
-from flowsheet.measures import MASS, MOLES, Measure, is_rate, measure_of, time_unit, whole_in
+from flowsheet.measures import is_rate, time_unit, whole_in
 from flowsheet.model import Flowsheet
 from flowsheet.process.chemistry import Chemistry, Species
 from flowsheet.quantities import WATER, Kind, Quantity, Role
+from flowsheet.unit_spellings import MASS, MOLES, Measure, measure_of
 from flowsheet.wording import listing, suggestion
 
 _IN_A_NORMAL_CUBIC_METRE = 44.615  # moles of an ideal gas, at 0 °C and 1 atm

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError, Log
-from flowsheet.measures import measure_of
+from flowsheet.unit_spellings import measure_of
 from flowsheet.wording import quoted
 
 # Variances of products are fourth powers of the input, and must stay within a double.

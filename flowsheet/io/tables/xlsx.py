@@ -34,13 +34,26 @@ _ZEROS = (("0", ""), ("0", "%"), "00:00")
 _CALCULATES_ON_LOAD = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
 
 
+# Strict Open XML is the same format under other names, which openpyxl doesn't know.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
+
+
+def _as_transitional(archive: ZipFile) -> bytes:
+    """Return a Strict workbook under the usual names. Its formats and merges are then read too."""
+    with ZipFile(data := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            usual = _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name))
+            copy.writestr(name, usual)
+    return data.getvalue()
+
+
 def excel(path: Path, data: bytes, archive: ZipFile) -> Iterator[Worksheet]:
+    books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+    if any(_STRICT.search(archive.read(name)) for name in books):
+        data = _as_transitional(archive)
+        archive = ZipFile(io.BytesIO(data))
     # A program that can't calculate asks Excel to, and saves 0 or nothing for each formula.
-    is_stale = any(
-        _CALCULATES_ON_LOAD.search(archive.read(name))
-        for name in archive.namelist()
-        if name.endswith("workbook.xml")
-    )
+    is_stale = any(_CALCULATES_ON_LOAD.search(archive.read(name)) for name in books)
 
     def read(sheet: Any) -> FilledCells:
         cells, (merges, has_formulas) = FilledCells(path), _scanned(archive, sheet._worksheet_path)

@@ -13,7 +13,7 @@ import numpy as np
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
 from flowsheet.io.timeseries.times import DAY
-from flowsheet.measures import TIME, measure_of
+from flowsheet.unit_spellings import TIME, measure_of
 
 _WINDOW = 300_000  # readings that are worked on at a time
 _MONDAY = 4 * DAY  # the first after the start of 1970

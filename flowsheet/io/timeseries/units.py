@@ -11,7 +11,6 @@ from flowsheet.io.stream_table.quantities import related_by_unit
 from flowsheet.io.timeseries.table import Series
 from flowsheet.io.timeseries.times import looks_like_time
 from flowsheet.measures import (
-    TIME,
     Conversion,
     ConversionError,
     amount_unit,
@@ -19,11 +18,11 @@ from flowsheet.measures import (
     converted,
     is_rate,
     is_same,
-    measure_of,
     time_unit,
 )
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Quantities
+from flowsheet.unit_spellings import TIME, measure_of
 
 Instrument = tuple[int, int]
 
