@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from analysis.sensors.result import SensorDesign
     from analysis.stock_model import dynamic_model
     from flowbal.api.audit import audit
+    from flowbal.api.inspect import Inspection, inspect
     from flowbal.api.periods import reconcile_periods
     from flowbal.api.reconcile import reconcile
     from flowbal.api.reporting import draw, plot, summary, write
@@ -58,6 +59,7 @@ __all__ = [
     "Flowsheet",
     "HorizonDiagnosis",
     "InputError",
+    "Inspection",
     "IntervalDiagnosis",
     "NoSolutionError",
     "PeriodResults",
@@ -80,6 +82,7 @@ __all__ = [
     "example",
     "from_frame",
     "from_networkx",
+    "inspect",
     "place_sensors",
     "plot",
     "read",
@@ -101,6 +104,7 @@ _HOMES = {
     "analysis.sensors.result": ("SensorDesign",),
     "analysis.stock_model": ("dynamic_model",),
     "flowbal.api.audit": ("audit",),
+    "flowbal.api.inspect": ("Inspection", "inspect"),
     "flowbal.api.states": ("diagnose", "estimate_states"),
     "flowbal.api.periods": ("reconcile_periods",),
     "flowbal.api.sensors": ("place_sensors", "sensor_layouts"),

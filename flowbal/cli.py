@@ -15,6 +15,7 @@ from flowbal.commands import (
     draw,
     estimate,
     example,
+    inspect,
     reconcile,
     residuals,
     sampling,
@@ -22,11 +23,12 @@ from flowbal.commands import (
     variances,
 )
 from flowbal.commands.advice import as_options
-from flowbal.commands.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, show
+from flowbal.commands.common import BAD_INPUT, INTERRUPTED, NO_SOLUTION, show_json
 from flowbal.printable import printable
 
 _COMMANDS = (
     app,
+    inspect,
     audit,
     reconcile,
     sensors,
@@ -57,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.json:
             from flowbal.reports.files import to_json
 
-            show(to_json(error.to_dict()))
+            show_json([to_json(error.to_dict())])
         return _complain(error, NO_SOLUTION)
     except KeyboardInterrupt as error:
         return _complain(error, INTERRUPTED)

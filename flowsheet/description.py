@@ -15,7 +15,15 @@ from flowsheet.errors import InputError, Origin, check_choice
 
 BELOW_LIMIT = ("half", "zero", "limit", "missing")
 LAYOUTS = ("rows", "columns", "retained", "passing")  # each settles a doubt about a data file
+CODE_MEANINGS = ("good", "bad", "missing")
 _BETWEEN_CELLS = "\0"  # which no table's text holds
+
+
+def checked_mapping(name: str, given: object, example: Mapping[str, str]) -> dict[str, str]:
+    pairs = given.items() if isinstance(given, Mapping) else () if given is None else [(0, 0)]
+    if not all(isinstance(key, str) and isinstance(own, str) and own.strip() for key, own in pairs):
+        raise InputError(f"{name} is {given!r}. Give each a meaning, as in `{name}={example!r}`.")
+    return dict(pairs)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,8 @@ class ReadingOptions:
     outside: Iterable[str] = ()
     data: Iterable[Any] = ()  # once they are read, their cells are part of the table
     layout: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # what headings mean
+    codes: Mapping[str, str] = field(default_factory=dict)  # what words in cells mean
 
     def __post_init__(self) -> None:
         if self.rsd is not None and not (isinstance(self.rsd, Real) and 0 < self.rsd < 1e30):
@@ -40,6 +50,10 @@ class ReadingOptions:
             raise InputError(f"decimal is {self.decimal!r}. Write 'point' or 'comma'.")
         check_choice("rule for values below a limit", self.below_limit or "half", BELOW_LIMIT)
         check_choice("layout", self.layout or "rows", LAYOUTS)
+        for name, example in (("columns", {"Caudal": "flow"}), ("codes", {"CAL": "bad"})):
+            object.__setattr__(self, name, checked_mapping(name, getattr(self, name), example))
+        for meaning in self.codes.values():
+            check_choice("meaning of a code", meaning, CODE_MEANINGS)
         for name in ("ignore", "outside", "data"):
             given = getattr(self, name)
             is_one = (

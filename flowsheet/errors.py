@@ -5,7 +5,7 @@ the same advice as its own option.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -153,6 +153,7 @@ class Origin:
     row_word: str = "row"
     # The cells that were written elsewhere, in a data file or a turned table, by row and column.
     cells: Mapping[tuple[object, str], Place] = field(default_factory=dict)
+    headings: Mapping[str, str] = field(default_factory=dict)  # as typed, of renamed columns
 
     def place(self, row: int | None = None, column: str | None = None) -> Place:
         """Name a row (by position), a column or a cell.
@@ -162,6 +163,8 @@ class Origin:
         """
         if row is not None and (elsewhere := self.cells.get((self.rows[row], column or ""))):
             return elsewhere
+        if (typed := self.headings.get(column or "", column)) != column:
+            return replace(self, headings={}).place(row, typed)
         return Place.of(self.name).at(
             None if row is None else self.rows[row], column, self.row_word
         )

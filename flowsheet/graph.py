@@ -41,6 +41,19 @@ def incidence_matrix(source: Ints, target: Ints, *, units: int) -> Sparse:
     return sparse.csc_array(by_stream, shape=(units, len(source)))
 
 
+def joined_groups(pairs: Sequence[tuple[int, int]], count: int) -> Ints:
+    """Number the groups that these pairs make of `count` things.
+
+    >>> joined_groups([(0, 2)], 3).tolist()
+    [0, 1, 0]
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    ends = np.array(pairs, dtype=np.int32).reshape(-1, 2).T
+    graph = sparse.coo_array((np.ones(len(pairs)), tuple(ends)), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
 def digraph(
     streams: Sequence[str],
     units: Sequence[str],

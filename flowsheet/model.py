@@ -14,8 +14,9 @@ from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
 from flowsheet.chemistry.minerals import Mineralogy
 from flowsheet.description import Description, Dialect
 from flowsheet.display import Shown
-from flowsheet.errors import InputError, Origin, Place
+from flowsheet.errors import InputError, InputProblem, Origin, Place
 from flowsheet.graph import digraph, incidence_matrix
+from flowsheet.inputs import InputFile
 from flowsheet.quantities import FLOW, WHERE_IN_USE, Kind, Quantities, Quantity
 from flowsheet.readings import Readings
 from flowsheet.study import Study
@@ -90,6 +91,11 @@ class Flowsheet(Shown):
     remarks_on_cells: tuple[tuple[str, Sequence[int], str | None], ...] = ()
     files: tuple[Path, ...] = ()  # what it was read from: the table, then the study
     digests: tuple[str, ...] = ()  # each file's SHA-256
+    inputs: tuple[InputFile, ...] = ()  # how each table was read
+    column_meanings: Mapping[str, str] = field(default_factory=dict)  # for a readings table too
+    open_questions: tuple[InputProblem, ...] = ()  # which an audit can pass over, but no balance
+    period_column: str | None = None  # the heading by which the table's streams repeat, if they do
+    is_weighed_wet: bool = False  # so that a stream's name in a readings table means its wet flow
     dialect: Dialect = field(default_factory=Dialect)  # of the table's file
     emptiness: Emptiness | None = None  # None until it is worked out, and if there is none
     basis: float | None = None  # what the feeds sum to, where no flow is measured
@@ -404,6 +410,12 @@ class Flowsheet(Shown):
         if row < 0:
             return Place.of(self.description.study_name).under(quantity)
         return self.origin.place(row, quantity)
+
+
+def require_answered(sheet: Flowsheet) -> None:
+    """Refuse to balance a plant whose numbers don't go together, such as g/L and t/h."""
+    if sheet.open_questions:
+        raise InputError.listing(sheet.open_questions)
 
 
 def require_flowsheet(sheet: object) -> None:

@@ -6,7 +6,7 @@ the heading, the unit and the study. All other code asks the quantity, and never
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -90,6 +90,7 @@ class Quantity:
     head: str | None = None  # the head assay that it is a part of, or what it is converted to
     role: Role | None = None
     species: str | None = None  # what it measures, if its name adds a basis to that
+    flow_unit: str | None = field(default=None, compare=False)  # which settles what oz/t is
 
     @property
     def is_amount(self) -> bool:
@@ -112,7 +113,9 @@ class Quantity:
 
     def conversion(self, given: str, wanted: str) -> Conversion:
         """Return the conversion between two of its units. Only water has a known density."""
-        return (water_conversion if self.kind == Kind.WATER else conversion)(given, wanted)
+        if self.kind == Kind.WATER:
+            return water_conversion(given, wanted)
+        return conversion(given, wanted, flow_unit=self.flow_unit)
 
     @property
     def label(self) -> str:

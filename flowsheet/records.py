@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, overload
 
 import numpy as np
 
 from flowsheet.arrays import nulled
 from flowsheet.display import Shown
+from flowsheet.inputs import InputFile
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -150,14 +151,21 @@ class AboutPlant(Document):
     """A result that belongs to a flowsheet."""
 
     sheet: Flowsheet
+    _lists_inputs: ClassVar[bool] = True  # in its JSON
 
     @property
     def quantities(self) -> tuple[QuantityTaken, ...]:
         every = (*self.sheet.quantities, *self.sheet.properties) if self.sheet.streams else ()
         return tuple(QuantityTaken(q.name, str(q.kind), q.unit_of_measure) for q in every)
 
+    @property
+    def inputs(self) -> tuple[InputFile, ...]:
+        """How each file was read: its columns, and the rows that were skipped."""
+        return self.sheet.inputs
+
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"quantities": plain(self.quantities)}
+        inputs = {"inputs": plain(self.inputs)} if self._lists_inputs else {}
+        return super().to_dict() | {"quantities": plain(self.quantities)} | inputs
 
 
 class Result(AboutPlant, Generic[Row]):

@@ -26,6 +26,7 @@ DRY, WET = "dry", "wet"
 POUND, SHORT_TON, BTU = 0.45359237, 2000 * 0.45359237, 1055.05585262
 _TROY_OUNCE, _GALLON, _CUBIC_FOOT = 0.0311034768, 3.785411784e-3, 0.3048**3
 _PSI, _ATMOSPHERE, _CALORIE = 6894.757293168361, 101_325.0, 4.1868
+MOLES_IN_A_NORMAL_M3 = 44.615  # of an ideal gas, at 0 °C and 1 atm
 _STANDARD_M3 = 273.15 / 288.15  # in Nm3: a standard cubic metre is at 15 °C
 _STANDARD_FT3 = _CUBIC_FOOT * 491.67 / 519.67  # and a standard cubic foot at 60 °F
 

@@ -386,7 +386,7 @@ def test_bad_input_is_refused(run, tmp_path, text, options, message):
 
 
 def test_a_time_column_is_found_anywhere_and_odd_units_are_no_period(tmp_path):
-    (tmp_path / "r.csv").write_text("a,time,b\nmm,,°C\n1,2026-01-01,1\n")
+    (tmp_path / "r.csv").write_text("a,time,b\nbags,,bags\n1,2026-01-01,1\n")
     assert [p.label for p in fb.reconcile_periods(table(PIPE), tmp_path / "r.csv").periods] == [
         "2026-01-01"
     ]

@@ -78,7 +78,7 @@ def test_a_variant_reads_like_the_clean_file(name, read):
         ("conc,", '"conc,', "row 3: unexpected end of data"),
         ("from", "form", "row 1: found no column 'from'"),
         ("Cu_rsd", "Cv_rsd", "column 'Cv_rsd': there is no column of readings named 'Cv'"),
-        ("flow_sd", "flow_err", "column 'flow_err': this looks like an error or a bound of 'flow'"),
+        ("Cu_rsd", "Cu error", "column 'Cu error': this could be the error of Cu in its own unit"),
         ("Cu_rsd", "FLOW", "column 'FLOW': it means the same as the column 'flow'"),
         ("Cu_rsd", "", "row 2: column 7 holds numbers but has no name"),
         ("Cu_rsd", "measured", "row 2, column 'measured': '5' is not an answer"),
@@ -144,9 +144,9 @@ def test_a_reading_marked_no_is_set_aside_with_a_warning(read):
 @pytest.mark.parametrize("name", ["circuit16.csv", "seven_flows.toml", "vdi2048.toml", None])
 def test_frames_and_graphs_carry_the_whole_plant(name, read):
     sheet = fb.read(EXAMPLES / name) if name else read(CLEAN + "feed,,,1190,10,,\n")
-    expected = fb.reconcile(sheet).to_dict()
+    expected = fb.reconcile(sheet).to_dict() | {"inputs": None}
     for copy in (fb.from_frame(sheet.to_frame()), fb.from_networkx(sheet.to_networkx())):
-        assert fb.reconcile(copy).to_dict() == expected
+        assert fb.reconcile(copy).to_dict() | {"inputs": None} == expected
         assert set(copy.to_frame()) == set(sheet.to_frame())
 
 

@@ -10,6 +10,17 @@ from tests.released import record
 # Sentences for a reader may be reworded, so these keys need only stay.
 PROSE = {"warnings", "message", "error"}
 
+# Figures that misled: those of an ore on a plant that has none, and recoveries inside a loop.
+OF_AN_ORE = ("mass pull", "enrichment")
+WITHDRAWN = {
+    ("4650c98", "steam_system"): lambda own: own["kind"] in OF_AN_ORE,
+    ("4650c98", "roaster"): lambda own: own["kind"] in OF_AN_ORE,
+    ("4650c98", "methanol_loop"): lambda own: (
+        own["kind"] in OF_AN_ORE
+        or (own["kind"] == "recovery" and own["stream"] in ("effluent", "gas", "recycle"))
+    ),
+}
+
 
 def departures(released, current, path=""):
     """Yield each place where `current` lacks, or differs from, what was released. It may add."""
@@ -55,7 +66,10 @@ def test_public_names_arguments_and_options_are_kept(release):
 )
 def test_stored_files_give_the_released_keys_and_values(release, name):
     current = record.result_of(release, record.RELEASES[release][name])
-    assert list(departures(stored(release, f"results/{name}.json"), current)) == []
+    released = stored(release, f"results/{name}.json")
+    if is_withdrawn := WITHDRAWN.get((release, name)):
+        released["figures"] = [own for own in released["figures"] if not is_withdrawn(own)]
+    assert list(departures(released, current)) == []
 
 
 def test_keywords_that_are_passed_on_are_kept():

@@ -11,7 +11,7 @@ from scipy import sparse
 from analysis.sensors.request import SAMPLE, Request
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
 from flowsheet.errors import InputError, Log
-from flowsheet.io.stream_table.headings import PRICES_AND_RATES
+from flowsheet.io.meaning.headings import PRICES_AND_RATES
 from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.model import Flowsheet

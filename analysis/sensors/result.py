@@ -81,6 +81,8 @@ class NextSensor:
 class SensorDesign(Result[Prospect]):
     """Which sensors to add, or a trade-off. `design["feed"]` is one variable."""
 
+    _lists_inputs = False  # a design is the same from any form of its table
+
     sheet: Flowsheet = field(repr=False)
     question: str  # "cheapest", "budget", "pareto", "curve" or "next"
     goals: tuple[str, ...]

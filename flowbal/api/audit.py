@@ -12,6 +12,7 @@ from flowsheet.equations.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError, check_range
 from flowsheet.model import Flowsheet, require_flowsheet
 from flowsheet.quantities import Kind
+from flowsheet.resting import with_resting_at_zero
 from flowsheet.wording import listing
 from reconciliation.faults.detectability import detectable_biases, hidden_mishaps, nominal_solution
 from reconciliation.zeros import with_zeros_settled
@@ -35,7 +36,7 @@ def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> 
     require_flowsheet(sheet)
     check_range("confidence", confidence, 0.5, 1, 0.95)
     check_range("power", power, 0.5, 1, 0.9)
-    sheet = with_zeros_settled(sheet)
+    sheet = with_zeros_settled(with_resting_at_zero(sheet))
     balances, readings, warnings = balances_of(sheet), sheet.readings, []
     unstated = readings.variable[np.isnan(readings.sd) & ~np.isnan(readings.value)]
     quantities = dict.fromkeys(sheet.key(variable)[1] for variable in unstated.tolist())

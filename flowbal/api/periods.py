@@ -13,7 +13,7 @@ from flowbal.reports.period_files import stream_to
 from flowsheet.basis import with_basis
 from flowsheet.io.timeseries.periods import Periods
 from flowsheet.io.timeseries.table import Data
-from flowsheet.model import Flowsheet, require_flowsheet
+from flowsheet.model import Flowsheet, require_answered, require_flowsheet
 from reconciliation.periods.result import PeriodResults
 from reconciliation.periods.run import Run
 from reconciliation.settings import MethodOptions, settings_of
@@ -59,8 +59,17 @@ def reconcile_periods(
     31.0
     """
     require_flowsheet(sheet)
+    require_answered(sheet)
     settings = settings_of(method, **options)
-    periods = Periods(sheet, readings, encoding=encoding, decimal=decimal, dates=dates, every=every)
+    periods = Periods(
+        sheet,
+        readings,
+        encoding=encoding,
+        decimal=decimal,
+        dates=dates,
+        every=every,
+        allow_negative=settings.allow_negative,
+    )
     periods.sheet = with_basis(periods.sheet, basis)
     spans = [spans] if isinstance(spans, str) else list(spans)
     run, kept = Run(periods, settings, spans, clock_for(time_limit, progress)), []

@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Literal, Unpack, overload
 from analysis.long_jobs.clock import Progress, clock_for
 from flowsheet.basis import with_basis
 from flowsheet.errors import InputError, check_count
-from flowsheet.model import Flowsheet, require_flowsheet
+from flowsheet.io.meaning.overrides import advice
+from flowsheet.model import Flowsheet, require_answered, require_flowsheet
+from flowsheet.resting import with_resting_at_zero
+from flowsheet.wording import listing
 from reconciliation.any_method import reconcile_once
 from reconciliation.settings import RANGE_METHODS, MethodOptions, settings_of
 from reconciliation.steady_state.reconcile import reconcile_with
@@ -122,6 +125,7 @@ def reconcile(
     (11.0, 2.0)
     """
     require_flowsheet(sheet)
+    require_answered(sheet)
     sheet = with_basis(sheet, basis)
     settings = settings_of(
         method,
@@ -136,6 +140,11 @@ def reconcile(
         point=point,
     )
     _require_one_period(sheet)
+    if waiting := sheet.description.options.columns:
+        said = f"{sheet.name}: no table has the column {listing([*map(repr, waiting)])}."
+        sheet = replace(sheet, warnings=(*sheet.warnings, said))
+    if not allow_negative:
+        sheet = with_resting_at_zero(sheet)
     clock = clock_for(time_limit, progress)
     if method not in RANGE_METHODS:
         check_count("monte_carlo", monte_carlo, 0)
@@ -155,6 +164,13 @@ def reconcile(
 
 def _require_one_period(sheet: Flowsheet) -> None:
     """Stocks and flows share a balance only if a period is one unit of the flows' time."""
+    if sheet.period_column:
+        raise InputError(
+            "the streams repeat for each of these times. To reconcile each, give this table as "
+            "`readings=TABLE` too. To take them all as one, use "
+            f"{advice({sheet.period_column: 'unused'})}.",
+            sheet.origin.place(column=sheet.period_column),
+        )
     length = sheet.study.period_length
     if length is None and sheet.has_stocks_beside_rates:
         raise InputError(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomlkit
 
@@ -13,26 +13,36 @@ from flowbal.reports.drawing.placing import with_all_placed
 from flowsheet.description import Description, ReadingOptions
 from flowsheet.errors import InputError
 from flowsheet.graph import ENDS
+from flowsheet.inputs import InputFile
 from flowsheet.io.assembly import StoredPlant, split_study, stored_plant
 from flowsheet.io.data_files.merging import with_data
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import heading_of, headings_of
+from flowsheet.io.meaning.headings import headings_of
+from flowsheet.io.meaning.overrides import not_found
 from flowsheet.io.stream_table.tidying import tidied
 from flowsheet.io.study.document import check_format, parse_document
 from flowsheet.io.study.positions import read_positions
 from flowsheet.io.study.writing import study_text, text_of
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import check_mark
 from flowsheet.study import Positions
 
 
-def imported(path: Path, options: ReadingOptions) -> tuple[OpenStudy, list[str]]:
-    """Return a stream table or a study file, laid out, with the warnings from reading it."""
+class Imported(NamedTuple):
+    study: OpenStudy
+    warnings: list[str]
+    inputs: tuple[InputFile, ...]  # how the files were read
+
+
+def imported(path: Path, options: ReadingOptions) -> Imported:
+    """Return a stream table or a study file, laid out."""
     stored = stored_plant(path, options)
     check_format(stored.study)
     grid, warnings = _cells_of(stored)
+    inputs = grid.inputs if grid else ()
+    waiting = not_found(stored.options.columns, inputs)
     description = Description(
         table=None,
-        options=replace(stored.options, data=(), layout=None),
+        options=replace(stored.options, data=(), layout=None, columns=waiting),
         study=stored.study.value or {},
         study_text=stored.study.source,
     )
@@ -42,18 +52,16 @@ def imported(path: Path, options: ReadingOptions) -> tuple[OpenStudy, list[str]]
         text=text_of(document).strip() + "\n",
         positions=read_positions(stored.study["positions"]) or Positions({}, {}),
     )
-    return _with_table(study, grid) if grid else study, warnings
+    return Imported(_with_table(study, grid) if grid else study, warnings, inputs)
 
 
-def with_data_files(
-    study: OpenStudy, paths: Sequence[Path], options: ReadingOptions
-) -> tuple[OpenStudy, list[str]]:
+def with_data_files(study: OpenStudy, paths: Sequence[Path], options: ReadingOptions) -> Imported:
     """Enter the readings of other tables, matched by stream."""
     if not study.rows:
         raise InputError("Draw or open the flowsheet first. Data are matched to its streams.")
     stated: dict[str, Any] = split_study(parse_document(study.text, STUDY), options)[1].stated()
     grid, _ = with_data(Grid.of(study.table("the table")), ReadingOptions(**stated, data=paths))
-    return _with_table(study, grid), list(grid.warnings)
+    return Imported(_with_table(study, grid), list(grid.warnings), grid.inputs)
 
 
 def _cells_of(stored: StoredPlant) -> tuple[Grid | None, list[str]]:
@@ -66,17 +74,14 @@ def _cells_of(stored: StoredPlant) -> tuple[Grid | None, list[str]]:
         told = tuple(text for text, _, _ in sheet.remarks_on_cells)  # which every balance repeats
         warnings = [warning for warning in sheet.warnings if not warning.endswith(told)]
         table = sheet.description.table
-        return Grid.of(table) if table else None, warnings
+        return replace(Grid.of(table), inputs=sheet.inputs) if table else None, warnings
     if stored.grid is None:
         return None, list(stored.warnings)
     grid, _ = with_data(tidied(stored.grid, stored.options), stored.options)
-    names = [heading.name for heading in headings_of(grid.header, grid.units)]
+    names = [heading.name for heading in headings_of(grid.header)]
     if grid.problems or not set(ENDS) <= set(names):  # such as cells that are out of line
         raise refusal
-    header, numeric = list(grid.header), [p for p, name in enumerate(names) if name not in ENDS]
-    for place, unit in enumerate(unit.strip("()[] ") for unit in grid.units):
-        if place in numeric and unit.strip("-–") and not heading_of(header[place]).unit:
-            header[place] += f" ({unit})"
+    numeric = [place for place, name in enumerate(names) if name not in ENDS]
     try:
         usual = "," if grid.separator == ";" else "."
         respelt, _ = with_points(
@@ -85,7 +90,7 @@ def _cells_of(stored: StoredPlant) -> tuple[Grid | None, list[str]]:
     except DecimalQuestion:
         raise refusal from None
     columns = dict(enumerate(grid.columns)) | dict(zip(numeric, respelt, strict=True))
-    return replace(grid, header=header, columns=list(columns.values())), list(grid.warnings)
+    return replace(grid, columns=list(columns.values())), list(grid.warnings)
 
 
 def _with_table(study: OpenStudy, grid: Grid) -> OpenStudy:

@@ -12,10 +12,10 @@ from flowsheet.description import Description, ReadingOptions, TypedTable
 from flowsheet.errors import InputError, Origin
 from flowsheet.graph import ENDS
 from flowsheet.io.assembly import assembled, split_study
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import Heading, heading_of, headings_of
+from flowsheet.io.meaning.headings import Heading, heading_of, headings_of
 from flowsheet.io.study.document import FORMAT, parse_document
 from flowsheet.io.study.writing import positions_text, table_text
+from flowsheet.io.tables.grid import Grid
 from flowsheet.model import Flowsheet
 from flowsheet.study import Positions
 

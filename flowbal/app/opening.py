@@ -35,7 +35,7 @@ def open_at_start(bench: Bench, name: str | None) -> None:
         return
     whence = whence_of(bench.folder, name)
     with reading_only_within(bench.folder.root):
-        study, warnings = imported(path, ReadingOptions())
+        study, warnings, _ = imported(path, ReadingOptions())
     bench.open(study, whence)
     bench.notice = " ".join(warnings[:3]).replace(f"{path.parent}/", "")
 
@@ -59,4 +59,4 @@ def whence_of(folder: Folder, name: str) -> Whence:
 def open_example(bench: Bench, name: str) -> None:
     check_choice("example", name, tuple(EXAMPLES))
     with resources.as_file(resources.files("flowbal.app") / "examples" / name) as path:
-        bench.open(imported(Path(path), ReadingOptions())[0], Whence(name=name))
+        bench.open(imported(Path(path), ReadingOptions()).study, Whence(name=name))

@@ -9,7 +9,7 @@ from flowbal.app.edits.study_text import entry_of
 from flowbal.app.edits.what_if import cells_set_aside
 from flowbal.app.open_study import OpenStudy
 from flowbal.reports.drawing.placing import Link, arcs_of, label_size, unit_size, wrapped
-from flowsheet.io.stream_table.headings import IGNORED, heading_of
+from flowsheet.io.meaning.headings import IGNORED, heading_of, mark_of
 from flowsheet.study import Positions
 
 _Spots = tuple[tuple[str, tuple[float, float]], ...]
@@ -38,7 +38,10 @@ def state_of(bench: Bench) -> dict[str, Any]:
 
 def table_of(study: OpenStudy) -> dict[str, Any]:
     kinds = {heading_of(key).name: str(own) for key, own in entry_of(study, "quantities").items()}
-    chosen = [IGNORED if own.unit == IGNORED else kinds.get(own.name, "") for own in study.headings]
+    chosen = [
+        IGNORED if own.unit == IGNORED else mark_of(text) or kinds.get(own.name, "")
+        for text, own in zip(study.header, study.headings, strict=True)
+    ]
     return {"header": study.header, "rows": study.rows, "kinds": chosen}
 
 

@@ -20,7 +20,7 @@ from flowbal.app.opening import EXAMPLES, open_example
 from flowbal.app.page_state import state_of
 from flowbal.app.questions.asking import QUESTIONS, answer
 from flowbal.app.questions.files import Download, Preview
-from flowbal.app.questions.shown import Asked, in_page_words
+from flowbal.app.questions.shown import Asked, in_page_words, offer_in
 from flowsheet.errors import InputError, check_choice
 
 _MOST_JSON = 20 << 20  # bytes
@@ -167,7 +167,7 @@ def _replying(work: Callable[[], Reply | Response]) -> Response:
     except (Overwriting, Outdated) as error:
         reply, status = {"error": str(error), "kind": type(error).__name__}, 409
     except InputError as error:
-        reply, status = {"error": in_page_words(str(error))}, 400
+        reply, status = {"error": in_page_words(str(error)), "offer": offer_in(str(error))}, 400
     except (TypeError, ValueError, LookupError, AttributeError) as error:
         reply, status = {"error": f"The request was not understood ({error!r})."}, 400
     if isinstance(reply, Response):

@@ -7,12 +7,12 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import flowbal as fb
-from flowbal.commands.advice import as_options
+from flowbal.commands.advice import as_options, json_with_options
 
 DONE, FAILED_TEST, BAD_INPUT, NO_SOLUTION, INTERRUPTED = 0, 1, 2, 3, 130
 Parser = argparse.ArgumentParser
@@ -31,6 +31,8 @@ def add_input(parser: Parser, name: str, kind: str, *, is_optional: bool = False
     parser.add_argument("file", metavar=name, help=kind, nargs="?" if is_optional else None)
     add("--rsd", type=float, metavar="PERCENT", help="the error of readings that state none")
     add_list(add, "--ignore", "COLUMN", "skip a column (repeatable)")
+    add_meanings(add, "--column", "HEADING=MEANING", "read a column as one of flowbal's, or unused")
+    add_meanings(add, "--code", "CODE=MEANING", "a word in a cell is good, bad or missing")
     add_list(add, "--data", "FILE", "add readings by stream from another table (repeatable)")
     add("--layout", help="if a data file is in doubt: rows, columns, retained or passing")
     add_list(add, "--outside", "NAMES", "units that stand for the outside, as in Mine,Market")
@@ -65,15 +67,44 @@ def add_list(add: Callable[..., object], flag: str, kind: str, purpose: str) -> 
     add(flag, action="append", default=[], metavar=kind, help=purpose)
 
 
+def add_meanings(add: Callable[..., object], flag: str, kind: str, purpose: str) -> None:
+    name = flag.strip("-") + "s"
+    add(flag, action=_Meanings, default={}, dest=name, metavar=kind, help=f"{purpose} (repeatable)")
+
+
+class _Meanings(argparse.Action):
+    """Gathers options like --column "A=B" into a dict. A heading may hold a sign of its own."""
+
+    def __call__(
+        self, parser: Parser, options: Options, text: Any, flag: str | None = None
+    ) -> None:
+        key, sign, meaning = (part.strip() for part in text.rpartition("="))
+        if not (key and sign and meaning):
+            parser.error(f"{flag} is {text!r}. Write {self.metavar}, in quotation marks.")
+        if getattr(options, self.dest).get(key, meaning) != meaning:
+            parser.error(f"{flag} gives {key!r} two meanings. Keep one.")
+        setattr(options, self.dest, getattr(options, self.dest) | {key: meaning})
+
+
 def chosen(options: Options, *names: str) -> dict[str, Any]:
     return {name: getattr(options, name) for name in names}
 
 
 def read(options: Options) -> "fb.Flowsheet":
     from flowsheet.description import READING_OPTIONS
+    from flowsheet.io.meaning.overrides import require_found
 
-    sheet = fb.read(options.file, **chosen(options, *READING_OPTIONS))
+    settings = chosen(options, *READING_OPTIONS)
+    has_readings = isinstance(options.data, str)  # to some commands, DATA is a readings table
+    if has_readings:
+        del settings["data"]
+    sheet = fb.read(options.file, **settings)
     check_outputs(options, sheet.files)
+    if not (has_readings or getattr(options, "readings", None)):
+        # A study may describe a readings table that this command has no use for.
+        waiting = sheet.description.options.columns
+        missing = [own for own in waiting if own in options.columns or hasattr(options, "readings")]
+        require_found(missing, sheet.inputs)
     return sheet
 
 
@@ -110,19 +141,33 @@ def report(result: Any, options: Options) -> None:
     ):
         fb.write(result, path, plot=getattr(options, "plot", None), like_input=options.like_input)
     if options.json:
-        show(to_json(result.to_dict()))
+        show_json([to_json(result.to_dict())], result)
     else:
         show_summary(result, options)
 
 
 def show_summary(result: Any, options: Options) -> None:
     text = fb.summary(result, None, details=True) if options.details else fb.summary(result)
+    text = as_options(text, _names_in(result))
     show(text + "\n" + "".join(f"\nWrote {path}" for path in options.out))
+
+
+def show_json(parts: Iterable[str], result: Any = None) -> None:
+    for part in json_with_options(parts, _names_in(result)):
+        show(part)
+
+
+def _names_in(result: Any) -> list[str]:
+    """Return those of the user's names that could be taken for advice."""
+    if (sheet := getattr(result, "sheet", None)) is None:
+        return []
+    headings = [own.heading for file in sheet.inputs for own in file.columns]
+    return [name for name in (*sheet.streams, *sheet.units, *headings) if "`" in name]
 
 
 def show(text: str) -> None:
     try:
-        print(as_options(text.rstrip("\n")), flush=True)
+        print(text.rstrip("\n"), flush=True)
     except OSError as error:
         # The reader, such as `head`, has seen enough. Windows calls that an invalid argument.
         if error.errno not in (errno.EPIPE, errno.EINVAL) and not isinstance(

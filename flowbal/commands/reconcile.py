@@ -18,7 +18,7 @@ from flowbal.commands.common import (
     progress,
     read,
     report,
-    show,
+    show_json,
     show_summary,
     tags,
 )
@@ -75,7 +75,12 @@ def add(parser: Parser) -> None:
 
 
 def run(options: Options) -> int:
-    result = (_periods if options.readings else _one)(read(options), options)
+    sheet = read(options)
+    if sheet.period_column and not options.readings:  # the table is its own readings table
+        table, worksheet = sheet.inputs[0].file, sheet.inputs[0].worksheet
+        if not table.casefold().endswith(".toml"):
+            options.readings = [f"{table}::{worksheet}" if worksheet else table]
+    result = (_periods if options.readings else _one)(sheet, options)
     return FAILED_TEST if options.strict and result.has_failed() else DONE
 
 
@@ -142,6 +147,5 @@ def _periods(sheet: "fb.Flowsheet", options: Options) -> Any:
             show_summary(result, options)
             return result
         with spool.open(encoding="utf-8") as file:
-            while lines := file.readlines(1 << 20):
-                show("".join(lines))
+            show_json(iter(lambda: "".join(file.readlines(1 << 20)), ""), result)
     return result

@@ -25,7 +25,7 @@ def add(parser: Parser) -> None:
 
 def run(options: Options) -> int:
     if options.duplicates and not (options.file or options.readings):
-        settings = chosen(options, "encoding", "decimal", "sheet")
+        settings = chosen(options, "encoding", "decimal", "sheet", "columns", "codes")
         result = fb.errors_from_duplicates(options.duplicates, **settings)
         check_outputs(options, result.files)
         report(result, options)

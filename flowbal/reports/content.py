@@ -28,6 +28,7 @@ _SUBJECTS = {
     "Audit": "audit",
     "Characterization": "characterisation",
     "Duplicates": "duplicates",
+    "Inspection": "inspection",
     "SamplingProtocol": "sampling",
     "IntervalDiagnosis": "intervals",
     "HorizonDiagnosis": "states",
@@ -84,7 +85,8 @@ def content_of(result: object, *, in_full: bool = False, in_brief: bool = False)
     module = importlib.import_module(f"flowbal.reports.subjects.{subject_of(result)}")
     wanted = "full_content" if in_full else "brief_content" if in_brief else "content"
     content: Content = getattr(module, wanted, module.content)(result)
-    if isinstance(sheet := getattr(result, "sheet", None), Flowsheet):
+    sheet = getattr(result, "sheet", None)
+    if isinstance(sheet, Flowsheet) and subject_of(result) != "inspection":
         if content.next_steps:  # so that the balance follows the verdict at once
             return replace(content, notes=[*content.notes, *about_columns(sheet)])
         return replace(content, verdict=[*content.verdict, *about_columns(sheet)])

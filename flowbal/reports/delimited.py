@@ -9,10 +9,11 @@ import orjson
 
 from flowsheet.arrays import Floats
 from flowsheet.description import Dialect
+from flowsheet.io.tables.rows import guarded
 from flowsheet.model import Flowsheet
 from flowsheet.records import Dicts
 
-_SPECIAL = re.compile(r'[",;\t|\r\n]|^\s*[-=+@]')
+_SPECIAL = re.compile(r'[",;\t|\r\n]|^\'*\s*[-=+@]')
 _MAY_BE_SPECIAL = re.compile(r'[-=+@",;\t|\r\n]')
 _BLOCK = 20_000  # rows that are turned into text at a time
 
@@ -28,7 +29,7 @@ def csv_cell(value: Any, dialect: Dialect) -> str:
         return "" if value is None else str(value).replace(".", dialect.decimal)
     if not _SPECIAL.search(value):
         return value
-    text = f"'{value}" if value.lstrip().startswith(tuple("=+-@")) else value
+    text = guarded(value)
     is_quoted = dialect.separator in text or re.search('["\r\n]', text)
     return '"' + text.replace('"', '""') + '"' if is_quoted else text
 

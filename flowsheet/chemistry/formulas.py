@@ -21,6 +21,12 @@ _NEXT_COMPOUND = re.compile(
     r"\.(?=[A-Z(\[]|\d+H2O)|(?:(?<=[OS)])|(?<=Cl))\.|(?<=O\d)\.(?=\d+[A-Z][a-z]?\d*O(?!H))"
 )
 _LONGEST = 200
+_ELEMENTS_AS_MOLECULES = ("H2", "N2", "O2", "O3", "F2", "Cl2", "Br2", "I2", "S2", "S6", "S8", "P4")
+_FORMULAS_IN_CAPITALS = (
+    *("CO", "NO", "SO", "OH", "CN", "HS", "HF", "HI", "KF", "KI", "BN", "WC", "COS", "HCN", "KCN"),
+    *("KOH", "SCN", "OCN", "CNO", "KHS", "KSCN", "HSCN", "HNCO", "HCHO", "HCOOH"),
+)
+_ORGANIC_GROUPS = {"Ac", "Pr", "Ar", "Ts", "Am", "Np"}  # acetyl, propyl, aryl and so on
 
 
 class FormulaError(ValueError):
@@ -117,6 +123,28 @@ def _atoms_of_part(part: str) -> Composition:
     if len(opened) > 1:
         raise FormulaError(f"a bracket is not closed. Add {opened[-1][0]!r}.")
     return opened[0][1][0]
+
+
+def is_plain_formula(name: str) -> bool:
+    """Tell whether a name can be nothing but a chemical formula.
+
+    Many names that happen to spell elements are not: C1 is methane, AcOH acetic acid, VOC a group
+    of compounds, and Fe2 iron of one valence.
+
+    >>> [name for name in "CO2 NaOH HCN S8 C1 C2 AcOH VOC CU Fe2".split() if is_plain_formula(name)]
+    ['CO2', 'NaOH', 'HCN', 'S8']
+    """
+    try:
+        atoms = atoms_in(name)
+    except FormulaError:
+        return False
+    name = unicodedata.normalize("NFKC", name)
+    if lone := re.fullmatch(r"[A-Z][a-z]?(\d*)", name):
+        return not lone[1] or name in _ELEMENTS_AS_MOLECULES
+    if name.isalpha() and name.isupper():
+        return name in _FORMULAS_IN_CAPITALS
+    is_short_for_a_group = atoms.keys() & _ORGANIC_GROUPS and not re.search(r"^Pr\d", name)
+    return not (is_short_for_a_group or re.search(r"\([IVX]+\)|[A-Za-z]1(?![\d.])", name))
 
 
 def mass_fractions(formula: str) -> Composition:

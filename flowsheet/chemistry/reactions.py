@@ -1,6 +1,7 @@
 """Reactions as a chemist writes them."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from fractions import Fraction
@@ -10,6 +11,9 @@ from flowsheet.chemistry.formulas import Composition, FormulaError, atomic_masse
 _ARROW = re.compile(r"<=+>|<-+>|-+>|=+>|[→⇌⇄↔=]")
 _TERM = re.compile(r"(\d+/[1-9]\d*|\d*\.?\d+)?\s*\*?\s*(.*)", re.DOTALL)
 _PHASE = re.compile(r"\s*\((s|l|g|aq)\)$")
+_VALENCE = re.compile(
+    r"([A-Z][a-z]?) ?(?:\((?:I{1,3}|IV|VI{0,2}|0|\d?\+|\+\d)\)|(?<=[a-z])(?:III?|IV|VI)|\d\+|\+\d)"
+)
 _ROUNDED = 2e-3  # coefficients such as 0.333 still balance
 
 
@@ -39,8 +43,19 @@ def coefficients_in(reaction: str, names: Collection[str] = ()) -> dict[str, flo
 
 
 def atoms_of_species(formula: str) -> Composition:
-    """A phase, as in H2O(g), makes another species with the same atoms."""
-    return atoms_in(without_state(formula))
+    """A phase, as in H2O(g), or a valence, as in Fe(II), makes another species of those atoms."""
+    return atoms_in(bare_formula(formula))
+
+
+def bare_formula(name: str) -> str:
+    """Return a species' name without its phase, and an element's without its valence.
+
+    >>> [bare_formula(name) for name in ("H2O(g)", "Fe(III)", "Fe2+", "CrVI", "NaI")]
+    ['H2O', 'Fe', 'Fe', 'Cr', 'NaI']
+    """
+    name = without_state(unicodedata.normalize("NFKC", name))
+    valence = _VALENCE.fullmatch(name)
+    return valence[1] if valence else name
 
 
 def without_state(name: str) -> str:

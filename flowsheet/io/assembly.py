@@ -1,31 +1,42 @@
 """From a plant's description to its flowsheet: the table first, and then the study on top of it."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from flowsheet.description import READING_OPTIONS, Description, ReadingOptions
+from flowsheet.description import CODE_MEANINGS, READING_OPTIONS, Description, ReadingOptions
 from flowsheet.errors import InputError, Origin
 from flowsheet.graph import ENDS
 from flowsheet.io.confinement import require_readable
 from flowsheet.io.frames_and_graphs import cell_text
+from flowsheet.io.meaning.headings import heading_of
+from flowsheet.io.meaning.overrides import not_found, require_found
+from flowsheet.io.meaning.table import OpenTable
 from flowsheet.io.stream_table.build import build_flowsheet
-from flowsheet.io.stream_table.grid import Grid
 from flowsheet.io.stream_table.layouts import read_grid
+from flowsheet.io.stream_table.parsing import StudyHints
 from flowsheet.io.stream_table.tidying import tidied
 from flowsheet.io.study.build import STUDY_KEYS, add_study, declares_variables
+from flowsheet.io.study.compositions import whole_composition
 from flowsheet.io.study.document import Section, check_format, parse_document, read_document
 from flowsheet.io.study.hints import check_declared, hints_of
+from flowsheet.io.tables.grid import Grid
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
 from flowsheet.readings import Readings
+from flowsheet.wording import listing
 
 TABLE_KEYS = ("table", *READING_OPTIONS)  # those of a study file that are about its table
 _LISTS = ("ignore", "outside", "data")  # to which the options add
+_MAPPINGS = ("columns", "codes")
+_OF_READINGS = (
+    *("time", "date", "shift", "tag", "value", "quality", "unit", "unused"),
+    *("sample", "analyte", "qualifier"),
+)
 
 
 def assembled(grid: Grid | None, options: ReadingOptions, study: Section) -> Flowsheet:
@@ -33,14 +44,21 @@ def assembled(grid: Grid | None, options: ReadingOptions, study: Section) -> Flo
     check_format(study)
     study.allow(STUDY_KEYS)
     digests: dict[Path, str] = {}
-    grid = grid and tidied(grid, options)
+    hints = hints_of(study) if grid else StudyHints()
+    grid = grid and tidied(grid, options, hints.setting)
     if grid and options.data:
         from flowsheet.io.data_files.merging import with_data
 
-        grid, digests = with_data(grid, options)
+        grid, digests = with_data(grid, options, hints.setting)
+    inputs = grid.inputs if grid else ()
+    waiting = not_found(options.columns, inputs)
+    streams = grid.columns[OpenTable(grid).place_of("stream") or 0] if grid and waiting else ()
+    require_found(
+        [own for own in waiting if not _may_be_of_readings(waiting[own], streams, study)], inputs
+    )
     description = Description(
         table=None,
-        options=replace(options, data=(), layout=None),
+        options=replace(options, data=(), layout=None, columns=waiting),
         study=copy.deepcopy(study.value or {}),
         study_text=study.source,
         study_name=study.file,
@@ -48,12 +66,31 @@ def assembled(grid: Grid | None, options: ReadingOptions, study: Section) -> Flo
     if grid is None or (not grid.origin.rows and declares_variables(study)):
         sheet = _without_streams(description, grid.origin if grid else Origin(study.file))
     else:
-        sheet = build_flowsheet(grid, description, hints_of(study))
-    sheet = replace(sheet, files=tuple(digests), digests=tuple(digests.values()))
+        sheet = build_flowsheet(grid, description, hints)
+        if formulas := whole_composition(sheet, hints):
+            study = Section(
+                {**(study.value or {}), "complete": True, "species": formulas}, study.file
+            )
+            sheet = build_flowsheet(grid, description, hints_of(study))
+            said = f"{sheet.name}: the shares make up each stream, so they take the flow's basis."
+            sheet = replace(sheet, warnings=(*sheet.warnings, said))
+    sheet = replace(
+        sheet,
+        files=tuple(digests),
+        digests=tuple(digests.values()),
+        column_meanings=options.columns,
+    )
     if not study.value:
         return sheet
     check_declared(sheet, study)
     return add_study(sheet, study, options.rsd)
+
+
+def _may_be_of_readings(meaning: str, streams: Collection[str], study: Section) -> bool:
+    """Tell whether a heading that no table has may yet be in a readings table, by its meaning."""
+    name = heading_of(meaning).name
+    is_tag = name in streams or "." in name or "#" in name or declares_variables(study)
+    return is_tag or name.casefold() in _OF_READINGS or bool(study["tags"])
 
 
 class StoredPlant(NamedTuple):
@@ -110,15 +147,27 @@ def split_study(document: Section, options: ReadingOptions) -> tuple[Section, Re
     document.allow(STUDY_KEYS + TABLE_KEYS)
     lists = {key: [entry.text() for entry in document[key].items()] for key in _LISTS}
     folder = Path(document.file).parent
+    for _, entry in document["codes"].entries():
+        if entry.text() not in CODE_MEANINGS:
+            entry.fail(f"choose from {listing(CODE_MEANINGS)}.")
     options = replace(
         options,
         ignore=dict.fromkeys([*options.ignore, *lists["ignore"]]).keys(),
         outside=dict.fromkeys([*options.outside, *lists["outside"]]).keys(),
         data=[*(folder / name.replace("\\", "/") for name in lists["data"]), *options.data],
+        **{
+            key: {name: entry.text() for name, entry in document[key].entries()}
+            | getattr(options, key)
+            for key in _MAPPINGS
+        },
     )
     readers = {"rsd": Section.number, "replicates": Section.flag}
     for name in READING_OPTIONS:
-        if name not in _LISTS and (entry := document[name]) and not getattr(options, name):
+        if (
+            name not in (*_LISTS, *_MAPPINGS)
+            and (entry := document[name])
+            and not getattr(options, name)
+        ):
             value = readers.get(name, Section.text)(entry)  # type: ignore[operator]
             try:
                 options = replace(options, **{name: value})

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from flowsheet.errors import InputError, Origin
 from flowsheet.graph import ENDS, OUTSIDE
-from flowsheet.io.stream_table.grid import Grid
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.rows import Source
 
 if TYPE_CHECKING:

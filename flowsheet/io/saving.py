@@ -11,14 +11,14 @@ import numpy as np
 from flowsheet.description import TypedTable
 from flowsheet.errors import InputError, Log
 from flowsheet.graph import ENDS
+from flowsheet.io.meaning.headings import IGNORED, is_set_aside
 from flowsheet.io.replacing import replace_file
 from flowsheet.io.sources import read
 from flowsheet.io.stream_table.columns import sort_columns
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import IGNORED
 from flowsheet.io.study.writing import study_text
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import is_blank, is_plain_number
-from flowsheet.io.tables.rows import STUDY_WORKSHEET
+from flowsheet.io.tables.rows import STUDY_WORKSHEET, guarded
 from flowsheet.io.tables.workbooks import worksheets
 from flowsheet.io.tables.worksheet import MOST_LETTERS, write_text
 from flowsheet.model import Flowsheet, require_flowsheet
@@ -63,7 +63,8 @@ def _as_csv(sheet: Flowsheet, table: TypedTable, path: object) -> bytes:
         )
     header, columns = _with_options_written_in(sheet, table)
     writer = csv.writer(text := io.StringIO())
-    writer.writerows([header, *zip(*columns, strict=True)])
+    for row in (header, *zip(*columns, strict=True)):
+        writer.writerow(cell if is_plain_number(cell) else guarded(cell) for cell in row)
     # Excel takes a file for UTF-8 only if it is marked.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", "replace")
 
@@ -78,7 +79,7 @@ def _with_options_written_in(
     for end in (found.plain[name] for name in ("from", "to")) if options.outside else ():
         columns[end] = list(sheet.table[found.headings[end].name])
     for place in found.ignored:
-        if found.headings[place].unit != IGNORED:
+        if not is_set_aside(header[place]):
             header[place] += f" ({IGNORED})"
     for name, roles in found.quantities.items() if options.rsd else ():
         if not roles or name not in sheet.quantities:

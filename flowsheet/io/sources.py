@@ -33,6 +33,8 @@ def read(
     data: Any = (),
     outside: Iterable[str] = (),
     layout: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    codes: Mapping[str, str] | None = None,
 ) -> Flowsheet:
     """Read a stream table (CSV, or a workbook of any kind) or a study file (`.toml`).
 
@@ -45,8 +47,10 @@ def read(
     `sheet` names a worksheet. `below_limit` is the rule for a cell like <0.01: "half" (the
     default), "zero", "limit" or "missing". With `replicates`, repeated rows give the errors.
 
-    Each column of numbers becomes a quantity. One in a flow's unit is a component flow. One such
-    as pH or pressure is a property, which is carried along. Any other is an assay.
+    Each column gets its meaning from its heading, its unit and its numbers: `inspect` shows them.
+    `columns` overrides any, in this file, its data and any readings table. It goes from a heading
+    as typed to one of flowbal's, as in {"Caudal (t/h)": "flow", "Cu Rec": "unused"}. `codes` says
+    what a word in a cell is: a "good" or a "bad" quality, or "missing" for no reading.
 
     Raises `InputError`, whose `problems` each have a file, a row, a column and a remedy.
     """
@@ -63,6 +67,8 @@ def read(
         data=data,
         outside=outside,
         layout=layout,
+        columns=columns or {},
+        codes=codes or {},
     )
     return stored_plant(Path(path), options).flowsheet()
 
@@ -77,6 +83,8 @@ def from_frame(
     replicates: bool = False,
     data: Any = (),
     outside: Iterable[str] = (),
+    columns: Mapping[str, str] | None = None,
+    codes: Mapping[str, str] | None = None,
 ) -> Flowsheet:
     """Make a flowsheet from a DataFrame with the columns of a stream table.
 
@@ -94,6 +102,8 @@ def from_frame(
         replicates=replicates,
         data=data,
         outside=outside,
+        columns=columns or {},
+        codes=codes or {},
     )
     study = frame.attrs.get("study") if study is None else study
     return assembled(grid, options, Section(study, "the study"))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analysis.graphs.forest import groups_of
 from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet
 from reconciliation.metallurgy.quotients import Quotients
@@ -28,8 +29,12 @@ def figures_of(sheet: Flowsheet, point: Floats, *, only_main: bool = False) -> Q
     add_partitions(found)
     if not only_main:
         add_recoveries_by_size(found)
-        add_banks(found)
         is_inner = (sheet.source != outside) & (sheet.target != outside)
+        if found.is_of_solids:
+            add_banks(found)
+        else:  # what goes round a loop is many times the feed, and is not recovered
+            loop = groups_of(sheet.source[is_inner], sheet.target[is_inner], outside + 1, "strong")
+            is_inner &= loop[sheet.source] != loop[sheet.target]
         add_recoveries(found, np.flatnonzero(is_inner).tolist())
         add_stage_recoveries(found)
     add_passing_sizes(found)

@@ -51,6 +51,19 @@ def cut_size(sizes: Floats, shares: Floats, bypass: float = 0.0) -> float:
     return float(np.exp(np.interp(level, shares[pair], np.log(sizes[pair]))))
 
 
+def crossings(sizes: Floats, shares: Floats) -> list[float]:
+    """Return each size at which a partition curve passes through 50 %, rising or falling.
+
+    >>> crossings(np.array([10.0, 40.0, 160.0]), np.array([60.0, 40.0, 60.0]))
+    [20.0, 80.0]
+    """
+    found = []
+    for k in np.flatnonzero((shares[:-1] < 50) != (shares[1:] < 50)).tolist():
+        part = (50 - shares[k]) / (shares[k + 1] - shares[k])
+        found.append(float(sizes[k] * (sizes[k + 1] / sizes[k]) ** part))
+    return found
+
+
 class Sieves(NamedTuple):
     """A plant's size classes from fine to coarse, as quantities, and the top size of each."""
 

@@ -38,6 +38,7 @@ def with_figures(
     point = fit.solution.point
     listed = figures_of(sheet, point, only_main=only_main)
     figures = listed.figures()
+    warnings += [said for said in listed.warnings if said not in warnings]
     count = min(len(figures.names), int(_MOST_WORK // len(point)))
     if count < len(figures.names) or listed.is_cut:
         warnings.append(f"The figures stop after {count:,}; the products' come first.")

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from flowsheet.arrays import Floats, Sparse, sum_by
+from flowsheet.arrays import Floats, Mask, Sparse, sum_by
 from flowsheet.equations.balances import conserved_in
 from flowsheet.equations.system import System, Terms
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import WATER, Kind
+from flowsheet.unit_spellings import MASS, MOLE_FRACTION, VOLUME_FRACTION, measure_of
 
 MOST_FIGURES = 3000
 Products = list[tuple[int, int]]  # of variables; a second of -1 is none
@@ -37,7 +39,7 @@ class Quotients:
 
     def __init__(self, sheet: Flowsheet, point: Floats) -> None:
         self.sheet, self.point, self.is_cut = sheet, point, False
-        self.conserved = conserved_in(sheet)
+        self.conserved = conserved_in(sheet) | _conserved_as_elements(sheet)
         # A stopped stream has its zeros, but makes no unit a separator, and closes no circuit.
         self.has_solids = (sheet.fixed[sheet.layout[:, 0]] != 0) & ~sheet.is_heat
         self.into: dict[int, list[int]] = defaultdict(list)
@@ -48,6 +50,8 @@ class Quotients:
         self._sides: tuple[list[Terms], list[Terms]] = [], []
         self._named: dict[int, Name] = {}
         self._read_off: list[_ReadOff] = []
+        self.is_of_solids = _is_of_solids(sheet)
+        self.warnings: list[str] = []
 
     def __len__(self) -> int:
         return len(self._named) + len(self._read_off)
@@ -98,6 +102,13 @@ class Quotients:
     def read_off(self, name: Name, rows: list[int], function: Callable[[Floats], float]) -> None:
         self._read_off.append(_ReadOff(name, rows, function))
 
+    def values_of(self, rows: list[int]) -> Floats:
+        """Return some quotients at the plant's state."""
+        above, below = (
+            [side[row].values(self.point).sum() for row in rows] for side in self._sides
+        )
+        return np.asarray(np.array(above) / np.where(np.array(below) == 0, np.nan, below))
+
     def figures(self) -> "Figures":
         nothing = Terms.of(np.zeros(0, np.int64), 1.0, np.zeros(0, np.int64))
         above, below = (
@@ -105,6 +116,34 @@ class Quotients:
             for side in self._sides
         )
         return Figures(above, below, self._named, self._read_off)
+
+
+def _is_of_solids(sheet: Flowsheet) -> bool:
+    """Tell whether the flow is of an ore, so that a mass pull or an enrichment means something.
+
+    It isn't if anything is by mole or by volume. With heat or reactions, it is only in a slurry.
+    """
+    flow, shares = sheet.quantities[0], sheet.quantities.of_kind(Kind.ASSAY, Kind.CONVERTED_ASSAY)
+    measures = [measure_of(own.unit_of_measure) for own in (flow, *shares)]
+    if any(own and own.amount != MASS for own in measures[:1]):
+        return False
+    if any(own and own.dimension in (MOLE_FRACTION, VOLUME_FRACTION) for own in measures):
+        return False
+    chemistry = sheet.study.chemistry
+    is_chemical = chemistry and (chemistry.reactions or chemistry.is_complete.any())
+    return WATER in sheet.quantities or not (sheet.fluids or is_chemical)
+
+
+def _conserved_as_elements(sheet: Flowsheet) -> Mask:
+    """Mark each species that alone holds an element which a unit conserves, as Cu in a smelter."""
+    found = np.zeros((len(sheet.units) + 1, len(sheet.quantities)), dtype=bool)
+    chemistry = sheet.study.chemistry
+    for unit, elements in (chemistry.conserving or {}).items() if chemistry else ():
+        for element in elements:
+            holders = [own for own in chemistry.followed if element in own.atoms]  # type: ignore[union-attr]
+            if len(holders) == 1:
+                found[unit, holders[0].quantity] = True
+    return found
 
 
 class Figures:

@@ -11,7 +11,7 @@ _ENRICHED = 1.2  # times the grade of its feed, for a cell's product to be a con
 
 
 def add_recoveries(found: Quotients, streams: list[int]) -> None:
-    """What some unit makes or destroys has no recovery."""
+    """What some unit makes or destroys has no recovery. Only an ore has a mass pull."""
     sheet, feeds = found.sheet, found.sheet.feeds.tolist()
     is_recovered = sheet.quantities.are(*_RECOVERED) & found.conserved[:-1].all(axis=0)
     components = np.flatnonzero(is_recovered).tolist()
@@ -21,11 +21,13 @@ def add_recoveries(found: Quotients, streams: list[int]) -> None:
             found.is_cut = True
             return
         name = sheet.streams[stream]
-        found.add(Name("mass pull", name), found.amount([stream], 0), fed[0])
+        if found.is_of_solids:
+            found.add(Name("mass pull", name), found.amount([stream], 0), fed[0])
         for quantity in components:
             own = name, None, sheet.quantities.names[quantity]
             found.add(Name("recovery", *own), found.amount([stream], quantity), fed[quantity])
-            if not sheet.is_amount[quantity] and found.point[sheet.layout[stream, 0]]:
+            is_grade = found.is_of_solids and not sheet.is_amount[quantity]
+            if is_grade and found.point[sheet.layout[stream, 0]]:
                 grade = [(flow, int(sheet.layout[stream, quantity])) for flow, _ in fed[0]]
                 found.add(Name("enrichment", *own), grade, fed[quantity], factor=1.0)
 

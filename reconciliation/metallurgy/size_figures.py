@@ -8,8 +8,10 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.quantities import WATER, Kind
+from flowsheet.wording import listing
 from reconciliation.metallurgy.partition_curves import (
     class_sizes,
+    crossings,
     cut_size,
     sieves_of,
     size_passing_80,
@@ -65,6 +67,16 @@ def add_partitions(found: Quotients) -> None:
             # The fines that follow the water, or else the finest class, bypass the classifier.
             bypass = rows[-1] if WATER in sheet.quantities else curve[0]
             found.read_off(Name("cut size", *own), curve, partial(cut_size, points))
+            shares_on_curve = found.values_of(curve)
+            if (
+                np.isfinite(shares_on_curve).all()
+                and (at := crossings(points, shares_on_curve))[1:]
+            ):
+                found.warnings.append(
+                    f"The partition curve of {own[1]} to {own[0]} crosses 50 % {len(at)} times, at "
+                    f"{listing([f'{size:.3g}' for size in at])}. The cut size is the coarsest "
+                    "rise, and is less sure than its sd says. Check the sizings."
+                )
             corrected = partial(_corrected_cut_size, points)
             found.read_off(Name("corrected cut size", *own), [*curve, bypass], corrected)
 

@@ -9,10 +9,10 @@ from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats, Ints, Mask, sum_by
 from flowsheet.equations.unrolling import Unrolled
 from flowsheet.errors import InputError, NoSolutionError
+from flowsheet.io.meaning.times import is_count
 from flowsheet.io.timeseries.periods import Periods
 from flowsheet.io.timeseries.signals import require_order
 from flowsheet.io.timeseries.table import Block
-from flowsheet.io.timeseries.times import is_count
 from reconciliation.accounting.boundary import boundary_of
 from reconciliation.any_method import reconcile_once
 from reconciliation.faults.sensitivity import Sensitivity

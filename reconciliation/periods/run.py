@@ -216,7 +216,7 @@ class Run:
             recoveries += books.recoveries(self._together, is_corrected=is_corrected)
         overall = global_test(self._objective, counts["freedom"], settings.confidence)
         return PeriodResults(
-            sheet=replace(sheet, warnings=()),
+            sheet=replace(sheet, warnings=(), inputs=self._periods.inputs()),
             method=settings.method,
             warnings=tuple(warnings),
             count=counts["periods"],

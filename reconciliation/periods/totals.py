@@ -8,8 +8,8 @@ import numpy as np
 from flowsheet.arrays import Floats, Mask
 from flowsheet.contents import units_of_totals
 from flowsheet.errors import InputError
+from flowsheet.io.meaning.times import DAY, looks_like_time, time_of
 from flowsheet.io.timeseries.table import Series
-from flowsheet.io.timeseries.times import DAY, looks_like_time, time_of
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import CONDITIONS
 from flowsheet.records import Records

@@ -36,7 +36,10 @@ def add_reactor_figures(found: Quotients) -> None:
             is_reactant = any(own.coefficients.get(species.name, 0) < 0 for own in reactions)
             is_made = any(own.coefficients.get(species.name, 0) > 0 for own in reactions)
             falls = used_up @ amounts > 1e-6 * np.abs(amounts).sum()
-            if (is_reactant and not is_made) or (falls and (is_reactant or not reactions)):
+            kept = (chemistry.conserving or {}).get(unit, ())
+            may_react = is_reactant or bool(species.atoms.keys() & {*kept})
+            is_kept = found.conserved[unit, species.quantity]
+            if (is_reactant and not is_made) or (falls and may_react and not is_kept):
                 found.add(name("conversion", species), both, fed, 100 * used_up)
         if (key := chemistry.species.get((chemistry.keys or {}).get(unit, ""))) is None:
             continue

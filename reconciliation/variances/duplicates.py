@@ -9,7 +9,7 @@ sampling variance is what they scatter beyond the analyses. The counts need not 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +18,9 @@ import numpy as np
 import tomlkit
 
 from flowsheet.arrays import Floats, Ints, nulled, sum_by
+from flowsheet.description import ReadingOptions
 from flowsheet.errors import InputError
+from flowsheet.inputs import InputFile
 from flowsheet.io.duplicates import Analyses, DuplicatesTable, read_duplicates
 from flowsheet.records import Document
 
@@ -54,6 +56,7 @@ class Duplicates(Document):
     warnings: tuple[str, ...]
     duplicates: tuple[DuplicateErrors, ...]
     errors: dict[str, dict[str, float]]
+    inputs: tuple[InputFile, ...] = field(default=(), repr=False)
 
     def __getitem__(self, quantity: str) -> DuplicateErrors:
         for row in self.duplicates:
@@ -177,12 +180,14 @@ def errors_from_duplicates(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    codes: Mapping[str, str] | None = None,
 ) -> Duplicates:
     """Estimate each assay's errors of sampling and of analysis, from duplicates.
 
     `table` is a path or a DataFrame, with the columns `target`, `sample` and one for each assay.
     Rows that repeat a target and a sample are repeated analyses. The result's `errors` can be a
-    study's section of that name.
+    study's section of that name. The other arguments are those of `read`.
 
     >>> import pandas as pd, flowbal as fb
     >>> rows = {"target": 1, "sample": list("aabb"), "Cu": [10, 12, 15, 17]}
@@ -190,7 +195,10 @@ def errors_from_duplicates(
     >>> round(found.analysis_sd**2, 6), round(found.sampling_sd**2, 6)
     (2.0, 11.5)
     """
-    read = read_duplicates(table, encoding=encoding, decimal=decimal, sheet=sheet)
+    options = ReadingOptions(
+        encoding=encoding, decimal=decimal, sheet=sheet, columns=columns or {}, codes=codes or {}
+    )
+    read = read_duplicates(table, options)
     warnings = list(read.warnings)
     assays = [own for own in read.assays if not np.isnan(own.values).all()]
     found = [_errors_of(read, assay, warnings) for assay in assays]
@@ -211,4 +219,5 @@ def errors_from_duplicates(
         warnings=tuple(warnings),
         duplicates=tuple(found),
         errors=errors,
+        inputs=(read.account,),
     )

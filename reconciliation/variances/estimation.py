@@ -14,7 +14,7 @@ from flowsheet.equations.balances import balances_of
 from flowsheet.errors import InputError, NoSolutionError, Origin
 from flowsheet.io.timeseries.periods import Periods, with_readings
 from flowsheet.io.timeseries.table import Data
-from flowsheet.model import Flowsheet, require_flowsheet
+from flowsheet.model import Flowsheet, require_answered, require_flowsheet
 from flowsheet.records import Records, Result
 from flowsheet.wording import counted, listing
 from reconciliation.faults.sensitivity import Sensitivity
@@ -121,6 +121,7 @@ def estimate_variances(
     number of instruments, so 1,000 are the most.
     """
     require_flowsheet(sheet)
+    require_answered(sheet)
     if sheet.study.correlations:
         raise InputError("Variances are estimated for independent errors. Remove the correlations.")
     if (

@@ -12,8 +12,20 @@ from flowbal.app.edits.study_text import entry_of, with_key
 from flowbal.app.open_study import SOURCE, STREAM, TARGET, OpenStudy
 from flowsheet.errors import InputError, check_choice
 from flowsheet.graph import ENDS
-from flowsheet.io.stream_table.headings import IGNORED, heading_of, headings_of, is_unit
-from flowsheet.io.stream_table.kinds import OVERRIDES, reserved_kind
+from flowsheet.io.meaning.headings import (
+    DERIVED,
+    IGNORED,
+    KINDS,
+    UNUSED,
+    heading_of,
+    headings_of,
+    is_unit,
+    marked,
+    unmarked,
+)
+from flowsheet.io.meaning.kinds import reserved_kind
+from flowsheet.io.meaning.overrides import Overrides, advice
+from flowsheet.io.meaning.unknown_headings import likely_meanings
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.tables.numbers import as_limit, is_blank, looks_numeric
 from flowsheet.measures import is_same
@@ -39,11 +51,23 @@ class Typist:
         return self._entered(study, [[text]], [row], [column], mark)
 
     def paste(
-        self, study: OpenStudy, *, row: int, column: int, text: str, mark: str | None = None
+        self,
+        study: OpenStudy,
+        *,
+        row: int,
+        column: int,
+        text: str,
+        mark: str | None = None,
+        meanings: dict[str, str] | None = None,
     ) -> OpenStudy:
-        """Enter a block. With its headings it goes by name, and without them from this cell on."""
+        """Enter a block. With its headings it goes by name, and without them from this cell on.
+
+        `meanings` answer the question that a stream table in an unknown language is met with.
+        """
         block, first = _block_of(text), min(row, len(study.rows))
+        block[0] = Overrides(meanings or {}).reading(block[0])
         if not _has_headings(study, block, column):
+            _ask_about_headings(block, column)
             columns = list(range(column, column + len(block[0])))
             if (extra := columns[-1] + 1 - len(study.header)) > 0:
                 raise InputError(
@@ -55,7 +79,7 @@ class Typist:
         rows: Sequence[int] = range(first, first + len(block))
         if STREAM in columns:
             rows = _rows_by_name(study, block, columns.index(STREAM))
-        return self._entered(study, block, rows, columns, mark)
+        return _with_findings_kept(self._entered(study, block, rows, columns, mark))
 
     def _entered(
         self,
@@ -102,6 +126,31 @@ def _has_headings(study: OpenStudy, block: Block, column: int) -> bool:
     is_cornered = not block[0][0] and any(study.rows_of(line[0]) for line in block[1:])
     is_over_numbers = column > TARGET and len(top) == len(block[0])
     return is_known or (are_names and has_numbers and (is_cornered or is_over_numbers))
+
+
+def _ask_about_headings(block: Block, column: int) -> None:
+    """A first row of words alone, over ends and numbers, is a header that isn't understood."""
+    top, *body = block
+    has_numbers = any(looks_numeric(cell) for line in body for cell in line[3:])
+    if column or not (has_numbers and all(cell and not looks_numeric(cell) for cell in top)):
+        return
+    is_apart = not {*top[1:3]} & {cell for line in body for cell in line}
+    if is_apart and (likely := likely_meanings(top, top, body)):
+        raise InputError(
+            f"These headings aren't known. By their cells, they may mean {advice(likely)}."
+        )
+
+
+def _with_findings_kept(study: OpenStudy) -> OpenStudy:
+    """Mark what the numbers show to be no reading, so that a later edit can't bring it back."""
+    try:
+        inputs = study.flowsheet("the table").inputs
+    except InputError:
+        return study
+    for place, column in enumerate(inputs[0].columns if inputs else ()):
+        if column.name is None and column.reason and column.read_as in (DERIVED, UNUSED):
+            study = _with_heading(study, place, marked(study.header[place], column.read_as))
+    return study
 
 
 def _with_headings(study: OpenStudy, block: Block) -> tuple[OpenStudy, list[int], Block]:
@@ -172,9 +221,11 @@ def add_column(study: OpenStudy, *, heading: str, with_error: bool) -> OpenStudy
 
 def change_column(study: OpenStudy, *, column: int, heading: str, kind: str) -> OpenStudy:
     """Rename a column, with its errors' columns, and say how it is to be taken."""
-    check_choice("kind", kind, ("", IGNORED, *OVERRIDES))
+    check_choice("kind", kind, ("", IGNORED, DERIVED, UNUSED, *KINDS))
     old = study.headings[_own_column(study, column)]
-    text = _new_heading(study, heading, column).removesuffix(f" ({IGNORED})")
+    if kind in (DERIVED, UNUSED):
+        return _with_heading(study, column, marked(clean_text(heading), kind))
+    text = _new_heading(study, unmarked(heading), column).removesuffix(f" ({IGNORED})")
     study = _with_heading(study, column, text)
     new = study.headings[column]
     for place, other in enumerate(study.headings):
@@ -186,7 +237,7 @@ def change_column(study: OpenStudy, *, column: int, heading: str, kind: str) -> 
     elif kind and (new.role or reserved_kind(new.name)):
         raise InputError("This column's kind is fixed by its name. Rename it first.")
     study = _without_kind(study, old.name)
-    return with_key(study, ["quantities", new.name], kind) if kind in OVERRIDES else study
+    return with_key(study, ["quantities", new.name], kind) if kind in KINDS else study
 
 
 def delete_column(study: OpenStudy, *, column: int) -> OpenStudy:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from flowbal.app.open_study import OpenStudy
 from flowbal.app.questions import balance, diagnosis, files, instruments, periods
-from flowbal.app.questions.shown import Asked, in_page_words
+from flowbal.app.questions.shown import Asked, in_page_words, offer_in
 from flowbal.reports.content import content_of
 from flowsheet.errors import FlowbalError
 from flowsheet.io.confinement import reading_only_within
@@ -26,6 +26,7 @@ QUESTIONS = {
     "periods": Question(periods.periods, "periods"),
     "periods_file": Question(files.periods_file, "periods", is_replaceable=False),
     "preview": Question(files.preview, "asked"),
+    "columns": Question(files.columns, "asked"),
     "download": Question(files.download, "asked", is_replaceable=False),
     "meter": Question(instruments.meter, "asked", is_replaceable=False),
     "sensors": Question(instruments.sensors, "asked", is_replaceable=False),
@@ -39,7 +40,10 @@ def answer(
         with reading_only_within(asked.folder.root):
             return QUESTIONS[question].answer(replace(asked, progress=progress), **arguments)
     except FlowbalError as error:
-        return {"error": asked.without_folder(in_page_words(str(error)))}
+        return {
+            "error": asked.without_folder(in_page_words(str(error))),
+            "offer": offer_in(str(error)),
+        }
 
 
 def warm_up() -> None:

@@ -27,7 +27,8 @@ from flowbal.reports.subjects.headlines import headlines
 from flowbal.reports.subjects.performance import figure_tables
 from flowsheet.errors import InputProblem, check_choice
 from flowsheet.graph import ENDS
-from flowsheet.io.stream_table.headings import IGNORED, PRICES_AND_RATES
+from flowsheet.inputs import InputColumn
+from flowsheet.io.meaning.headings import IGNORED, PRICES_AND_RATES, heading_of
 from flowsheet.quantities import CONDITIONS
 from reconciliation.steady_state.balance_sheet import VIEWS
 
@@ -191,27 +192,34 @@ def sample_columns(asked: Asked, sheet: fb.Flowsheet) -> list[int]:
 
 
 def taken_as(study: OpenStudy, sheet: fb.Flowsheet) -> list[str]:
-    """Say in a word or two how each column was taken."""
+    """Say in a word or two how each column was taken. It is what `inspect` says, more finely."""
     kinds = {
         own.name: (own.role or own.kind).replace("_", " ")
         for own in (*sheet.quantities, *sheet.properties)
     }
-    known = {name.casefold() for name in kinds}
-    skipped = {*sheet.description.options.ignore}
+    # A study that has only variables of its own has no table to have read.
+    columns = (
+        sheet.inputs[0].columns
+        if sheet.inputs
+        else [InputColumn(text, "unused") for text in study.header]
+    )
     found = []
-    for text, own in zip(study.header, study.headings, strict=True):
-        if own.unit == IGNORED or {text, own.name, own.base} & skipped:
+    for text, column in zip(study.header, columns, strict=True):
+        own = heading_of(column.name or "")
+        if heading_of(text).unit == IGNORED or (column.reason or "").startswith(IGNORED):
             found.append(IGNORED)
         elif own.name in ENDS:
             found.append("name" if own.name == "stream" else "unit")
+        elif column.read_as in ("unused", "derived", "time") and own.name not in kinds:
+            found.append("not used" if column.read_as == "unused" else column.read_as)
         elif own.role or own.name == "measured":
-            is_used = not own.role or own.base.casefold() in known
-            found.append(_ROLES[own.role or own.name] if is_used else "not used")
+            found.append(_ROLES[own.role or own.name])
         elif own.name in PRICES_AND_RATES:
             found.append("for sensors")
         else:
-            is_fluid = own.name.casefold() == "fluid" and sheet.fluids
-            found.append("name" if is_fluid else kinds.get(own.name, "not used"))
+            found.append(
+                "name" if own.name.casefold() == "fluid" else kinds.get(own.name, column.read_as)
+            )
     return found
 
 

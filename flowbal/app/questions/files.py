@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
 import flowbal as fb
@@ -24,8 +24,11 @@ from flowbal.app.questions.periods import over_periods
 from flowbal.app.questions.shown import Asked, ForPage, sentences
 from flowsheet.description import ReadingOptions
 from flowsheet.errors import check_choice
+from flowsheet.inputs import InputColumn, InputFile
+from flowsheet.io.meaning.headings import unmarked
 
 _SHOWN_ROWS, _SHOWN_PROBLEMS = 6, 8
+_OPTIONS = ("sheet", "decimal", "encoding", "layout", "columns", "codes")
 _DOWNLOADS = {
     "report": " report.html",
     "workbook": " result.xlsx",
@@ -61,36 +64,63 @@ def preview(
     *,
     files: Sequence[str],
     as_data: bool = False,
-    options: dict[str, str] | None = None,
+    options: dict[str, Any] | None = None,
     changes: Sequence[dict[str, Any]] = (),
 ) -> Preview:
     """Of several files, a study file or else the first is the plant, and the rest its data."""
     names = sorted(files, key=lambda name: not name.casefold().endswith(".toml"))
     paths, given = [asked.folder.path(name) for name in names], options or {}
-    stated: dict[str, Any] = {
-        name: given.get(name) or None for name in ("sheet", "decimal", "encoding", "layout")
-    }
+    stated: dict[str, Any] = {name: given.get(name) or None for name in _OPTIONS}
     whence = whence_of(asked.folder, names[0])
     if as_data:
-        opened, warnings = with_data_files(asked.study, paths, ReadingOptions(**stated))
+        opened, warnings, inputs = with_data_files(asked.study, paths, ReadingOptions(**stated))
     else:
         data = () if paths[0].suffix.casefold() == ".toml" else paths[1:]
-        opened, warnings = imported(paths[0], ReadingOptions(**stated, data=data))
+        opened, warnings, inputs = imported(paths[0], ReadingOptions(**stated, data=data))
     study = opened
     for change in changes:
         study = change_column(study, **change)
+    shown = _mapping(study, whence.name, inputs)
+    shown["warnings"] = sentences(map(asked.without_folder, warnings))
+    return Preview(opened, study, whence, asked.study if as_data else None, shown)
+
+
+def columns(asked: Asked) -> ForPage:
+    """Say how each column of the open study is read, as a preview does."""
+    return _mapping(asked.study, asked.name, ()) | {"warnings": []}
+
+
+def _mapping(study: OpenStudy, name: str, inputs: Sequence[InputFile]) -> ForPage:
+    """`inputs` are the files that the study came from, whose headings may have been others."""
     shown: ForPage = table_of(study) | {"count": len(study.rows), "problems": [], "takenAs": None}
     shown["rows"] = [
         [cell for row in study.rows if (cell := row[place])][:_SHOWN_ROWS]
         for place in range(len(study.header))
     ]
-    shown["warnings"] = sentences(map(asked.without_folder, warnings))
     try:
-        sheet = study.flowsheet(whence.name)
+        sheet = study.flowsheet(name)
         shown |= {"takenAs": taken_as(study, sheet), "about": sheet.describe()}
+        inputs = inputs or sheet.inputs
     except fb.InputError as error:
         shown["problems"] = [located(study, own) for own in error.problems[:_SHOWN_PROBLEMS]]
-    return Preview(opened, study, whence, asked.study if as_data else None, shown)
+    read = [column for file in inputs for column in file.columns]
+    shown["why"] = [
+        _why(text, own.name, read) for text, own in zip(study.header, study.headings, strict=True)
+    ]
+    shown["skipped"] = [
+        f"{PurePath(file.file).name}, row {own.row}: skipped, as {own.reason}."
+        for file in inputs
+        for own in file.skipped_rows[:_SHOWN_ROWS]
+    ]
+    return shown
+
+
+def _why(heading: str, name: str, read: Sequence[InputColumn]) -> str:
+    for column in read:
+        if column.name == name or column.heading == unmarked(heading):
+            typed = "" if column.heading == unmarked(heading) else f"headed {column.heading!r}"
+            return "; ".join(filter(None, ("in doubt" * column.doubtful, typed, column.reason)))
+    return ""
 
 
 def download(

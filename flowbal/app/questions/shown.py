@@ -9,11 +9,12 @@ from typing import Any
 
 from flowbal.app.folder import Folder
 from flowbal.app.open_study import OpenStudy
-from flowbal.commands.advice import SETTING, as_options
+from flowbal.commands.advice import SETTING, as_options, pairs_in
 from flowbal.reports.content import Table
 from flowbal.reports.drawing.marks import marks_of
 from flowbal.reports.table_cells import as_cells
 from flowsheet.model import Flowsheet
+from flowsheet.wording import listing
 
 ForPage = dict[str, Any]
 _MOST_ROWS = 2_000
@@ -78,12 +79,23 @@ def in_page_words(text: str) -> str:
     """
 
     def control(setting: re.Match[str]) -> str:
+        if setting[1] in ("columns", "codes") and (pairs := pairs_in(setting[2])):
+            where = "'Columns'" if setting[1] == "columns" else "[codes] in the tab 'Study'"
+            return f"{listing([f'{key!r} as {own}' for key, own in pairs.items()])} (in {where})"
         if setting[1] in _IN_THE_STUDY:
             value = setting[2].replace("'", '"').replace("True", "true")
             return f"{setting[1]} = {value} in the tab 'Study'"
         return _IN_THE_PAGE.get(setting[1], f"the command's option {as_options(setting[0])}")
 
     return SETTING.sub(control, text)
+
+
+def offer_in(text: str) -> ForPage | None:
+    """Return the first meanings that a refusal offers, for the page to show as a form."""
+    for setting in SETTING.finditer(text):
+        if setting[1] in ("columns", "codes") and "HEADING" not in (pairs := pairs_in(setting[2])):
+            return {"option": setting[1], "meanings": pairs}
+    return None
 
 
 def sentences(lines: Iterable[str]) -> list[str]:

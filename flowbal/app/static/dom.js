@@ -38,13 +38,13 @@ export function numberIn(input) {
 }
 
 let noticeTimer;
-export function notify(text, { lasting = false } = {}) {
+export function notify(text, { lasting = false, action = null } = {}) {
   const box = byId("notice");
   const host = document.querySelector("dialog[open]:last-of-type") ?? document.body;
   clearTimeout(noticeTimer);
   host.append(box);
   box.hidden = !text;
-  fill(box, make("span", {}, text), button("✕", () => notify(""), { "aria-label": "Dismiss" }));
+  fill(box, make("span", {}, text), action, button("✕", () => notify(""), { "aria-label": "Dismiss" }));
   if (!lasting) noticeTimer = setTimeout(() => (box.hidden = true), 12000);
 }
 
@@ -65,6 +65,12 @@ export function dialog(title, body, actions = [], className = "") {
   node.showModal();
   node.querySelector("input:focus")?.select();
   return { node, buttons, closed };
+}
+
+// The meanings that a refusal offers, as fields. `read` gives them as the user has left them.
+export function offerForm({ meanings }) {
+  const inputs = Object.entries(meanings).map(([key, value]) => [key, make("input", { value, "aria-label": `Meaning of ${key}` })]);
+  return { fields: inputs.map(([key, input]) => field(key, input)), read: () => Object.fromEntries(inputs.map(([key, input]) => [key, input.value.trim() || "unused"])) };
 }
 
 // A table of a report. Rows that name a stream can be selected.

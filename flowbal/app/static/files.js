@@ -1,7 +1,7 @@
 // Opening, saving and downloading.
 
-import { kindChoice } from "./columns.js";
-import { button, byId, choice, dialog, field, fill, lines, make, note, notify } from "./dom.js";
+import { mapping } from "./columns.js";
+import { button, byId, choice, dialog, field, fill, lines, make, note, notify, offerForm } from "./dom.js";
 import { ask, change, page, post, request, select, tell } from "./server.js";
 
 const KINDS = ".toml,.csv,.tsv,.txt,.xlsx,.xlsm,.xlsb,.xls,.ods";
@@ -85,29 +85,21 @@ async function preview(files, asData) {
   const box = dialog(asData ? `Add ${names}` : `Open ${names}`, [settings, content], [asData ? "Add" : "Open"], "wide");
   box.node.onkeydown = (event) => event.key === "Enter" && event.target.matches("input") && (event.preventDefault(), event.target.blur());
 
-  const columnRow = (found, heading, column) => {
-    const set = (own) => (changes.set(column, { column, heading, kind: found.kinds[column], ...own }), refresh(column));
-    const name = make("input", { value: heading, id: `heading-${column}`, "aria-label": `Heading of ${heading}`, onchange: ({ target }) => set({ heading: target.value }) });
-    const kind = kindChoice(found.kinds[column], found.takenAs?.[column], (chosen) => set({ kind: chosen }), { id: `kind-${column}`, "aria-label": `${heading} is taken as` });
-    const cells = column > 2 ? [name, kind] : [heading, ["the stream's name", "the unit that it leaves", "the unit that it enters"][column]];
-    return make("tr", {}, cells.map((cell) => make("td", {}, cell)), make("td", { className: "note" }, found.rows[column].join("  ·  ")));
-  };
+  const set = (own) => (changes.set(own.column, own), refresh(own.column));
+  function answerTo(offer) {
+    const form = offerForm(offer);
+    const take = () => ((options[offer.option] = { ...options[offer.option], ...form.read() }), refresh());
+    return [form.fields, button("Read it so", take, { className: "primary" })];
+  }
   async function refresh(changed) {
     box.buttons[0].disabled = true;
     if (!latest) fill(content, note("Reading…"));
     const found = await ask("preview", { files, as_data: asData, options, changes: [...changes.values()] }, "Reading");
     if (!found) return;
     if (found.error && changed !== undefined) return changes.delete(changed), notify(found.error), refresh();
-    if (found.error) return fill(content, lines(found.error.split("\n").slice(0, 12), "bad"));
+    if (found.error) return fill(content, lines(found.error.split("\n").slice(0, 12), "bad"), found.offer && answerTo(found.offer));
     const focused = document.activeElement.id;
-    const head = make("thead", {}, make("tr", {}, ["Column", "Taken as", "Its first cells"].map((text) => make("th", {}, text))));
-    fill(
-      content,
-      make("p", {}, make("b", {}, found.about ?? `${found.count} rows, with problems that you can mend once it is open`)),
-      lines(found.problems.map(({ place, message }) => `${place}: ${message}`), "bad"),
-      lines(found.warnings, "warning"),
-      make("table", {}, head, make("tbody", {}, found.header.map((heading, column) => columnRow(found, heading, column)))),
-    );
+    fill(content, mapping(found, set));
     if (focused) byId(focused)?.focus();
     latest = found;
     box.buttons[0].disabled = false;

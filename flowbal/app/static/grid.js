@@ -1,7 +1,7 @@
 // The table of streams, on AG Grid. The server holds the cells: the grid only asks for changes.
 
-import { addColumnDialog, columnDialog } from "./columns.js";
-import { button, byId, fill, make, numberIn } from "./dom.js";
+import { addColumnDialog, columnDialog, columnsDialog } from "./columns.js";
+import { button, byId, fill, make, notify, numberIn } from "./dom.js";
 import { edit, on, page, select } from "./server.js";
 
 let grid;
@@ -37,6 +37,7 @@ export function startGrid(api) {
   document.addEventListener("paste", onPaste);
   document.addEventListener("copy", onCopy);
   byId("add-column").onclick = addColumnDialog;
+  byId("columns").onclick = columnsDialog;
   byId("default-error").onchange = async ({ target }) => edit("set_default_error", { percent: numberIn(target) });
   on("study", showRows);
   on("answer", showMarks);
@@ -190,7 +191,7 @@ function onKey(event) {
   event.stopPropagation();
 }
 
-function onPaste(event) {
+async function onPaste(event) {
   const text = event.clipboardData.getData("text/plain");
   const isBlockInEditor = grid.getEditingCells().length > 0 && /\t|\n./.test(text);
   if (isTyping() && !isBlockInEditor) return;
@@ -198,7 +199,10 @@ function onPaste(event) {
   grid.stopEditing(true);
   const isInGrid = focus && (isBlockInEditor || byId("grid").contains(document.activeElement));
   const start = isInGrid ? { row: block().rows[0], column: block().columns[0] } : { row: page.study.rows.length, column: 0 };
-  edit("paste", { ...start, text });
+  const before = page.study.header;
+  await edit("paste", { ...start, text });
+  const added = page.study.header.filter((heading) => !before.includes(heading));
+  if (added.length) notify(`New columns: ${added.join(", ")}.`, { action: button("Check how they are read", () => (notify(""), columnsDialog())) });
 }
 
 // What a spreadsheet would run as a formula is copied as text.

@@ -1,6 +1,6 @@
 // The page's state, and all its talk with the server.
 
-import { button, byId, dialog, make, notify } from "./dom.js";
+import { button, byId, dialog, make, notify, offerForm } from "./dom.js";
 
 const token = new URLSearchParams(location.search).get("token") ?? "";
 
@@ -71,6 +71,11 @@ export async function edit(name, content = {}) {
   try {
     await change("edit", { name, arguments: content });
   } catch (error) {
+    if (name === "paste" && error.offer) {
+      const form = offerForm(error.offer);
+      const body = [make("p", {}, "These headings aren't known. Check what each seems to mean, and above all which way the streams run."), form.fields];
+      return (await dialog("What do the columns mean?", body, ["Paste"]).closed) && edit(name, { ...content, meanings: form.read() });
+    }
     if (!error.meanings) throw error;
     const answers = [",", "."].map((mark) => String(error.meanings[mark]));
     const chosen = await dialog("Which number is it?", make("p", {}, error.message), answers).closed;

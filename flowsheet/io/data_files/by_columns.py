@@ -2,36 +2,27 @@
 
 import re
 from collections import defaultdict
-from typing import NamedTuple
 
-import numpy as np
-
-from flowsheet.arrays import Floats
-from flowsheet.errors import InputError, Place
-from flowsheet.io.data_files.by_rows import MASS_SHARE
+from flowsheet.errors import Place
+from flowsheet.inputs import InputColumn, SkippedRow
 from flowsheet.io.data_files.found import Datum, Found, Hints, StreamNames
-from flowsheet.io.stream_table.grid import SUMMARY
-from flowsheet.io.stream_table.headings import heading_of, is_unit
-from flowsheet.io.stream_table.turned import Numbered
-from flowsheet.io.stream_table.two_rows import is_size_label, role_alone
-from flowsheet.io.tables.numbers import is_blank, looks_numeric, parse_cell
-from flowsheet.quantities import PAN, PASSING_PREFIX, SIZE_PREFIX
+from flowsheet.io.data_files.sizes import SizeCell, by_size, derived_headings, is_no_class
+from flowsheet.io.meaning.header_rows import is_size_label, role_alone
+from flowsheet.io.meaning.headings import heading_of, is_set_aside, is_unit
+from flowsheet.io.meaning.totals import BY_LABEL, is_bare_total, is_total_label
+from flowsheet.io.tables.numbers import is_blank, looks_numeric
+from flowsheet.io.tables.rows import ABOVE_THE_TABLE, Numbered
 from flowsheet.unit_spellings import LENGTH, measure_of
 
 _SIZE_HEADING = re.compile(
     r"(?i)(particle |sieve |screen )?"
-    r"(size|sieve|screen|aperture|mesh|fraction|microns?|[uµμ]m|mm)\b.*"
+    r"(size|sieve|screen|aperture|opening|mesh|fraction|microns?|[uµμ]m|mm|tama[ñn]h?o|malla|tamiz"
+    r"|abertura|fracci[oó]n|fra[cç][aã]o|peneira|malha|tamis|maille|ouverture)\b.*"
 )
-_SHARE = re.compile(r"(?i)passing|retained|finer|\bcum")
+_OPENINGS = ("um", "µm", "μm", "mm", "micron", "microns")  # which say more than a sieve's name
 _REPLICATE = re.compile(
     r"(?i)(.+?)(?:[ _.#]+(?:rep|dup)?[ .]?[1-9a-e]|[ _]dup(?:licate)?| ?\(\d\))"
 )
-
-
-class _Cell(NamedTuple):
-    size: str
-    text: str
-    place: Place
 
 
 def is_size_heading(cell: str) -> bool:
@@ -50,34 +41,48 @@ def stream_columns(
     rows: Numbered, top: int, streams: StreamNames, file: Place, hints: Hints
 ) -> Found:
     """Read a table whose row `top` names the streams. A second row may name their quantities."""
-    header, body = rows[top][1], rows[top + 1 :]
+    typed, body = rows[top][1], rows[top + 1 :]
+    header = [hints.overrides.take(heading) or heading for heading in typed]
     first = next(place for place, cell in enumerate(header) if place and stream_of(cell, streams))
     label = next((p for p in range(first) if any(row[p] for _, row in body)), 0)
+    sized = [p for p in range(first) if any(is_size_label(row[p]) for _, row in body)]
+    label = next((p for p in sized if _unit_of_sizes(header[p]) in _OPENINGS), label)
     has_units = label + 1 < len(header) and bool(re.fullmatch(r"(?i)units?|uom", header[label + 1]))
     second = [""] * len(header)
     if body and not any(map(looks_numeric, body[0][1])) and any(body[0][1][first:]):
         second, body = body[0][1], body[1:]
-    labels = [row[label] for _, row in body if not _is_total(row[label])]
+    labels = [row[label] for _, row in body if not is_no_class(row[label])]
     sizes = [cell for cell in labels if is_size_label(cell)]
     words = " ".join(
         [*(cell for _, row in rows[:top] for cell in row), header[label], second[label]]
     )
     is_sized = len(sizes) > 1 and (2 * len(sizes) > len(labels) or is_size_heading(header[label]))
     found = Found("sizes down the rows" if is_sized else "a column for each stream")
+    found.skipped = [SkippedRow(number, ABOVE_THE_TABLE) for number, _ in rows[:top]]
+    found.is_by_heading, found.has_row_of_units = not is_sized, has_units
+    found.columns = [InputColumn(text, "unused") for text in (typed if is_sized else typed[:1])]
+    found.columns[label * is_sized] = InputColumn(typed[label], "tag" if is_sized else "stream")
+    if is_sized:
+        found.skipped += [SkippedRow(n, BY_LABEL) for n, row in body if is_total_label(row[label])]
     name, sample = "", 0
-    for place in range(label + 1 + has_units, len(header)):
+    start = max(label + 1 + has_units, max(sized) + 1 if is_sized and sized else 0)
+    for place in range(start, len(header)):
         name = header[place] or (name if second[place] else "")
-        if not name or SUMMARY.fullmatch(name):
+        if not name or (is_bare_total(name) and not streams.find(name)):
             continue
         stream, role = stream_of(name, streams) or name, heading_of(name).role
         role = None if streams.find(name) else role
         is_new = header[place] and not role and not (second[place] and header[place - 1] == name)
         sample = place if is_new else sample
-        cells = [_Cell(row[label], row[place], file.at(n, name)) for n, row in body]
+        cells = [SizeCell(row[label], row[place], file.at(n, name)) for n, row in body]
         if is_sized:
             heading = f"mass_{role}" if role else second[place] or "mass"
             unit = _unit_of_sizes(header[label] + " " + second[label])
-            found.data += _by_size(stream, heading, cells, sample, f"{words} {name}", unit, hints)
+            data = by_size(stream, heading, cells, sample, f"{words} {name}", unit, hints)
+            word = "derived" if not data else "error" if role else "assay"
+            word = word if streams.find(stream) else "unused"
+            found.columns[place] = InputColumn(typed[place] or second[place], word)
+            found.data += data
             continue
         role = role or role_alone(second[place]) if second[place] or role else None
         for cell, (_, row) in zip(cells, body, strict=True):
@@ -85,7 +90,9 @@ def stream_columns(
             unit = "" if is_blank(unit) else unit
             heading = f"{own.name}_{role}" if role not in (None, "value") else cell.size
             heading = f"{heading} ({unit})" if unit and not own.unit else heading
-            found.data.append(Datum(stream, heading, cell.text, cell.place, sample))
+            found.data.append(
+                Datum(stream, heading, cell.text, cell.place, sample, (role, cell.place.row))
+            )
     return found
 
 
@@ -96,13 +103,16 @@ def size_blocks(
 
     A block's stream stands above it, or in a column beside the sizes, or names the worksheet.
     """
-    blocks: dict[tuple[str, int, str], list[_Cell]] = defaultdict(list)
-    header: list[str] = []
-    stream, column, count, unit = worksheet, 0, 0, ""
+    blocks: dict[tuple[str, int, str], list[SizeCell]] = defaultdict(list)
+    header, typed, found = list[str](), list[str](), Found("one block of sizes for each stream")
+    stream, column, count, unit, headed_at = worksheet, 0, 0, "", [0]
     for number, row in rows:
         filled = [cell for cell in row if cell]
         if headed := [place for place, cell in enumerate(row) if is_size_heading(cell)]:
-            header, column, unit = row, headed[0], _unit_of_sizes(row[headed[0]])
+            header = [hints.overrides.take(heading) or heading for heading in row]
+            column = next((p for p in headed if _unit_of_sizes(row[p]) in _OPENINGS), headed[0])
+            headed_at = [p for p in headed if p <= column + 1]
+            unit, typed = _unit_of_sizes(row[column]), typed or row
             named = [cell for cell in row[:column] if streams.find(cell)]
             stream, count = (named or [stream])[0], count + 1
         elif (
@@ -131,102 +141,31 @@ def size_blocks(
                 ),
                 stream,
             )
-            for place in range(column + 1, len(row)):
-                cell = _Cell(row[column], row[place], file.at(number, header[place]))
+            if is_total_label(row[column]):
+                found.skipped.append(SkippedRow(number, BY_LABEL))
+            for place in range(max(column, *headed_at) + 1, len(row)):
+                cell = SizeCell(row[column], row[place], file.at(number, header[place]))
                 blocks[stream, count, header[place]].append(cell)
-    found = Found("one block of sizes for each stream")
+    derived = derived_headings(blocks, hints.mark)
     for (stream, count, heading), cells in blocks.items():
-        is_derived = re.search(r"(?i)\bdist|recovery", heading) or (
-            _SHARE.search(heading)
-            and any(MASS_SHARE.fullmatch(heading_of(h).name) and h != heading for h in header)
-            and not MASS_SHARE.fullmatch(heading_of(heading).name)
+        if heading and heading not in derived and not is_set_aside(heading):
+            found.data += by_size(stream, heading, cells, count, "", unit, hints)
+    found.warnings = [f"{h!r} is not balanced, as {why}." for h, why in derived.items() if why]
+    for place, (text, heading) in enumerate(zip(typed, header, strict=False)):
+        word = "error" if heading_of(heading).role else "assay"
+        word = (
+            "derived"
+            if heading in derived
+            else "unused"
+            if is_set_aside(heading) or not heading
+            else word
         )
-        if heading and not is_derived:
-            found.data += _by_size(stream, heading, cells, count, "", unit, hints)
+        word = "tag" if place in headed_at else "stream" if place < column else word
+        found.columns.append(InputColumn(text, word, heading_of(heading).unit or None))
     return found
-
-
-def _is_total(label: str) -> bool:
-    return bool(
-        SUMMARY.fullmatch(label) or re.match(r"(?i)(calc\w*\.? |assay(ed)? )?head\b", label)
-    )
 
 
 def _unit_of_sizes(heading: str) -> str:
     words = re.findall(r"(?i)tyler mesh|us mesh|[^\s()\[\],]+", heading)
     lengths = (word for word in words if (own := measure_of(word)) and own.dimension == LENGTH)
     return next(lengths, "")
-
-
-def _by_size(
-    stream: str,
-    heading: str,
-    cells: list[_Cell],
-    sample: object,
-    words: str,
-    size_unit: str,
-    hints: Hints,
-) -> list[Datum]:
-    """Turn one column by size into a size distribution, or into assays by size with their head."""
-    own = heading_of(heading)
-    role, unit = f"_{own.role}" if own.role else "", f" ({own.unit})" if own.unit else ""
-    classes = [
-        cell._replace(size=_class_name(cell.size)) for cell in cells if not _is_total(cell.size)
-    ]
-    if MASS_SHARE.fullmatch(own.base) or _SHARE.search(own.base) or is_unit(heading):
-        classes = [cell for cell in classes if not is_blank(cell.text)]
-        prefix, texts = (SIZE_PREFIX, [cell.text for cell in classes])
-        if classes and not role:
-            prefix, texts = _distribution(classes, f"{words} {heading}", hints)
-        elif hints.layout == "passing" or re.search(r"(?i)passing|finer", words + heading):
-            prefix = PASSING_PREFIX
-        unit = f" ({size_unit})" if size_unit and not role else ""
-        return [
-            Datum(stream, f"{prefix}{cell.size}{role}{unit}", text, cell.place, sample)
-            for cell, text in zip(classes, texts, strict=True)
-            if not (prefix == PASSING_PREFIX and cell.size == PAN)
-        ]
-    # A total that is calculated from the classes is no further reading.
-    heads = [cell for cell in cells if re.match(r"(?i)(assay(ed)? )?head\b(?!.*calc)", cell.size)]
-    names = [f"{own.base}@{cell.size}" for cell in classes] + [own.base] * len(heads)
-    return [
-        Datum(stream, name + role + unit, cell.text, cell.place, sample)
-        for name, cell in zip(names, classes + heads, strict=True)
-    ]
-
-
-def _class_name(label: str) -> str:
-    return PAN if label.casefold() == PAN else label.replace(" ", "").replace(",", ".")
-
-
-def _distribution(cells: list[_Cell], words: str, hints: Hints) -> tuple[str, list[str]]:
-    """Tell shares retained from shares passing, by the words or else the numbers. Masses scale."""
-    texts = [cell.text for cell in cells]
-    try:
-        values = np.array([parse_cell(text.rstrip("% "), hints.mark, False) for text in texts])
-    except ValueError:
-        return SIZE_PREFIX, texts  # the cell that is no number is named later
-
-    def written(shares: Floats) -> list[str]:
-        return [f"{share:.12g}".replace(".", hints.mark or ".") for share in shares]
-
-    whole = 1.0 if values.sum() < 1.2 or values.max() <= 1 else 100.0
-    if hints.layout == "passing" or re.search(r"(?i)passing|finer", words):
-        return PASSING_PREFIX, texts
-    if re.search(r"(?i)\bcum.*retained|retained.*\bcum", words):
-        return PASSING_PREFIX, written(whole - values)
-    is_mass = re.search(r"(?i)[(\[ ](k?g|grams?)\b", words)
-    if is_mass and values.sum() > 0:
-        return SIZE_PREFIX, written(100 * values / values.sum())
-    if hints.layout == "retained" or "retained" in words.casefold():
-        return SIZE_PREFIX, texts
-    has_pan = any(cell.size == PAN or cell.size[:1] in "-<−+>" for cell in cells)
-    is_sorted = (np.diff(values) <= 0).all() or (np.diff(values) >= 0).all()
-    if abs(values.sum() - whole) <= 0.15 * whole and (has_pan or not is_sorted):
-        return SIZE_PREFIX, texts
-    raise InputError(
-        f"these sum to {values.sum():g}, and nothing says whether they are the shares retained or "
-        "passing. Say which in the heading, or give `layout='retained'` or `layout='passing'`. For "
-        "masses, put (g) in the heading.",
-        cells[0].place,
-    )

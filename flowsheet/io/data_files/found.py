@@ -1,10 +1,12 @@
 """What any layout of a data file comes down to: cells, each with its stream and its heading."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from flowsheet.errors import Place
+from flowsheet.inputs import InputColumn, SkippedRow
+from flowsheet.io.meaning.overrides import Overrides
 from flowsheet.io.stream_table.network import folded
 
 
@@ -14,6 +16,7 @@ class Datum(NamedTuple):
     text: str
     place: Place
     sample: object  # those of one stream that share this were read together
+    column: object = None  # what tells two columns of one heading apart
 
 
 @dataclass
@@ -23,6 +26,11 @@ class Found:
     warnings: list[str] = field(default_factory=list)
     is_own_result: bool = False
     mark: str | None = None  # the decimal mark, if the file's numbers prove it
+    skipped: list[SkippedRow] = field(default_factory=list)
+    columns: list[InputColumn] = field(default_factory=list)  # those of the file that are no data
+    is_by_heading: bool = False  # each heading of the data is a column of the file, or a row
+    naming_place: int = 0  # if so, the place among them of the streams' names
+    has_row_of_units: bool = False
 
 
 class Hints(NamedTuple):
@@ -30,6 +38,8 @@ class Hints(NamedTuple):
 
     layout: str | None  # as the user stated it
     mark: str | None
+    overrides: Overrides
+    codes: Mapping[str, str]
 
 
 class StreamNames:

@@ -9,14 +9,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from flowsheet.errors import Log
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import headings_of
+from flowsheet.io.meaning.headings import headings_of
+from flowsheet.io.tables.grid import Grid
 from flowsheet.quantities import FLOW, Kind, Quantity, Role
 from flowsheet.unit_spellings import GRADE, MASS, MOLES, measure_of
 
 BY_MASS, BY_MOLE = "mass", "mole"
 _SUFFIX = re.compile(rf" by ({BY_MASS}|{BY_MOLE})$")
-_EITHER = ("%", "percent", "pct", "fraction", "ppm", "ppb")  # these go by the flow's basis
 
 
 def basis_of(unit: str | None) -> str | None:
@@ -26,7 +25,7 @@ def basis_of(unit: str | None) -> str | None:
     ['mass', 'mole', 'mass', 'mole', None, None, None]
     """
     measure = measure_of(unit)
-    if measure is None or (unit or "").casefold().strip() in _EITHER:
+    if measure is None or measure.follows_flow:
         return None
     above, _, below = measure.dimension.partition("/")
     if measure.dimension.endswith(" fraction") or measure.dimension == f"{MOLES}/{MOLES}":
@@ -47,9 +46,8 @@ def basis_of_flow(quantities: Iterable[Quantity]) -> str | None:
 
 def with_bases_apart(grid: Grid) -> Grid:
     """Move the rows that are on another basis than their column to columns of their own."""
-    headings = headings_of(grid.header, grid.units)
+    headings = headings_of(grid.header)
     header, columns = list(grid.header), [list(cells) for cells in grid.columns]
-    units = [*grid.units]
     for of_units, (base, role, _) in enumerate(headings):
         if role != "unit":
             continue
@@ -61,10 +59,9 @@ def with_bases_apart(grid: Grid) -> Grid:
         for role, place in own.items() if rows else ():
             header.append(f"{base} by {bases[rows[0]]}" + (f"_{role}" if role else ""))
             columns.append([""] * len(bases))
-            units += [""] * bool(units)
             for row in rows:
                 columns[-1][row], columns[place][row] = columns[place][row], ""
-    return replace(grid, header=header, columns=columns, units=units)
+    return replace(grid, header=header, columns=columns)
 
 
 def with_conversions(stated: list[Quantity], log: Log) -> list[Quantity]:

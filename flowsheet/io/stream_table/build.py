@@ -7,18 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Ints, mask_of
+from flowsheet.arrays import Floats, Ints, Mask, mask_of
 from flowsheet.description import Description, ReadingOptions, TypedTable
+from flowsheet.io.meaning.kinds import is_temperature
+from flowsheet.io.meaning.table import OpenTable
+from flowsheet.io.stream_table.account import with_quantities
 from flowsheet.io.stream_table.bases import with_bases_apart
-from flowsheet.io.stream_table.doubts import warn_of_doubts
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.kinds import is_temperature
+from flowsheet.io.stream_table.doubts import open_questions, warn_of_doubts
 from flowsheet.io.stream_table.minerals import mineralogy_of
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.stream_table.parsing import ParsedTable, StudyHints
 from flowsheet.io.stream_table.process_columns import stream_fluids, volumes_of
 from flowsheet.io.stream_table.readings import RowReadings, stream_bounds
+from flowsheet.io.stream_table.sieves import with_one_name_for_each_class
 from flowsheet.io.stream_table.slurry import check_sizes, check_water
+from flowsheet.io.stream_table.stream_rows import times_by_row
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.measures import whole_in
 from flowsheet.model import Carried, Flowsheet
@@ -32,6 +36,7 @@ from flowsheet.unit_spellings import measure_of
 def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> Flowsheet:
     """Check a stream table, and return its plant. All its problems are reported together."""
     options = description.options
+    grid = with_one_name_for_each_class(grid)
     if hints.process.has_chemistry:
         grid = with_bases_apart(grid)
     table = ParsedTable(grid, options, hints)
@@ -47,7 +52,10 @@ def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> 
     log.check()
 
     readings = _gathered([table.readings[name] for name in quantities.names], streams.of_row)
-    warn_of_doubts(table, readings, has_replicates=options.replicates, process=hints.process)
+    if grid.period_column:
+        readings = readings.where(_in_first_period(grid, streams.of_row)[readings.row])
+    warn_of_doubts(table, readings, has_replicates=options.replicates)
+    questions = open_questions(table)
     is_heat = fluids.is_heat if fluids else False
     typed = table.as_typed()
     kept = [
@@ -78,7 +86,18 @@ def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> 
         dialect=grid.dialect,
         fluids=fluids,
         volumes=volumes,
+        inputs=tuple(with_quantities(file, table) for file in grid.inputs),
+        open_questions=questions,
+        period_column=grid.period_column,
+        is_weighed_wet=table.is_weighed_wet,
     )
+
+
+def _in_first_period(grid: Grid, stream_of_row: Ints) -> Mask:
+    """Mark each stream's rows from its first time. The others only repeat them."""
+    first: dict[int, tuple[str, ...]] = {}
+    rows = zip(stream_of_row.tolist(), times_by_row(OpenTable(grid)), strict=True)
+    return np.array([first.setdefault(stream, when) == when for stream, when in rows])
 
 
 def _fluids(table: ParsedTable) -> StreamFluids:
@@ -121,6 +140,10 @@ def _bounds(table: ParsedTable, quantity: Quantity) -> tuple[Floats, Floats]:
     minimum, maximum = stream_bounds(
         quantity.name, readings, streams.of_row, len(streams.names), table.log
     )
+    if quantity.is_amount and quantity.kind != Kind.FLOW:  # it goes wherever its stream does
+        flows = table.readings[FLOW]
+        may_reverse = mask_of(streams.of_row[flows.minimum < 0], len(streams.names))
+        minimum = np.where(np.isnan(minimum) & may_reverse, -np.inf, minimum)
     if quantity.kind in (Kind.SOLIDS, Kind.MOISTURE):
         maximum = np.fmin(maximum, 100.0)
     if quantity.role == Role.VAPOUR_FRACTION:

@@ -6,14 +6,17 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Mask
 from flowsheet.errors import Log
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import Heading
+from flowsheet.io.meaning.codes import about_codes, codes_for_no_reading
+from flowsheet.io.meaning.headings import Heading
+from flowsheet.io.meaning.words import SIGNED, substance_in, words_of
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import parse_column
 from flowsheet.quantities import SIZES, Kind, Quantity
 from flowsheet.wording import quoted
 
 ERROR_ROLES = ("sd", "rsd", "cap", "tol", "rtol")
 _ROLES = ("value", *ERROR_ROLES, "min", "max", "design")
+_TRACE = 0.1  # of the largest reading: a negative one that is smaller may be noise about 0
 _IN_PERCENT = {"sd": "rsd", "tol": "rtol"}
 # For each rule: the value, its rms error and its largest error, as shares of the limit.
 BELOW_LIMIT_RULES = {
@@ -71,6 +74,9 @@ class QuantityCells:
             infinite=role in ("min", "max"),
             is_reading=role == "value",
         )
+        if role == "value" and (codes := np.flatnonzero(codes_for_no_reading(values)).tolist()):
+            values[codes] = np.nan
+            self._log.warn(about_codes([typed[codes[0]]]), codes, self._heading(role))
         self.numbers[role] = values
         faulty, remedy = values < 0, "an error can't be negative"
         if role not in ERROR_ROLES:
@@ -130,6 +136,32 @@ class QuantityCells:
         for row in np.flatnonzero(marked & ~np.isnan(relative)).tolist():
             self._log.problem("two relative errors in one row. Keep one.", row, self._heading(role))
         relative[marked], absolute[marked] = absolute[marked], np.nan
+
+    def settle_negatives(self) -> None:
+        """Say what a negative assay is, where no minimum is stated: a trace, or a true value.
+
+        An analyser gives small negatives for nothing, and some databases write -2 for <2. With an
+        absolute error that covers it, such a reading needs no help. A loss on ignition, or an
+        unfamiliar assay that is far below 0, is taken to have either sign.
+        """
+        numbers, name = self.numbers, self._name
+        values = numbers["value"]
+        is_negative = (values < 0) & np.isnan(numbers["min"]) & ~(-values < 3 * numbers["sd"])
+        if self._quantity.kind not in (Kind.ASSAY, Kind.CLASS_ASSAY) or not is_negative.any():
+            return
+        rows, largest = np.flatnonzero(is_negative).tolist(), np.nanmax(values)
+        is_small = -np.nanmin(values) <= _TRACE * largest
+        is_element = substance_in(self._quantity.head or name) and largest > 0
+        if SIGNED.search(words_of(name)) or not (is_element or is_small):
+            numbers["min"][np.isnan(numbers["min"])] = -np.inf
+            said = f"this is negative, so {name} may have either sign. {name}_min would bound it."
+        else:
+            values[rows], self.below[rows] = -values[rows], True
+            said = (
+                f"a negative assay is taken as a trace, as if it were <{values[rows[0]]:g}. If "
+                f"{name} can be negative, add a column {name}_min of -inf."
+            )
+        self._log.warn(said, rows, self._heading("value"))
 
     def apply_limits(self, rule: str) -> None:
         """Give each cell like <0.01 a value, and add the doubt in that to its errors."""

@@ -1,30 +1,28 @@
 """What each column of a stream table is for."""
 
-import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from flowsheet.errors import Log
 from flowsheet.graph import ENDS
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import (
+from flowsheet.io.meaning.headings import (
+    DERIVED,
     IGNORED,
     PRICES_AND_RATES,
+    UNUSED,
     WATER_COLUMNS,
     Heading,
     heading_of,
     headings_of,
+    is_set_aside,
+    mark_of,
 )
+from flowsheet.io.meaning.overrides import advice
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import has_unit, is_blank, looks_numeric
 from flowsheet.measures import is_rate
 from flowsheet.quantities import FLOW, PASSING_PREFIX, SIZE_PREFIX
 from flowsheet.wording import listing, quoted, suggestion
-
-_NEAR_ROLE = re.compile(
-    r"(?:(.+?)[_ \-.]*)??(r?sd|std|stdev|stddev|sigma|err|error|unc|uncertainty|var|variance|cv"
-    r"|tol|tolerance|min|max|minimum|maximum)[_ ]?%?",
-    re.IGNORECASE,
-)
 
 
 @dataclass
@@ -43,15 +41,16 @@ def sort_columns(grid: Grid, ignore: Iterable[str], declared: Collection[str], l
 
     The `declared` names are quantities, whatever their cells look like.
     """
-    found = Columns(headings_of(grid.header, grid.units))
+    found = Columns(headings_of(grid.header))
     usable = _usable(grid, found.headings, ignore, log)
     bases = [h.base for h in usable.values() if h.role in (None, "measured", "design")]
 
     def assign(slots: dict[str, int], slot: str, position: int) -> None:
         if slots.setdefault(slot, position) != position:
+            typed = grid.origin.place(column=grid.header[position]).column or ""
             log.problem(
                 f"it means the same as the column {grid.header[slots[slot]]!r} before it. "
-                "Rename or remove one.",
+                f"Rename one, or leave it out with {advice({typed: 'unused'})}.",
                 column=grid.header[position],
             )
 
@@ -78,7 +77,7 @@ def sort_columns(grid: Grid, ignore: Iterable[str], declared: Collection[str], l
         elif _holds_units_of_flow(name, grid.columns[position]):
             assign(companions.setdefault(FLOW, {}), "unit", position)
         elif name in (FLOW, *WATER_COLUMNS, *companions, *declared) or _is_assay(
-            grid, position, name, bases, log
+            grid, position, name, log
         ):
             assign(found.quantities.setdefault(name, {}), "value", position)
         else:
@@ -86,7 +85,11 @@ def sort_columns(grid: Grid, ignore: Iterable[str], declared: Collection[str], l
     for owner, slots in companions.items():
         found.quantities.setdefault(owner, {}).update(slots)
 
-    found.unused += [p for p, name in enumerate(grid.header) if _is_truth(name)]
+    found.unused += [
+        position
+        for position, text in enumerate(grid.header)
+        if _is_truth(text) or mark_of(text) in (UNUSED, DERIVED)
+    ]
     found.ignored = [
         position
         for position, heading in enumerate(found.headings)
@@ -129,13 +132,15 @@ def _usable(
         else:
             skipped.add(owner)
             log.remark("ignored, as asked.", column=name)
-    skipped |= {heading.name for heading in headings if heading.unit == IGNORED}
+    in_use = {own.name for own in headings if own.unit != IGNORED}
+    skipped |= {own.name for own in headings if own.unit == IGNORED and own.name not in in_use}
     usable = {}
     for position, (heading, cells) in enumerate(zip(headings, grid.columns, strict=True)):
         if not heading.base and _holds_numbers(cells) and not _counts_rows(cells):
             row = next(row for row, cell in enumerate(cells) if looks_numeric(cell))
             log.problem(f"column {position + 1} holds numbers but has no name. Name it.", row)
         is_skipped = heading.name in skipped or _owner(heading.base, known) in skipped
+        is_skipped |= is_set_aside(grid.header[position])
         if heading.base and not (is_skipped or _is_truth(heading.base)):
             usable[position] = heading
     return usable
@@ -150,7 +155,7 @@ def _holds_numbers(cells: Sequence[str]) -> bool:
     return any(map(looks_numeric, cells))
 
 
-def _is_assay(grid: Grid, position: int, name: str, bases: Sequence[str], log: Log) -> bool:
+def _is_assay(grid: Grid, position: int, name: str, log: Log) -> bool:
     """Tell a column of readings with no stated error from a column of remarks."""
     if name.startswith((SIZE_PREFIX, PASSING_PREFIX)):
         return True
@@ -166,12 +171,4 @@ def _is_assay(grid: Grid, position: int, name: str, bases: Sequence[str], log: L
             name,
         )
         return False
-    near = _NEAR_ROLE.fullmatch(name)
-    if near and (owner := _owner(near[1] or FLOW, [FLOW, *bases])):
-        log.problem(
-            f"this looks like an error or a bound of {owner!r}, not an assay. Rename it "
-            f"{owner}_sd (absolute), {owner}_rsd (percent), {owner}_min or {owner}_max, "
-            f"or skip it with `ignore={name!r}`.",
-            column=grid.header[position],
-        )
     return True

@@ -6,24 +6,31 @@ import re
 import numpy as np
 
 from flowsheet.basis import NO_FLOW
-from flowsheet.io.stream_table.bases import basis_of
+from flowsheet.errors import InputProblem, Log
+from flowsheet.io.meaning.headings import is_remark
+from flowsheet.io.meaning.words import substance_in
+from flowsheet.io.stream_table.carriers import ABOUT_DILUTE, is_dilute, mismatch
+from flowsheet.io.stream_table.cells import ERROR_ROLES
 from flowsheet.io.stream_table.parsing import ParsedTable
-from flowsheet.io.stream_table.process_columns import ProcessHints
 from flowsheet.quantities import FLOW, WATER, Kind, Quantity
 from flowsheet.readings import Readings
 from flowsheet.unit_spellings import VOLUME, measure_of
 from flowsheet.wording import listing
 
 
-def warn_of_doubts(
-    table: ParsedTable, readings: Readings, *, has_replicates: bool, process: ProcessHints
-) -> None:
+def warn_of_doubts(table: ParsedTable, readings: Readings, *, has_replicates: bool) -> None:
     quantities, log = table.quantities, table.log
     amounts = [table.readings[own.name].table for own in quantities if own.is_amount]
     if len(quantities) > 1 and not (any(amounts) or WATER in quantities):
-        doubtful = [repr(own.name) for own in quantities if _could_be_the_flow(own)]
-        advice = f" If the flows are in {listing(doubtful)}, rename that column 'flow'."
-        log.warn(NO_FLOW + (advice if doubtful else ""))
+        doubtful = [own for own in quantities if _could_be_the_flow(own)]
+        log.warn(NO_FLOW + _about_likely_flow(table, doubtful))
+    elif quantities.of_kind(Kind.ASSAY) and not (amounts[0] or WATER in quantities):
+        doubtful = [q for q in quantities.of_kind(Kind.COMPONENT_FLOW) if not substance_in(q.name)]
+        if doubtful:
+            log.warn(
+                "the assays need the flow, and no column is called so."
+                + _about_likely_flow(table, doubtful)
+            )
     for quantity in quantities.of_kind(Kind.TEMPERATURE):
         log.warn(
             "this is balanced as flow × temperature, which assumes equal heat capacities, and no "
@@ -32,14 +39,17 @@ def warn_of_doubts(
             "[quantities].",
             column=quantity.name,
         )
-    of_flow = basis_of(quantities[0].unit_of_measure)
-    for quantity in quantities.of_kind(Kind.ASSAY) if of_flow and not process.has_chemistry else ():
-        if (basis := basis_of(quantity.unit_of_measure)) not in (None, of_flow):
+    for quantity in table.properties:
+        if table.columns.quantities[quantity.name].keys() & {
+            *ERROR_ROLES
+        } and not table.is_declared(quantity.name):
             log.warn(
-                f"this is by {basis} and the flow by {of_flow}, so their product is conserved only "
-                "if all streams have one molar mass. To convert, write complete = true in a study.",
+                "this has errors, but is a property by its heading, so it is carried along and not "
+                f'balanced. To balance it as flow × {quantity.name}, write "{quantity.name}" = '
+                f'"assay" under [quantities] in a study, or use {table.advice(quantity, "assay")}.',
                 column=quantity.name,
             )
+    _warn_of_units(table)
     if WATER in quantities:
         _warn_of_water(table)
     if not has_replicates and (copies := _copies(readings)):
@@ -48,6 +58,48 @@ def warn_of_doubts(
             "instrument. Delete it if it is a copy.",
             copies,
         )
+
+
+def open_questions(table: ParsedTable) -> tuple[InputProblem, ...]:
+    """Return what must be settled before the table is balanced. It opens all the same."""
+    every, log = [*table.quantities, *table.properties], Log(table.log.origin)
+    for share in (own for own in table.quantities if not table.is_declared(own.name)):
+        if not (reason := mismatch(share, every)):
+            continue
+        if is_dilute(
+            share, float(np.fmax.reduce(table.readings[share.name].value, initial=0)), every
+        ):
+            table.log.warn(ABOUT_DILUTE, column=share.name)
+        else:
+            log.problem(
+                f"{reason} To multiply it by the flow all the same, use "
+                f"{table.advice(share, 'assay')}. To leave it out, use "
+                f"{table.advice(share, 'property')}.",
+                column=share.name,
+            )
+    table.log.warnings += map(str, log.problems)
+    return tuple(log.problems)
+
+
+def _about_likely_flow(table: ParsedTable, doubtful: list[Quantity]) -> str:
+    if not doubtful:
+        return ""
+    names = listing([repr(own.name) for own in doubtful])
+    way = table.advice(doubtful[0], FLOW)
+    return f" If the flows are in {names}, rename that column 'flow', as with {way}."
+
+
+def _warn_of_units(table: ParsedTable) -> None:
+    """A unit that isn't known does no harm until it must be converted, but may hide a property."""
+    for own in table.quantities.of_kind(Kind.ASSAY):
+        unit, roles = own.unit_of_measure, table.columns.quantities.get(own.name, {})
+        is_vouched_for = substance_in(own.name) or table.is_declared(own.name) or len(roles) > 1
+        if unit and not (measure_of(unit) or is_remark(unit) or is_vouched_for):
+            table.log.warn(
+                f"neither this name nor the unit {unit!r} is known. It is balanced as an assay. If "
+                f"it is no share of the flow, use {table.advice(own, 'property')}.",
+                column=own.name,
+            )
 
 
 def _could_be_the_flow(quantity: Quantity) -> bool:

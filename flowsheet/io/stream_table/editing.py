@@ -6,13 +6,14 @@ from dataclasses import replace
 from flowsheet.description import TypedTable
 from flowsheet.errors import InputError, Place
 from flowsheet.io.frames_and_graphs import cell_text
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import heading_of, headings_of
+from flowsheet.io.meaning.headings import heading_of, headings_of, is_set_aside
+from flowsheet.io.meaning.water import is_on_dry_mass
 from flowsheet.io.stream_table.readings import NO, YES
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.io.tables.rows import tidy
 from flowsheet.measures import ConversionError, conversion, converted, is_rate, is_same
-from flowsheet.quantities import FLOW
+from flowsheet.quantities import FLOW, MOISTURE
 
 
 class EditedTable:
@@ -62,8 +63,8 @@ class EditedTable:
         """Letter case counts only to tell Co from CO, as when a table is read."""
         names = [heading.name for heading in self._headings]
         names = ["flow_measured" if own == "measured" else own for own in names]
-        if name in names:
-            return names.index(name)
+        if places := [place for place, own in enumerate(names) if own == name]:
+            return min(places, key=lambda place: is_set_aside(self._header[place]))
         base, role, _ = heading_of(name)
         owners = [own for own in names if own.casefold() == base.casefold()]
         alike = [place for place, own in enumerate(names) if own.casefold() == name.casefold()]
@@ -171,7 +172,7 @@ class EditedTable:
             own = self._cells(f"{quantity}_unit")[row] or self._result_unit(quantity)
             if not is_blank(cells[row]):
                 found.append(
-                    restated(cells[row], None, own, unit)[0] if own and unit else cells[row]
+                    self._restated(cells[row], None, own, unit)[0] if own and unit else cells[row]
                 )
         return found
 
@@ -195,17 +196,30 @@ class EditedTable:
             self._put(f"{quantity}_{role}", row, "")
         for role, text in cells.items():
             if unit and wanted and role in ("sd", "tol", "cap") and not is_same(unit, wanted):
-                text = cell_text(restated(None, float(text), unit, wanted)[1])
+                text = cell_text(self._restated(None, float(text), unit, wanted)[1])
             elif unit and wanted and role not in ("rsd", "rtol"):
-                text = restated(text, None, unit, wanted)[0]
+                text = self._restated(text, None, unit, wanted)[0]
             name = quantity if role == "value" else f"{quantity}_{role}"
             self._put(name, row, text)
             for key in (name, self._header[self._place(name) or 0]) if role in places else ():
                 self._elsewhere[self._labels[row], key] = places[role]
 
+    def _restated(
+        self, value: float | str | None, sd: float | None, given: str, wanted: str
+    ) -> tuple[str, float | None]:
+        flow_unit = self._result_unit(FLOW) if "oz" in (given + wanted).casefold() else None
+        return restated(value, sd, given, wanted, flow_unit=flow_unit)
+
     def _settle_unit(self, quantity: str, row: int, given: str | None) -> str | None:
         """Return the unit of a row's cells. A quantity with none takes the one that is given."""
         wanted = self._cells(f"{quantity}_unit")[row] or self._result_unit(quantity)
+        if (
+            quantity == MOISTURE
+            and wanted
+            and given
+            and is_on_dry_mass(wanted) != is_on_dry_mass(given)
+        ):
+            raise InputError(f"this is in {given}, and the plant's in {wanted}. Use one basis.")
         if wanted is None and given:
             if (place := self._place(quantity)) is None:
                 self._put(quantity, row, "-")
@@ -233,7 +247,7 @@ class EditedTable:
         is_stock = bool(of_row) and is_rate(of_results) and not is_rate(of_row)
         given = unit or (of_row if is_stock else of_results)
         if given and (wanted := self._settle_unit(quantity, row, given)):
-            value, sd = restated(value, sd, given, wanted)
+            value, sd = self._restated(value, sd, given, wanted)
         self._put(quantity, row, value)
         if sd is not None or rsd is not None:
             self._put(f"{quantity}_sd", row, sd)
@@ -251,7 +265,12 @@ class EditedTable:
 
 
 def restated(
-    value: float | str | None, sd: float | None, given: str, wanted: str
+    value: float | str | None,
+    sd: float | None,
+    given: str,
+    wanted: str,
+    *,
+    flow_unit: str | None = None,
 ) -> tuple[str, float | None]:
     """Return a cell and its standard deviation in another unit.
 
@@ -264,9 +283,9 @@ def restated(
         if is_same(given, wanted):
             return text, sd
         if sd is not None:
-            sd = float(f"{sd * conversion(given, wanted).factor:.15g}")
+            sd = float(f"{sd * conversion(given, wanted, flow_unit=flow_unit).factor:.15g}")
         if not is_blank(number):
-            text = f"{sign}{converted(float(number), given, wanted):.15g}"
+            text = f"{sign}{converted(float(number), given, wanted, flow_unit=flow_unit):.15g}"
     except ValueError as error:
         reason = error if isinstance(error, ConversionError) else f"{text!r} is not a number."
         raise InputError(reason) from None

@@ -7,17 +7,19 @@ from pathlib import Path
 from flowsheet.description import Dialect, ReadingOptions
 from flowsheet.errors import InputError, Log, Origin, Place
 from flowsheet.graph import ENDS
-from flowsheet.io.stream_table.grid import (
+from flowsheet.io.meaning.header_rows import header_of
+from flowsheet.io.meaning.headings import headings_of, is_unit
+from flowsheet.io.meaning.overrides import Overrides, advice
+from flowsheet.io.meaning.unknown_headings import likely_meanings
+from flowsheet.io.meaning.words import LIMIT, METHOD, words_of
+from flowsheet.io.stream_table.turned import is_incidence_row, matrix_grid, turned_grid
+from flowsheet.io.tables.grid import (
     MOST_BYTES,
     MOST_CELLS,
     MOST_ROWS,
-    SUMMARY,
     Grid,
     square,
 )
-from flowsheet.io.stream_table.headings import headings_of, is_unit
-from flowsheet.io.stream_table.turned import is_incidence_row, matrix_grid, turned_grid
-from flowsheet.io.stream_table.two_rows import joined, needs_row_above
 from flowsheet.io.tables.numbers import decimal_mark, looks_numeric
 from flowsheet.io.tables.rows import Row, Source, open_source
 from flowsheet.wording import listing, quoted
@@ -25,22 +27,24 @@ from flowsheet.wording import listing, quoted
 
 def read_grid(path: Path, options: ReadingOptions) -> Grid:
     """Find the layout, by where "from" and "to" stand. Rows are numbered as in a spreadsheet."""
-    source = open_source(path, options.encoding, options.decimal, options.sheet, _score, MOST_BYTES)
+    overrides = Overrides(options.columns)
+
+    def score(cells: Row) -> int:
+        return len(_ends_in(overrides.reading(cells))) or int(is_incidence_row(cells))
+
+    source = open_source(path, options.encoding, options.decimal, options.sheet, score, MOST_BYTES)
     if (length := source.length()) > MOST_ROWS or length * len(source.header) > MOST_CELLS:
         raise InputError(
             f"a stream table may have {MOST_ROWS:,} rows and {MOST_CELLS:,} cells. Split the "
             "plant, or delete what isn't part of the table.",
             source.name,
         )
-    grid = _by_rows(source) if {"from", "to"} <= _ends_in(source.header) else None
-    grid = grid or turned_grid(source) or matrix_grid(source)
+    header = overrides.reading(source.header)
+    grid = _by_rows(source, header) if {"from", "to"} <= _ends_in(header) else None
+    grid = grid or turned_grid(source, overrides) or matrix_grid(source)
     if grid is None:
-        absent = [repr(name) for name in ENDS if name not in _ends_in(source.header)]
         raise InputError(
-            f"found no column {listing(absent)}. This row holds "
-            f"{listing([quoted(cell) for cell in source.header])}. A stream table needs a header "
-            "row with the columns stream, from and to. For readings alone, use `data=FILE`.",
-            Place.of(source.name).at(source.top + 1),
+            _about_missing_ends(source, header), Place.of(source.name).at(source.top + 1)
         )
     mark = source.decimal
     if source.separator != ",":
@@ -61,67 +65,62 @@ def _ends_in(cells: Row) -> set[str]:
     return set(ENDS) & {heading.name for heading in headings_of([word[:200] for word in words])}
 
 
-def _score(cells: Row) -> int:
-    return len(_ends_in(cells)) or int(is_incidence_row(cells))
-
-
-def _by_rows(source: Source) -> Grid:
-    body, header = list(itertools.islice(source.body(), MOST_ROWS + 1)), source.header
-    rows, log = [row for _, row in body], Log(Origin(source.name, [number for number, _ in body]))
-    ends = [place for place, own in enumerate(headings_of(header)) if own.name in ENDS]
-    above = next(itertools.islice(source.rows(), source.top - 1, None)) if source.top else ()
-    above = [cell.strip() if place not in ends else "" for place, cell in enumerate(above)]
-    if needs_row_above([c if p not in ends else "" for p, c in enumerate(header)], above):
-        header = joined(above, header, ends)
-        log.warn("the headings were taken from two rows.")
-    units: Row = ()
-    while rows and len(body) > len(log.origin.rows) - 2 and _is_heading(rows[0], header, ends):
-        second = [cell.strip() if cell.strip() not in header else "" for cell in rows[0]]
-        if _holds_only_units(second, header):
-            units = second
-        else:
-            header = joined(header, ["" if p in ends else c for p, c in enumerate(second)], ends)
-            log.warn("the headings were taken from two rows.")
-        body, rows = body[1:], rows[1:]
-    log.origin = Origin(source.name, [number for number, _ in body])
-    square(rows, header, log)
-    while rows and _is_footer(rows[-1], ends):
-        log.warnings.append(f"{source.name}, row {body.pop()[0]}: skipped, as it is no stream.")
-        rows.pop()
-    columns = [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
-    return Grid(
-        header=header,
-        columns=columns or [[] for _ in header],
-        origin=Origin(source.name, [number for number, _ in body]),
-        warnings=log.warnings,
-        units=(*units, *[""] * len(header))[: len(header)] if units else (),
-        problems=log.problems,
+def _about_missing_ends(source: Source, header: list[str]) -> str:
+    absent = [repr(name) for name in ENDS if name not in _ends_in(header)]
+    rows = [row for _, row in itertools.islice(source.body(), 200)]
+    remedy = "A stream table needs a header row with the columns stream, from and to."
+    if likely := likely_meanings(source.header, header, rows):
+        remedy = f"By their cells, this may say what they mean: {advice(likely)}. Check it."
+    else:
+        remedy += f" If it has them under other headings, name them: {advice({'HEADING': 'from'})}."
+    return (
+        f"found no column {listing(absent)}. This row holds "
+        f"{listing([quoted(cell) for cell in source.header], 20)}. {remedy} "
+        "For readings alone, use `data=FILE`."
     )
 
 
-def _is_heading(row: Row, header: list[str], ends: list[int]) -> bool:
-    """Tell whether a row names no stream and no unit, and so goes on with the header."""
-    cells = ["".join(row[place : place + 1]).strip() for place in ends]
-    is_open = [cell.strip(" -–") in ("", header[p]) for cell, p in zip(cells, ends, strict=True)]
-    names = [headings_of(header)[place].name for place in ends]
-    is_open = [
-        own or (n == "stream" and is_unit(c))
-        for own, n, c in zip(is_open, names, cells, strict=True)
+def _by_rows(source: Source, header: list[str]) -> Grid:
+    body = list(itertools.islice(source.body(), MOST_ROWS + 1))
+    ends = {place: own.name for place, own in enumerate(headings_of(header)) if own.name in ENDS}
+    count = next((k for k, (_, row) in enumerate(body) if not _is_heading(row, source, ends)), 0)
+    above = list(enumerate(itertools.islice(source.rows(), source.top + 1), 1))
+    width = max(len(row) for _, row in (above[-1], *body[:count]))
+    lines = [
+        (number, [*map(str.strip, row), *[""] * width][:width])
+        for number, row in (*above[:-1], (source.top + 1, source.header), *body[:count])
+        if "".join(row).strip()
     ]
+    found, body = header_of(lines, ends, anchor=source.top + 1), body[count:]
+    rows, log = [row for _, row in body], Log(Origin(source.name, [number for number, _ in body]))
+    if found.is_joined:
+        log.warn("the headings were taken from two rows.")
+    square(rows, found.headings, log)
+    columns = [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
+    return Grid(
+        header=found.headings,
+        columns=columns or [[] for _ in found.headings],
+        origin=log.origin,
+        warnings=log.warnings,
+        problems=log.problems,
+        has_row_of_units=found.has_row_of_units,
+        skipped=found.skipped,
+    )
+
+
+def _is_heading(row: Row, source: Source, ends: dict[int, str]) -> bool:
+    """Tell whether a row names no stream and no unit, and so goes on with the header."""
+    header, is_labelled = source.header, False
+    for place, name in ends.items():
+        cell = "".join(row[place : place + 1]).strip()
+        is_label = name == "stream" and any(own.search(words_of(cell)) for own in (METHOD, LIMIT))
+        is_labelled |= is_label
+        if not (
+            cell.strip(" -–") in ("", header[place])
+            or is_label
+            or (name == "stream" and is_unit(cell))
+        ):
+            return False
     # Under a group that spans several columns, the headings may be sieves or replicates' numbers.
     has_groups = any(cell.strip() and not "".join(header[p : p + 1]) for p, cell in enumerate(row))
-    return all(is_open) and (has_groups or not any(looks_numeric(cell.strip()) for cell in row))
-
-
-def _holds_only_units(second: Row, header: list[str]) -> bool:
-    """Tell a row of units from a second row of headings, under which names repeat or span."""
-    is_grouped = any(cell and not "".join(header[p : p + 1]) for p, cell in enumerate(second))
-    named = [cell for cell in header if cell]
-    return not is_grouped and len(set(named)) == len(named)
-
-
-def _is_footer(row: Row, ends: list[int]) -> bool:
-    """Recognise a row of totals, or the fence that closes a table pasted from Markdown."""
-    texts = [cell.strip() for cell in row if cell.strip()] or [""]
-    is_summary = bool(SUMMARY.fullmatch(texts[0])) or texts == ["```"]
-    return is_summary and not any(row[p].strip() not in ("", texts[0]) for p in ends)
+    return is_labelled or has_groups or not any(looks_numeric(cell.strip()) for cell in row)

@@ -12,12 +12,14 @@ from flowsheet.description import ReadingOptions, TypedTable
 from flowsheet.error_model import ErrorModel
 from flowsheet.errors import InputError, Log
 from flowsheet.graph import ENDS
+from flowsheet.io.meaning.columns import Setting
+from flowsheet.io.meaning.headings import KINDS, PRICES_AND_RATES, headings_of, mark_of
+from flowsheet.io.meaning.kinds import kind_of, reserved_kind, unit_in_name
+from flowsheet.io.meaning.overrides import advice
 from flowsheet.io.stream_table.bases import with_conversions
+from flowsheet.io.stream_table.carriers import on_other_basis
 from flowsheet.io.stream_table.cells import ERROR_ROLES, QuantityCells
 from flowsheet.io.stream_table.columns import sort_columns
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import PRICES_AND_RATES, heading_of, headings_of
-from flowsheet.io.stream_table.kinds import kind_of, reserved_kind, unit_in_name
 from flowsheet.io.stream_table.minerals import with_minerals
 from flowsheet.io.stream_table.process_columns import (
     ProcessHints,
@@ -31,9 +33,10 @@ from flowsheet.io.stream_table.quantities import completed
 from flowsheet.io.stream_table.readings import RowReadings, read_quantity
 from flowsheet.io.stream_table.row_units import RowUnits
 from flowsheet.io.stream_table.streams import connect
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import decimal_mark, parse_column, with_decimal_points
 from flowsheet.measures import amount_unit, is_rate, whole_in
-from flowsheet.quantities import FLOW, Kind, Quantities, Quantity, Role
+from flowsheet.quantities import FLOW, WET, Kind, Quantities, Quantity, Role
 
 MOST_VARIABLES = 30_000_000
 
@@ -50,16 +53,32 @@ class StudyHints:
     mentions: Callable[[str], bool] = frozenset[str]().__contains__  # a quantity, by name
     process: ProcessHints = field(default_factory=ProcessHints)
 
+    @property
+    def setting(self) -> Setting:
+        return Setting(
+            is_declared=self._declares,
+            with_errors=self.errors.rules.keys(),
+            has_reactions=self.process.has_chemistry,
+        )
+
+    def _declares(self, name: str) -> bool:
+        """Tell whether the study counts on a column as a quantity, whatever its numbers are."""
+        minerals = (own.name.casefold() for own in self.minerals)
+        return name in self.kinds or name.casefold() in minerals or self.mentions(name)
+
 
 class ParsedTable:
     """`readings` holds the numbers of the `quantities`, and of the `properties`, by name."""
 
     def __init__(self, grid: Grid, options: ReadingOptions, hints: StudyHints) -> None:
+        marks = zip(headings_of(grid.header), map(mark_of, grid.header), strict=True)
+        kinds = {own.name: Kind(mark) for own, mark in marks if mark in KINDS}
+        hints = replace(hints, kinds={**hints.kinds, **kinds})
         self.grid, self._options, self._hints = grid, options, hints
         self.log = log = Log(grid.origin)
         log.problems += grid.problems
         declared = {*hints.kinds, *hints.errors.rules, *(own.name for own in hints.minerals)}
-        declared |= declared_columns(headings_of(grid.header, grid.units), hints.process)
+        declared |= declared_columns(headings_of(grid.header), hints.process)
         self.columns = columns = sort_columns(grid, options.ignore, declared, log)
         names, sources, targets = (grid.columns[columns.plain[name]] for name in ENDS)
         self.streams = connect(names, sources, targets, options.outside, log)
@@ -75,6 +94,8 @@ class ParsedTable:
         self.units = {name: self._units_of(name) for name in columns.quantities}
         stated = [self._quantity(name) for name in columns.quantities]
         stated = with_minerals(stated, hints.minerals, log)
+        self._left_out = set() if hints.process.has_chemistry else self._on_other_basis(stated)
+        stated = [replace(q, kind=Kind.PROPERTY) if q.name in self._left_out else q for q in stated]
         if hints.process.has_chemistry:
             stated = with_conversions(stated, log)
         stated = with_roles(
@@ -100,11 +121,39 @@ class ParsedTable:
         self.properties = [self._read(q, as_given) for q in carried if self._holds_numbers(q)]
         self._prices = {name: self._price(name, place) for name, place in self._offers.items()}
 
+    def _on_other_basis(self, stated: list[Quantity]) -> set[str]:
+        found = set()
+        for share in (own for own in stated if own.name not in self._hints.kinds):
+            if reason := on_other_basis(share, stated[0]):
+                anyway = f"If all streams have one molar mass, use {self.advice(share, 'assay')}."
+                self.log.warn(f"{reason} {anyway}", column=share.name)
+                found.add(share.name)
+        return found
+
+    def is_declared(self, name: str) -> bool:
+        return name in self._hints.kinds or name in self._left_out
+
+    def advice(self, quantity: Quantity, meaning: str) -> str:
+        """Return the setting that gives a quantity's column another meaning."""
+        place = self.columns.quantities.get(quantity.name, {}).get("value")
+        heading = quantity.name if place is None else self.grid.header[place]
+        return advice({self.grid.origin.headings.get(heading, heading): meaning})
+
     def _numeric(self) -> list[int]:
         """Return the positions of the columns of numbers."""
         roles = (own.items() for own in self.columns.quantities.values())
         places = [place for own in roles for role, place in own if role not in ("unit", "measured")]
         return [*places, *self._offers.values()]
+
+    @property
+    def is_weighed_wet(self) -> bool:
+        """Whether the column that the user calls the flow has wet tonnes, beside water."""
+        place = self.columns.quantities[FLOW].get("value")
+        return (
+            WET in self.columns.quantities
+            and place is not None
+            and not any(self.grid.columns[place])
+        )
 
     def _has_volume_meters(self) -> bool:
         """A simulator's volume has a mass beside it, and no error. A meter's differs."""
@@ -138,7 +187,7 @@ class ParsedTable:
         )
         if kind in (Kind.SOLIDS, Kind.MOISTURE) and whole_in(unit) not in (100, np.inf):
             unit = "%"
-        quantity = Quantity(name, kind, unit)
+        quantity = Quantity(name, kind, unit, flow_unit=self.units[FLOW].unit)
         if not (quantity.is_amount and (units.of_stocks or self._hints.has_period_length)):
             return quantity
         if unit and is_rate(unit):
@@ -166,12 +215,16 @@ class ParsedTable:
             quantity = replace(quantity, unit_of_measure="%")
         elif units.unit or units.by_row:
             self._error_factors[name] = units.convert(cells.numbers, quantity, self.log)
+        cells.settle_negatives()
         roles = self.columns.quantities.get(name, {})
         streams = self.grid.columns[self.columns.plain["stream"]]
         if quantity.role == Role.VAPOUR_FRACTION:  # 0 and 1 are statements, and no readings
             numbers, whole = cells.numbers, 100 if quantity.unit_of_measure == "%" else 1
             is_bare = np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"])
             numbers["sd"][is_bare & np.isin(numbers["value"], (0, whole))] = 0.0
+        model = self._hints.errors.by_row(quantity, streams)
+        if quantity.kind == Kind.WET and self.is_weighed_wet:
+            model = model or self._hints.errors.by_row(Quantity(FLOW, Kind.FLOW), streams)
         self.readings[name] = read_quantity(
             name,
             roles=roles,
@@ -179,7 +232,7 @@ class ParsedTable:
             grid=self.grid,
             stream=self.streams.of_row,
             options=options,
-            model=self._hints.errors.by_row(quantity, streams),
+            model=model,
             log=self.log,
         )
         return quantity
@@ -218,13 +271,8 @@ class ParsedTable:
     def as_typed(self) -> TypedTable:
         """Return the cells as text that reads the same with no word on its dialect."""
         grid, numeric = self.grid, set(self._numeric())
-        header = list(grid.header)
-        for place, unit in enumerate(grid.units):
-            unit = unit.strip("()[] ")
-            if unit.strip("-–") and place in numeric and not heading_of(header[place]).unit:
-                header[place] += f" ({unit})"
         columns = (
             with_decimal_points(cells, self._mark) if place in numeric else cells
             for place, cells in enumerate(grid.columns)
         )
-        return TypedTable(header, columns, grid.origin)
+        return TypedTable(grid.header, columns, grid.origin)

@@ -8,11 +8,11 @@ import numpy as np
 
 from flowsheet.arrays import Mask
 from flowsheet.errors import Log
+from flowsheet.io.meaning.headings import Heading
 from flowsheet.io.stream_table.columns import Columns
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import Heading
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.stream_table.streams import Streams
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.measures import is_rate, time_unit
 from flowsheet.process.heat import HEAT, WATERS, StreamFluids

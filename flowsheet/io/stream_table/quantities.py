@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from flowsheet.errors import Log
+from flowsheet.io.meaning.headings import is_remark
+from flowsheet.io.meaning.kinds import no_material
 from flowsheet.io.stream_table.sieves import openings_of
 from flowsheet.measures import (
     Conversion,
@@ -78,9 +80,9 @@ def _scale(
     log: Log,
     convert: Callable[[str, str], Conversion] = conversion,
 ) -> float:
-    """Return the factor to a related quantity's unit. A mere label is taken to be the same."""
+    """Return the factor to a related quantity's unit. One that states none has the other's."""
     given = quantity.unit_of_measure
-    if not (given and wanted and measure_of(given) and measure_of(wanted)):
+    if not (given and wanted) or is_remark(given) or is_remark(wanted):
         return 1.0
     try:
         return convert(given, wanted).factor
@@ -117,11 +119,12 @@ def _add_assays_by_size(found: dict[str, Quantity]) -> None:
     stated: dict[str, Quantity] = {}
     for name, quantity in found.items():
         head, _, size = name.rpartition("@")
-        if head and size in classes:
+        if head and size in classes and not no_material(head, quantity.unit_of_measure):
             stated.setdefault(head, quantity)
     for head, first in stated.items():
         unit = (found[head].unit_of_measure if head in found else None) or first.unit_of_measure
-        found[head] = Quantity(head, Kind.ASSAY, unit)
+        is_mineral = head in found and found[head].kind == Kind.MINERAL
+        found[head] = Quantity(head, Kind.MINERAL if is_mineral else Kind.ASSAY, unit)
         for size in classes:
             own = _unit_of(found, f"{head}@{size}") or unit
             assay = Quantity(f"{head}@{size}", Kind.CLASS_ASSAY, own, size_class=size, head=head)

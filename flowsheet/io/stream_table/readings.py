@@ -10,7 +10,7 @@ from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.description import ReadingOptions
 from flowsheet.errors import Log
 from flowsheet.io.stream_table.cells import QuantityCells, replicate_errors
-from flowsheet.io.stream_table.grid import Grid
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.quantities import FLOW
 from flowsheet.wording import quoted

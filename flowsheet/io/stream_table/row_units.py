@@ -7,8 +7,8 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Mask
 from flowsheet.errors import Log
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import Heading
+from flowsheet.io.meaning.headings import Heading
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.measures import ConversionError, converted, is_mesh, is_rate, is_same
 from flowsheet.quantities import Quantity
@@ -91,7 +91,7 @@ class RowUnits:
         return own if measure_of(own) or "/" in own else None
 
     def _ask_for_blanks(self, numbers: dict[str, Floats], log: Log) -> None:
-        kinds = {measure_of(unit) or unit for unit in self._stated}
+        kinds = {(measure_of(unit) or (unit,))[:5] for unit in self._stated}
         if self._heading or len(kinds) < 2:
             return
         is_filled = ~np.isnan([numbers[role] for role in (*_LEVELS, *_SPREADS)]).all(axis=0)

@@ -1,15 +1,20 @@
 """The sizes that the names of size classes and sieves stand for."""
 
 import re
+from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 from flowsheet.errors import Log
+from flowsheet.io.meaning.headings import headings_of
+from flowsheet.io.tables.grid import Grid
 from flowsheet.measures import SIEVE_SERIES, ConversionError, converted, is_mesh, sieve_opening
+from flowsheet.quantities import PAN, PASSING_PREFIX, SIZE_PREFIX
 from flowsheet.unit_spellings import LENGTH, measure_of
 
 _NUMBER = re.compile(r"(\d+(?:[.,]\d+)?)\s*(mm|[uµμ]m)?", re.IGNORECASE)
 _MESH = re.compile(r"#|mesh|tyler", re.IGNORECASE)
-_PANS = ("pan", "fines", "undersize", "slimes")
+_PANS = ("pan", "fines", "undersize", "slimes", "fondo", "fundo", "fond")
 
 
 class Openings(NamedTuple):
@@ -73,3 +78,35 @@ def _openings(name: str, unit: str) -> Openings:
         is_undersize = name.lstrip()[:1] in "-<−"
         return Openings(0.0, sizes[0]) if is_undersize else Openings(sizes[0], None)
     return Openings(0.0 if name.casefold() in _PANS else None, None)
+
+
+def class_size(name: str) -> float | None:
+    """Return the sieve of a class that is named by a plain size."""
+    return None if _MESH.search(name) else _openings(name, "um").lower
+
+
+def class_spelling(name: str, known: Collection[str]) -> str:
+    """Respell an assay by size as its class is spelt among the `known` names.
+
+    >>> class_spelling("Cu@+75", ["size:75", "size:pan"]), class_spelling("Cu@-75", ["size:pan"])
+    ('Cu@75', 'Cu@pan')
+    """
+    head, _, size = name.rpartition("@")
+    classes = [
+        own.partition(":")[2] for own in known if own.startswith((SIZE_PREFIX, PASSING_PREFIX))
+    ]
+    if not head or size in classes or _MESH.search(size + "".join(classes)):
+        return name
+    classes += [PAN] * any(own.startswith(PASSING_PREFIX) for own in known)
+    lower = _openings(size, "um").lower
+    alike = {own for own in classes if lower is not None and _openings(own, "um").lower == lower}
+    return f"{head}@{alike.pop()}" if len(alike) == 1 else name
+
+
+def with_one_name_for_each_class(grid: Grid) -> Grid:
+    headings, header = headings_of(grid.header), list(grid.header)
+    names = [own.base for own in headings]
+    for place, (base, role, unit) in enumerate(headings):
+        if "@" in base and (name := class_spelling(base, names)) != base:
+            header[place] = name + (f"_{role}" if role else "") + (f" ({unit})" if unit else "")
+    return replace(grid, header=header)

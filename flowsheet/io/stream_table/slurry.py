@@ -3,11 +3,12 @@
 import numpy as np
 
 from flowsheet.errors import Log
+from flowsheet.io.meaning.overrides import advice
+from flowsheet.io.meaning.water import share_of_water
+from flowsheet.io.meaning.words import words_of
 from flowsheet.io.stream_table.readings import RowReadings
-from flowsheet.quantities import MOISTURE, SOLIDS, WATER, Kind, Quantities
+from flowsheet.quantities import SOLIDS, WATER, Kind, Quantities
 from flowsheet.wording import listing
-
-_MEANT = {"water": WATER, "moisture": MOISTURE, "solids": SOLIDS}
 
 
 def check_sizes(quantities: Quantities, readings: dict[str, RowReadings], log: Log) -> float:
@@ -57,10 +58,11 @@ def check_sizes(quantities: Quantities, readings: dict[str, RowReadings], log: L
 
 def check_water(quantities: Quantities, readings: dict[str, RowReadings], log: Log) -> None:
     for name in (assay.name for assay in quantities.of_kind(Kind.ASSAY)):
-        if meant := _MEANT.get(name.casefold()):
+        if meant := WATER if words_of(name) in ("water", "agua", "eau") else share_of_water(name):
+            typed = log.origin.place(column=quantities[name].label).column or name
             log.warn(
                 f"this is balanced as an assay, flow × {name}. If the flow is of dry solids, name "
-                f"it {meant}.",
+                f"it {meant}, as with {advice({typed: meant})}.",
                 column=name,
             )
     for name in (share.name for share in quantities.of_kind(Kind.SOLIDS, Kind.MOISTURE)):

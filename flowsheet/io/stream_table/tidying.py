@@ -1,40 +1,61 @@
 """What people write in a stream table, restated in the plain columns that it stands for."""
 
 import re
-from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 from flowsheet.description import ReadingOptions
 from flowsheet.errors import Log
 from flowsheet.graph import ENDS
-from flowsheet.io.stream_table.grid import Grid
-from flowsheet.io.stream_table.headings import Heading, heading_of, headings_of
-from flowsheet.io.stream_table.two_rows import role_alone
+from flowsheet.inputs import InputFile, SkippedRows
+from flowsheet.io.meaning.columns import Setting, explain, opened
+from flowsheet.io.meaning.headings import Heading, headings_of, is_set_aside
+from flowsheet.io.meaning.overrides import Overrides
+from flowsheet.io.meaning.replicates import replicate_of
+from flowsheet.io.meaning.water import WaterSigns, settle_water
+from flowsheet.io.stream_table.stream_rows import (
+    circuit_of,
+    name_streams,
+    rows_that_are_no_streams,
+    without_rows,
+)
+from flowsheet.io.stream_table.thousands import settle_thousands
+from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import as_limit, is_blank, looks_numeric, with_unit_apart
 from flowsheet.measures import is_same
-from flowsheet.quantities import FLOW
 
-_MARKED_REPLICATE = re.compile(
-    r"(?i)(.+?)(?:[ _\-]+(?:rep(?:licate)?|dup(?:licate)?|repeat)[ _.]?(\w?)|#(\d))"
-)
-_NUMBERED = re.compile(r"(.+?)[ _.]([1-9])")
 _HAS_WORDS = re.compile(r"[a-df-zA-DF-Z≤\uff1c°µ]")
 
 
-def tidied(grid: Grid, options: ReadingOptions) -> Grid:
-    """Name an edge list's streams, take limits and units out of cells, and stack replicates."""
+def tidied(grid: Grid, options: ReadingOptions, setting: Setting | None = None) -> Grid:
+    """Explain each row and column, take limits and units out of cells, and stack replicates."""
+    overrides = Overrides(options.columns)
+    table = opened(grid, overrides)
+    if all(table.place_of(end) is not None for end in ("from", "to")):
+        if skipped := rows_that_are_no_streams(table):
+            table = opened(grid := without_rows(grid, skipped), overrides)
+        period_column = name_streams(table, has_replicates=options.replicates)
+        settle_thousands(table)
+        explain(table, options, replace(setting or Setting(), circuit=partial(circuit_of, table)))
+        settle_water(table, WaterSigns.of(table))
+        grid = replace(grid, period_column=period_column)
+    account = InputFile.of(
+        grid.origin.name,
+        layout=grid.layout,
+        columns=table.account(),
+        skipped=SkippedRows(grid.skipped),
+        overridden=overrides.used,
+    )
+    grid = replace(table.grid(), period_column=grid.period_column, inputs=(account,))
     log = Log(grid.origin)
-    grid = replace(grid, header=list(grid.header), columns=list(grid.columns))
-    grid = replace(grid, units=list(grid.units))
-    _name_edges(grid, log)
     grid = _with_replicates_stacked(grid, options, log)
     log.origin = grid.origin
-    for place, heading in enumerate(headings_of(grid.header, grid.units)):
+    for place, heading in enumerate(headings_of(grid.header)):
         is_ignored = heading.name in options.ignore or grid.header[place] in options.ignore
-        is_plain = not _HAS_WORDS.search("".join(grid.columns[place]))
-        if not (
-            heading.name in ENDS or heading.role in ("unit", "measured") or is_ignored or is_plain
-        ):
+        is_text = heading.name in ENDS or heading.role in ("unit", "measured")
+        if is_ignored or is_text or is_set_aside(grid.header[place]):
+            continue
+        if _HAS_WORDS.search("".join(grid.columns[place])):
             _restate_cells(grid, place, heading, log)
     return replace(
         grid, warnings=[*grid.warnings, *log.warnings], problems=[*grid.problems, *log.problems]
@@ -44,51 +65,11 @@ def tidied(grid: Grid, options: ReadingOptions) -> Grid:
 def _add_column(grid: Grid, heading: str, cells: list[str]) -> None:
     grid.header.append(heading)
     grid.columns.append(cells)
-    if isinstance(grid.units, list) and grid.units:
-        grid.units.append("")
-
-
-def _name_edges(grid: Grid, log: Log) -> None:
-    """In an edge list, a bare "value" or "sd" is about the flow."""
-    names = [heading.name for heading in headings_of(grid.header)]
-    if "stream" in names or not {"from", "to"} <= set(names):
-        return
-    seen, streams = Counter[str](), []
-    for ends in zip(*(grid.columns[names.index(end)] for end in ("from", "to")), strict=True):
-        seen[name := "->".join(ends)] += 1
-        streams.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    for place, text in enumerate(grid.header):
-        role = "value" if names[place].casefold() in ("weight", "amount") else role_alone(text)
-        name, unit = FLOW if role == "value" else f"{FLOW}_{role}", heading_of(text).unit
-        if role and name not in names and names[place] != "measured":
-            grid.header[place], names[place] = f"{name} ({unit})" if unit else name, name
-    _add_column(grid, "stream", streams)
-    log.warn("taken as an edge list, so each stream is named FROM->TO.")
-
-
-def replicate_of(heading: Heading, others: list[Heading], *, trusted: bool) -> tuple[str, str]:
-    """Return the quantity that a column measures, and which replicate it is, if it is one.
-
-    A bare number, as in Cu_2, counts only if it is `trusted`, or Cu has errors and no such column.
-
-    >>> replicate_of(heading_of("Cu rep 2 (%)"), [], trusted=False)
-    ('Cu', '2')
-    """
-    if marked := _MARKED_REPLICATE.fullmatch(heading.base):
-        return heading_of(marked[1]).base, marked[2] or marked[3] or "duplicate"
-    if (numbered := _NUMBERED.fullmatch(heading.base)) and not re.search("[:@]", numbered[1][-1:]):
-        base = heading_of(numbered[1]).base
-        has_errors = any(own.role and own.base == base for own in others)
-        has_own = any(own.base == heading.base and own.role for own in others)
-        is_decimal = heading.base[-2] == "." and numbered[1][-1].isdigit()
-        if not is_decimal and (trusted or (has_errors and not has_own)):
-            return base, numbered[2]
-    return heading.base, ""
 
 
 def _with_replicates_stacked(grid: Grid, options: ReadingOptions, log: Log) -> Grid:
     """Replicates side by side become further rows of their stream, each with its row's errors."""
-    headings = headings_of(grid.header, grid.units)
+    headings = headings_of(grid.header)
     sets: dict[str, dict[str, dict[str | None, int]]] = {}  # by quantity, replicate and role
     for place, heading in enumerate(headings):
         base, mark = replicate_of(heading, headings, trusted=options.replicates)
@@ -104,10 +85,7 @@ def _with_replicates_stacked(grid: Grid, options: ReadingOptions, log: Log) -> G
     if not sets or "stream" not in [heading.name for heading in headings]:
         return grid
     stream = [heading.name for heading in headings].index("stream")
-    header = [
-        f"{h.name} ({h.unit})" if h.unit and grid.units else t
-        for h, t in zip(headings, grid.header, strict=True)
-    ]
+    header = list(grid.header)
     columns, labels = [list(cells) for cells in grid.columns], list(grid.origin.rows)
     moved, extra = set(), dict[tuple[int, int], dict[int, str]]()
     for base, own in sets.items():
@@ -138,7 +116,6 @@ def _with_replicates_stacked(grid: Grid, options: ReadingOptions, log: Log) -> G
         grid,
         header=[header[place] for place in kept],
         columns=[columns[place] for place in kept],
-        units=[],
         origin=replace(grid.origin, rows=labels),
     )
 
@@ -186,7 +163,7 @@ def _fill_limits(cells: list[str], units: list[str], column: str, log: Log) -> N
 
 def _keep_units(grid: Grid, heading: Heading, units: list[str], log: Log) -> bool:
     """Enter a column's units as its rows'. An error's or a bound's must be that of its reading."""
-    headings = headings_of(grid.header, grid.units)
+    headings = headings_of(grid.header)
     names = [own.name for own in headings]
     of_heading = headings[names.index(heading.base)].unit if heading.base in names else ""
     if f"{heading.base}_unit" not in names:

@@ -2,18 +2,24 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 from flowsheet.errors import InputError, Log, Origin, Place
-from flowsheet.io.stream_table.grid import SUMMARY, Grid
-from flowsheet.io.stream_table.headings import heading_of, headings_of, is_unit
-from flowsheet.io.stream_table.two_rows import role_alone
-from flowsheet.io.tables.rows import MOST_TITLE_ROWS, Row, Source
+from flowsheet.inputs import SkippedRow
+from flowsheet.io.meaning.header_rows import role_alone
+from flowsheet.io.meaning.headings import heading_of, headings_of, is_unit
+from flowsheet.io.meaning.overrides import Overrides
+from flowsheet.io.tables.grid import Grid
+from flowsheet.io.tables.numbers import looks_numeric
+from flowsheet.io.tables.rows import ABOVE_THE_TABLE, MOST_TITLE_ROWS, Numbered, Row, Source
 from flowsheet.quantities import FLOW
-
-Numbered = list[tuple[int, list[str]]]
 
 _SIGNS = {"": 0, "0": 0, "0.0": 0, "1": 1, "+1": 1, "1.0": 1, "-1": -1, "−1": -1, "-1.0": -1}
 _MOST_LINES = 20_000
+_LABEL_IT = (
+    "this looks like an incidence matrix whose rows or columns have no labels. Put the streams' "
+    "names in a first row, and in a first column each unit's name, then flow and flow_sd."
+)
 
 
 def numbered_rows(source: Source, most: int) -> Numbered:
@@ -26,12 +32,13 @@ def numbered_rows(source: Source, most: int) -> Numbered:
     return [(number, row + [""] * (width - len(row))) for number, row in found]
 
 
-def turned_grid(source: Source) -> Grid | None:
+def turned_grid(source: Source, overrides: Overrides) -> Grid | None:
     """Read a table whose first column has "from" and "to", or return None."""
     rows = numbered_rows(source, _MOST_LINES + 1)
     first = next((p for p in range(3) if any("".join(row[p : p + 1]) for _, row in rows)), 0)
     rows = [(number, row[first:]) for number, row in rows]
-    names = [heading.name for heading in headings_of([row[0][:200] for _, row in rows])]
+    labels = [row[0][:200] for _, row in rows]
+    names = [heading.name for heading in headings_of(overrides.reading(labels))]
     if not {"from", "to"} <= set(names[:MOST_TITLE_ROWS]):
         return None
     top = min(names.index("from"), names.index("to"))
@@ -42,7 +49,9 @@ def turned_grid(source: Source) -> Grid | None:
         if top < 0:
             return None
         rows[top] = rows[top][0], ["stream", *rows[top][1][1:]]
-    return _turned(source, rows[top:], "the streams were taken across the columns.")
+    grid = _turned(source, rows[top:], "the streams were taken across the columns.")
+    titles = [SkippedRow(number, ABOVE_THE_TABLE) for number, _ in rows[:top]]
+    return replace(grid, skipped=titles, layout="a column for each stream")
 
 
 def _turned(source: Source, rows: Numbered, taken_as: str) -> Grid:
@@ -50,10 +59,11 @@ def _turned(source: Source, rows: Numbered, taken_as: str) -> Grid:
     if len(rows) > _MOST_LINES:
         raise InputError(f"a turned table may have {_MOST_LINES:,} rows at most.", source.name)
     names = rows[0][1]
-    has_units = len(names) > 1 and bool(re.fullmatch(r"(?i)units?|uom|", names[1]))
+    has_units = len(names) > 1 and bool(
+        re.fullmatch(r"(?i)units?|uom|unidad(es?)?|unités?|", names[1])
+    )
     has_units = has_units and all(is_unit(row[1]) or not row[1][:1].isdigit() for _, row in rows)
     places = [p for p in range(1 + has_units, len(names)) if any(row[p] for _, row in rows)]
-    places = [p for p in places if not SUMMARY.fullmatch(names[p])]
     header, columns, section = list[str](), [], ""
     cells: dict[tuple[object, str], Place] = {}
     for number, row in rows:
@@ -69,7 +79,9 @@ def _turned(source: Source, rows: Numbered, taken_as: str) -> Grid:
         for place, key in itertools.product(places, {heading, heading_of(heading).name}):
             cells[_letters(place), key] = Place.of(source.name).at(number, names[place])
     origin = Origin(source.name, [_letters(place) for place in places], "column", cells)
-    return Grid(header, columns, origin, warnings=[f"{source.name}: {taken_as}"])
+    return Grid(
+        header, columns, origin, warnings=[f"{source.name}: {taken_as}"], has_row_of_units=has_units
+    )
 
 
 def _heading(name: str, unit: str, section: str, earlier: list[str]) -> str:
@@ -100,7 +112,9 @@ def is_incidence_row(cells: Row) -> bool:
 
 def matrix_grid(source: Source) -> Grid | None:
     """Read a matrix of units by streams, with the readings in rows below it, or return None."""
-    rows = numbered_rows(source, _MOST_LINES + 1)
+    rows, more = numbered_rows(source, _MOST_LINES + 1), ""
+    if rows and all(cell in _SIGNS for cell in rows[0][1]) and is_incidence_row(["", *rows[0][1]]):
+        rows, more = _with_labels(rows, source), " It has no labels, so all are numbered from 1."
 
     def is_unit_row(row: list[str]) -> bool:
         own = heading_of(row[0])
@@ -124,11 +138,29 @@ def matrix_grid(source: Source) -> Grid | None:
                 )
             elif sign:
                 ends[sign][place] = row[0]
+    labels = [row[0] for _, row in units]
+    is_unlabelled = "-1" in labels or (len({*labels}) < len(labels) and {*labels} <= _SIGNS.keys())
+    if is_unlabelled or any(looks_numeric(row[0]) for _, row in rows[first + len(units) :]):
+        raise InputError(_LABEL_IT, Place.of(source.name).at(top))
     log.check()
     readings = [(n, [_about_flow(row[0]), *row[1:]]) for n, row in rows[first + len(units) :]]
     table = [(top, ["stream", *names[1:]]), (top, ends[-1]), (top, ends[1]), *readings]
     said = "taken as an incidence matrix, in which +1 is a stream that enters the unit."
-    return _turned(source, table, said)
+    titles = [SkippedRow(number, ABOVE_THE_TABLE) for number, _ in rows[: first - 1]]
+    return replace(
+        _turned(source, table, said + more), skipped=titles, layout="an incidence matrix"
+    )
+
+
+def _with_labels(rows: Numbered, source: Source) -> Numbered:
+    """Number the streams and units of a bare matrix. One row beneath it can only be the flows."""
+    signs = list(itertools.takewhile(lambda line: {*line[1]} <= _SIGNS.keys(), rows))
+    if len(rows) > len(signs) + 1:
+        raise InputError(_LABEL_IT, Place.of(source.name).at(rows[len(signs)][0]))
+    labels = [*(f"unit {number}" for number in range(1, len(signs) + 1)), FLOW]
+    streams = [str(number) for number in range(1, len(rows[0][1]) + 1)]
+    labelled = [(n, [label, *row]) for label, (n, row) in zip(labels, rows, strict=False)]
+    return [(rows[0][0], ["unit", *streams]), *labelled]
 
 
 def _about_flow(label: str) -> str:

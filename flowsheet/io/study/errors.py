@@ -3,7 +3,7 @@
 import math
 
 from flowsheet.error_model import GROUPS, ErrorModel, ErrorRule
-from flowsheet.io.stream_table.headings import heading_of
+from flowsheet.io.meaning.headings import heading_of, unmarked
 from flowsheet.io.study.document import Section
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing, suggestion
@@ -38,7 +38,7 @@ def check_error_model(sheet: Flowsheet, section: Section) -> None:
     known = [own.name for own in (*sheet.quantities, *sheet.properties)]
     known += [f"{own.head.name}@" for own in sheet.quantities.by_size]
     header = sheet.description.table.header if sheet.description.table else ()
-    known += [heading_of(text).base for text in header]  # those that are ignored too
+    known += [heading_of(unmarked(text)).base for text in header]  # those that are ignored too
     for column, entry in section.entries():
         if heading_of(column).name not in (*known, *GROUPS):
             entry.fail(

@@ -10,17 +10,32 @@ import numpy as np
 from flowsheet.arrays import Ints
 from flowsheet.equations.equation import Equation
 from flowsheet.errors import InputError, Log
+from flowsheet.graph import joined_groups
+from flowsheet.io.meaning.headings import is_remark
+from flowsheet.io.meaning.overrides import advice
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.study.document import Section
+from flowsheet.io.study.latent_heat import check_latent_heat
+from flowsheet.measures import is_in_short_tons
 from flowsheet.model import Flowsheet
 from flowsheet.process.heat import HEAT, WATERS, Energy, Fluid, joules_in, watts_in
 from flowsheet.process.states import scale_of
 from flowsheet.quantities import Role
-from flowsheet.unit_spellings import MASS, MOLES, measure_of
+from flowsheet.unit_spellings import (
+    ENERGY,
+    MASS,
+    MOLES,
+    MOLES_IN_A_NORMAL_M3,
+    NORMAL_VOLUME,
+    TEMPERATURE,
+    VOLUME,
+    measure_of,
+)
 from flowsheet.wording import listing, suggestion
 
 _WATER_MOLE = 0.018015268  # kg
 _AT_25 = 104_929.4  # J/kg, of liquid water at 25 °C and 1 atm
+_LEAST_PER_KMOL = 12.0  # kJ/K: no gas takes under 20.8, and hardly any over 12 per Nm3
 _HESS = 0.02  # by how much a dependent reaction's heat may differ from what the others imply
 
 
@@ -40,7 +55,7 @@ def with_energy(sheet: Flowsheet, document: Section) -> Flowsheet:
     for name, entry in document["fluids"].entries():
         if folded(name) == HEAT:
             entry.fail("this name marks a heat stream. Choose another.")
-        known[folded(name)] = _fluid(sheet, name, entry, sizes)
+        known[folded(name)] = _fluid(sheet, name, entry, sizes, log)
     fluids = _by_stream(sheet, known, log)
     is_slurry = Role.WATER_ENTHALPY in sheet.quantities.places
     if any(own and own.phase for own in (*fluids, known["water"] if is_slurry else None)):
@@ -50,6 +65,8 @@ def with_energy(sheet: Flowsheet, document: Section) -> Flowsheet:
     joules = sizes.flow * sizes.enthalpy  # in one flow × enthalpy, or watts
     factors = np.array([*_duty_sizes(sheet, sizes, log)]) / joules
     group = _groups(sheet, fluids, log)
+    _require_degrees(sheet, log)
+    check_latent_heat(sheet, fluids, sizes.enthalpy if sizes.per == MASS else None, log)
     log.check()
     sheet, has_heats = _with_heats(sheet, document, joules)
     temperature = sheet.quantities[sheet.quantities.places[Role.TEMPERATURE]].unit_of_measure
@@ -69,14 +86,40 @@ def with_energy(sheet: Flowsheet, document: Section) -> Flowsheet:
         else None,
         in_unit=joules / 1e3,
     )
-    return replace(sheet, study=replace(sheet.study, energy=energy))
+    return replace(
+        sheet,
+        study=replace(sheet.study, energy=energy),
+        warnings=(*sheet.warnings, *log.warnings),
+        remarks_on_cells=(*sheet.remarks_on_cells, *log.remarks),
+    )
+
+
+def _require_degrees(sheet: Flowsheet, log: Log) -> None:
+    own = sheet.quantities[sheet.quantities.places[Role.TEMPERATURE]]
+    measure, way = measure_of(own.unit_of_measure), advice({own.label: f"{own.name} (°F)"})
+    if any(problem.column == own.name for problem in log.problems):
+        return
+    if own.unit_of_measure is None or is_remark(own.unit_of_measure):
+        log.warn(
+            f"this states no unit, and is taken in °C. If it isn't, say so, as with {way}.",
+            (),
+            own.name,
+        )
+    elif measure is None or measure.dimension != TEMPERATURE:
+        said = f"{own.unit_of_measure!r} is no unit of temperature that flowbal knows"
+        log.problem(f"{said}. Write °C, °F or K, as with {way}.", column=own.name)
 
 
 def _per_amount(unit: str, per: str) -> float | None:
-    """Return a unit such as kJ/kg in SI units, if it is per what the flow counts."""
-    energy, _, amount = unit.partition("/")
-    joules, measure = joules_in(energy), measure_of(amount)
-    return joules / measure.factor if joules and measure and measure.dimension == per else None
+    """Return a unit such as kJ/kg or kJ/(kg K) in SI units, if it is per what the flow counts."""
+    measure = measure_of(unit)
+    if measure is None or measure.amount != ENERGY or measure.question:
+        return None
+    amount = measure.per.partition("/")[0]
+    moles = {MOLES: 1.0, NORMAL_VOLUME: MOLES_IN_A_NORMAL_M3}
+    if {amount, per} == moles.keys():
+        return measure.factor * moles[per] / moles[amount]
+    return measure.factor if amount == per else None
 
 
 def _sizes(sheet: Flowsheet) -> _Sizes:
@@ -99,14 +142,17 @@ def _sizes(sheet: Flowsheet) -> _Sizes:
     return _Sizes(per, measure.factor, size, is_rate=bool(time))
 
 
-def _fluid(sheet: Flowsheet, name: str, entry: Section, sizes: _Sizes) -> Fluid:
+def _fluid(sheet: Flowsheet, name: str, entry: Section, sizes: _Sizes, log: Log) -> Fluid:
     entry.allow(("heat_capacity", "enthalpy", "unit", "temperatures"))
     if bool(entry["heat_capacity"]) == bool(entry["enthalpy"]):
         entry.fail('give either heat_capacity = 4.18, or a formula such as enthalpy = "1.8 * T".')
-    size: float | None = 1.0 if sizes.per == MOLES else 1e3  # kJ/kmol, or else kJ/kg
-    if entry["unit"] and not (size := _per_amount(entry["unit"].text(), sizes.per)):
+    unit = entry["unit"].text() if entry["unit"] else _usual_unit(sheet, entry, sizes, log)
+    size, is_per_degree = _per_amount(unit, sizes.per), _is_per_degree(unit)
+    if size is None or (is_per_degree and entry["enthalpy"]):
         entry["unit"].fail(f"give an energy per unit of the flow's {sizes.per}, such as kJ/kg.")
-    factor, limits = (size or 1.0) / sizes.enthalpy, None
+    if entry["heat_capacity"] and not is_per_degree and "btu" in unit.casefold():
+        size *= 1.8  # a Btu goes with a degree Fahrenheit, as a joule does with a kelvin
+    factor, limits = size / sizes.enthalpy, None
     if entry["temperatures"]:
         low, high = entry["temperatures"].vector(2, "end", math.nan).tolist()
         limits = (
@@ -117,6 +163,36 @@ def _fluid(sheet: Flowsheet, name: str, entry: Section, sizes: _Sizes) -> Fluid:
     per_degree = scale_of(sheet.quantities, Role.TEMPERATURE).factor
     capacity = entry["heat_capacity"].number(least=1e-9) * factor * per_degree
     return Fluid(name, heat_capacity=capacity, temperatures=limits)
+
+
+def _is_per_degree(unit: str) -> bool:
+    measure = measure_of(unit)
+    return measure is not None and measure.dimension.endswith(TEMPERATURE)
+
+
+def _usual_unit(sheet: Flowsheet, entry: Section, sizes: _Sizes, log: Log) -> str:
+    """Return the unit of a fluid that states none. Where the table suggests another, warn."""
+    unit = {MASS: "kJ/kg", VOLUME: "kJ/m3"}.get(sizes.per, "kJ/kmol")
+    capacity = entry["heat_capacity"].number()
+    if sizes.per == NORMAL_VOLUME and capacity < _LEAST_PER_KMOL:
+        unit = "kJ/Nm3"
+    shown = f"{unit} and kelvin" if entry["heat_capacity"] else unit
+    said = f"{entry.place}: this states no unit, and is taken in {shown}. For another, add unit = "
+    stated = [own.unit_of_measure or "" for own in sheet.quantities]
+    stated += [own or "" for own in (sheet.fluids.duty_units if sheet.fluids else ())]
+    if any(map(_is_us_customary, stated)):
+        log.warnings.append(f'{said}"Btu/lb".')
+    elif sizes.per in (VOLUME, NORMAL_VOLUME):
+        log.warnings.append(f'{said}"MJ/m3", "kJ/Nm3" or the like.')
+    else:
+        log.remark(f"the fluid {entry.path.rpartition('.')[2]} states no unit, and is in {shown}.")
+    return unit
+
+
+def _is_us_customary(unit: str) -> bool:
+    measure = measure_of(unit)
+    is_fahrenheit = measure and measure.dimension == TEMPERATURE and measure.factor != 1
+    return bool(is_fahrenheit or is_in_short_tons(unit) or re.search(r"(?i)lb|pph|btu|pound", unit))
 
 
 def _formula(sheet: Flowsheet, entry: Section, factor: float) -> Equation:
@@ -157,7 +233,7 @@ def _by_stream(sheet: Flowsheet, known: dict[str, Fluid], log: Log) -> list[Flui
         for s, end in enumerate(ends.tolist())
         if end < len(sheet.units)
     ]
-    part, named = _joined(at_units, count + len(sheet.units)), dict[int, set[str]]()
+    part, named = joined_groups(at_units, count + len(sheet.units)), dict[int, set[str]]()
     for stream, name in enumerate(names):
         if name:
             is_water = name in known and known[name].phase
@@ -179,15 +255,6 @@ def _by_stream(sheet: Flowsheet, known: dict[str, Fluid], log: Log) -> list[Flui
     return fluids
 
 
-def _joined(pairs: list[tuple[int, int]], count: int) -> Ints:
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    ends = np.array(pairs, dtype=np.int32).reshape(-1, 2).T
-    graph = sparse.coo_array((np.ones(len(pairs)), tuple(ends)), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
-
-
 def _groups(sheet: Flowsheet, fluids: list[Fluid | None], log: Log) -> Ints:
     """A splitter's products are in one state. So is its feed, if nothing else enters or leaves."""
     (source, target), pairs = sheet.ends, []
@@ -198,7 +265,7 @@ def _groups(sheet: Flowsheet, fluids: list[Fluid | None], log: Log) -> Ints:
         has_heat = (sheet.is_heat & ((source == unit) | (target == unit))).any()
         members += feeds if len(feeds) == 1 and not has_heat else []
         pairs += [(members[0], other) for other in members[1:]]
-    group = _joined(pairs, len(fluids))
+    group = joined_groups(pairs, len(fluids))
     chosen: dict[int, Fluid | None] = {}
     for stream in sorted(range(len(fluids)), key=lambda own: fluids[own] == WATERS["water"]):
         own, first = fluids[stream], chosen.setdefault(int(group[stream]), fluids[stream])
@@ -284,7 +351,7 @@ def _joules_per_mole(entry: Section) -> float:
     if not isinstance(entry.value, str):
         return 1e3 * entry.number() if entry else 0.0
     parts = re.fullmatch(r"([-+]?\d*\.?\d+) *(\S+)", entry.text().replace("−", "-"))
-    size = parts and _per_amount(parts[2], MOLES)
+    size = parts and not _is_per_degree(parts[2]) and _per_amount(parts[2], MOLES)
     if not (parts and size):
         entry.fail('write a number in kJ/mol, or one with its unit, such as "-21.7 kcal/mol".')
     return float(parts[1]) * size

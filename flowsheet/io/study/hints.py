@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from flowsheet.io.stream_table.headings import heading_of
-from flowsheet.io.stream_table.kinds import OVERRIDES, reserved_kind
+from flowsheet.io.meaning.headings import KINDS, heading_of, unmarked
+from flowsheet.io.meaning.kinds import reserved_kind
 from flowsheet.io.stream_table.parsing import StudyHints
 from flowsheet.io.stream_table.process_columns import ProcessHints
 from flowsheet.io.study.document import Section
@@ -23,10 +23,10 @@ def hints_of(document: Section) -> StudyHints:
     for column, entry in document["quantities"].entries():
         if reserved_kind(name := heading_of(column).name):
             entry.fail("this column's kind is fixed by its name. Rename the column.")
-        if entry.text() not in OVERRIDES:
+        if entry.text() not in KINDS:
             entry.fail(
-                f"there is no kind {entry.text()!r}.{suggestion(entry.text(), OVERRIDES)} "
-                f"Choose from {listing(OVERRIDES)}."
+                f"there is no kind {entry.text()!r}.{suggestion(entry.text(), KINDS)} "
+                f"Choose from {listing(KINDS)}."
             )
         kinds[name] = Kind(entry.text())
     stocks = [row for _, stock in document["stocks"].entries() for _, row in stock.entries()]
@@ -67,7 +67,7 @@ def check_declared(sheet: Flowsheet, document: Section) -> None:
                 "this turns a pulp's density into percent solids. Add a column density."
             )
     header = sheet.description.table.header if sheet.description.table else ()
-    known = [*(heading_of(text).base for text in header), *sheet.quantities.names]
+    known = [*(heading_of(unmarked(text)).base for text in header), *sheet.quantities.names]
     for column, entry in document["quantities"].entries():
         if heading_of(column).name not in known:
             entry.fail(

@@ -5,8 +5,8 @@ from collections import defaultdict
 from flowsheet.chemistry.formulas import FormulaError, assayed_element, mass_fractions
 from flowsheet.chemistry.known_minerals import FORMULAS
 from flowsheet.chemistry.minerals import Mineral
-from flowsheet.io.stream_table.headings import heading_of
-from flowsheet.io.stream_table.kinds import reserved_kind
+from flowsheet.io.meaning.headings import heading_of
+from flowsheet.io.meaning.kinds import reserved_kind
 from flowsheet.io.study.document import Section
 from flowsheet.io.tables.numbers import with_unit_apart
 from flowsheet.measures import whole_in

@@ -8,7 +8,7 @@ from dataclasses import replace
 from flowsheet.chemistry.formulas import FormulaError
 from flowsheet.chemistry.reactions import coefficients_in, imbalances, without_state
 from flowsheet.io.study.document import Section
-from flowsheet.io.study.species import read_species, species_named
+from flowsheet.io.study.species import could_be_a_formula, read_species, species_named
 from flowsheet.io.study.units import unit_named
 from flowsheet.model import Flowsheet
 from flowsheet.process.chemistry import Reaction, Species, StatedConversion
@@ -35,6 +35,7 @@ def with_chemistry(sheet: Flowsheet, document: Section) -> Flowsheet:
             reactions.append(Reaction(unit, written.text(), coefficients, extent))
         if entry["conserves"]:
             conserving[unit] = _elements(entry["conserves"], species)
+            warnings += _about_unconserved(sheet.units[unit], conserving[unit], species)
         reactants = [
             n for r in reactions if r.unit == unit for n, v in r.coefficients.items() if v < 0
         ]
@@ -165,6 +166,12 @@ def _elements(section: Section, species: dict[str, Species]) -> tuple[str, ...]:
     present = tuple(dict.fromkeys(element for own in followed for element in own.atoms))
     if odd := [own.name for own in followed if math.isnan(own.moles)]:
         section.fail(f"the units of {listing(odd)} and of the flow give no number of moles.")
+    unsure = [own.name for own in species.values() if math.isnan(own.molar_mass)]
+    if unsure := [name for name in unsure if could_be_a_formula(name)]:
+        section.fail(
+            f"{listing(unsure)} may or may not be a formula. Say what it is under [species], as "
+            f'"{unsure[0]}" = "FORMULA", or give its molar mass there if it does not react.'
+        )
     if not present:
         section.fail("no column is a species with a formula. Give formulas under [species].")
     if section.value == "elements":
@@ -173,3 +180,16 @@ def _elements(section: Section, species: dict[str, Species]) -> tuple[str, ...]:
         if item.text() not in present:
             item.fail(f'write "elements", or a list from {listing(present, 30)}.')
     return tuple(item.text() for item in section.items())
+
+
+def _about_unconserved(
+    unit: str, elements: tuple[str, ...], species: dict[str, Species]
+) -> list[str]:
+    followed = [own for own in species.values() if own.quantity is not None and own.atoms]
+    names = [own.name for own in followed if not own.atoms.keys() & {*elements}]
+    if not names:
+        return []
+    return [
+        f"{unit} conserves only {listing(elements)}, so it has no balance of {listing(names)}: any "
+        "amount may be made or lost there. To balance one, add its element to conserves."
+    ]

@@ -7,18 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import mask_of
-from flowsheet.chemistry.formulas import FormulaError
-from flowsheet.chemistry.reactions import atoms_of_species, molar_mass
+from flowsheet.chemistry.formulas import FormulaError, is_plain_formula
+from flowsheet.chemistry.reactions import atoms_of_species, bare_formula, molar_mass
 from flowsheet.io.stream_table.bases import BY_MASS, BY_MOLE, basis_of, basis_of_flow
 from flowsheet.io.study.document import Section
 from flowsheet.measures import is_rate, time_unit, whole_in
 from flowsheet.model import Flowsheet
 from flowsheet.process.chemistry import Chemistry, Species
 from flowsheet.quantities import WATER, Kind, Quantity, Role
-from flowsheet.unit_spellings import MASS, MOLES, Measure, measure_of
+from flowsheet.unit_spellings import MASS, MOLES, MOLES_IN_A_NORMAL_M3, Measure, measure_of
 from flowsheet.wording import listing, suggestion
-
-_IN_A_NORMAL_CUBIC_METRE = 44.615  # moles of an ideal gas, at 0 °C and 1 atm
 
 
 class _Counting(NamedTuple):
@@ -32,7 +30,7 @@ class _Counting(NamedTuple):
 
 def size_in_si(measure: Measure) -> float:
     is_gas = measure.dimension.startswith("normal volume")
-    return measure.factor * (_IN_A_NORMAL_CUBIC_METRE if is_gas else 1.0)
+    return measure.factor * (MOLES_IN_A_NORMAL_M3 if is_gas else 1.0)
 
 
 def _counting(sheet: Flowsheet) -> _Counting:
@@ -99,11 +97,18 @@ def read_species(sheet: Flowsheet, document: Section) -> tuple[Chemistry, list[s
     return chemistry, warnings
 
 
-def species_named(formula: str) -> Species | None:
-    """Return the species that a name stands for, if that is a formula."""
+def species_named(name: str) -> Species | None:
+    """Return the species that a name stands for, if that can only be a formula."""
+    if not is_plain_formula(bare_formula(name)):
+        return None
+    atoms = atoms_of_species(name)
+    return Species(name, None, atoms, molar_mass(atoms))
+
+
+def could_be_a_formula(name: str) -> bool:
     with contextlib.suppress(FormulaError):
-        return Species(formula, None, atoms := atoms_of_species(formula), molar_mass(atoms))
-    return None
+        return bool(atoms_of_species(name))
+    return False
 
 
 def _whole(share: Quantity, usual: float) -> float:
@@ -152,7 +157,8 @@ def _complete(sheet: Flowsheet, section: Section, species: dict[str, Species]) -
     if is_converted and unknown:
         section.fail(
             f"to convert between mass and moles, {listing(unknown)} needs a formula or a molar "
-            "mass. Give it under [species]."
+            f'mass. Give it under [species], as "{unknown[0]}" = "FORMULA". A name is taken as a '
+            "formula only where it can mean nothing else."
         )
     if is_complete.any() and (odd := [own.name for own in followed if math.isnan(own.of_flow)]):
         section.fail(f"{listing(odd)} is no share of the flow. Give it in %, wt% or mol%.")

@@ -14,6 +14,11 @@ from flowsheet.wording import quoted
 LARGEST, SMALLEST = 1e30, 1e-30
 RANGE = f"Numbers must be 0, or between {SMALLEST:g} and {LARGEST:g} in size."
 
+ABOUT_THOUSANDS = (
+    "each point is taken as a decimal point, though three digits follow every one, and other "
+    "numbers have none. If they mark thousands, give `decimal='comma'`."
+)
+
 DECIMAL_MARKS: dict[str | None, str] = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 _BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none"])
@@ -30,6 +35,7 @@ _BELOW_LIMIT = re.compile(
     re.IGNORECASE,
 )
 _NUMBER_AND_UNIT = re.compile(r"(<?[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?) *([^\d\s.,].*)")
+_GROUPED_BY_POINTS = re.compile(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+")
 _PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
 _NUMBERLIKE = re.compile(r"[<>~≈≤≥=±'$€£(]?\s*[-+]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s*[%)-]?")
 
@@ -121,6 +127,21 @@ def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str | None
     return proofs.pop() if len(proofs) == 1 else None
 
 
+def may_be_thousands(columns: Iterable[Sequence[str]]) -> bool:
+    """Tell whether every point in these numbers could mark thousands, and some have none.
+
+    >>> may_be_thousands([["30.000", "900"]]), may_be_thousands([["30.000", "900", "0.5"]])
+    (True, False)
+    """
+    has_point = has_plain = False
+    for cell in (cell for cells in columns for cell in cells if cell):
+        if "," in cell or ("." in cell and not _GROUPED_BY_POINTS.fullmatch(cell)):
+            return False
+        has_point |= "." in cell
+        has_plain |= cell.isdigit() and 1 < len(cell) < 4
+    return has_point and has_plain
+
+
 def with_decimal_points(cells: list[str], mark: str | None) -> list[str]:
     """Respell a column's numbers with a decimal point and no grouping. Other marks in a cell stay.
 
@@ -201,7 +222,8 @@ def parse_cell(cell: str, mark: str | None, infinite: bool) -> float:
     if not meanings:
         raise ValueError(
             f"{quoted(cell)} is not a number. Write a plain number, or leave the cell empty if "
-            "there is none. To skip the whole column, use `ignore=COLUMN`."
+            f"there is none. If it stands for no reading, use `codes={ {cell[:40]: 'missing'}!r}`. "
+            "To skip the whole column, use `ignore=COLUMN`."
         )
     if mark is not None:
         raise ValueError(

@@ -10,12 +10,14 @@ import math
 import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TextIO
 
 from flowsheet.errors import InputError, Place
+from flowsheet.inputs import SkippedRow
 from flowsheet.io.tables.numbers import check_mark, decimal_mark, looks_numeric
 from flowsheet.io.tables.text import WORKBOOKS, as_text, opener
 from flowsheet.io.tables.workbooks import worksheets
@@ -23,13 +25,16 @@ from flowsheet.io.tables.worksheet import MOST_COLUMNS, Cell
 from flowsheet.wording import listing
 
 Row = Sequence[str]
+Numbered = list[tuple[int, list[str]]]  # rows, each with its number in a spreadsheet
 Score = Callable[[Row], int]
 MOST_TITLE_ROWS = 50
+ABOVE_THE_TABLE = "it stands above the table, and is no heading"
 STUDY_WORKSHEET = "flowbal study"  # holds a study file's lines, in its first column
 _LONGEST_ROW = 200_000  # characters that are searched for a header
 _MARKUP = re.compile(
     rb"(?i)[\s\xef\xbb\xbf\xff\xfe]*<(\?xml|!doctype|!--|html|head|meta|body|table|div|style)"
 )
+_FORMULA = re.compile(r"'*\s*[-=+@]")
 _SEPARATORS = ",;\t|"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
 
@@ -50,6 +55,16 @@ class Source:
     doubt: str = ""  # why its cells can't be read as they are, if it is this table that is wanted
     text: Callable[[], TextIO] | None = None  # opens a delimited file afresh
     study_text: str | None = None  # from a workbook's worksheet for the study
+    as_typed: list[str] | None = None  # the header, if the user has had it read otherwise
+    overridden: frozenset[str] = frozenset()  # the user's headings that it had
+
+    @property
+    def typed_header(self) -> list[str]:
+        return self.as_typed or self.header
+
+    def title_rows(self) -> list[SkippedRow]:
+        rows = enumerate(itertools.islice(self.rows(), max(self.top, 0)), 1)
+        return [SkippedRow(number, ABOVE_THE_TABLE) for number, row in rows if "".join(row).strip()]
 
     def body(self) -> Iterator[tuple[int, Row]]:
         """Yield the rows below the header that aren't blank, numbered as a spreadsheet does."""
@@ -60,6 +75,19 @@ class Source:
 def tidy(text: str) -> str:
     """Make text that looks the same compare the same."""
     return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+
+
+def guarded(text: str) -> str:
+    """Put a quote before text that a spreadsheet would run as a formula. Reading takes it off.
+
+    >>> guarded("=A1"), unguarded(guarded("=A1")), unguarded(guarded("'=A1"))
+    ("'=A1", '=A1', "'=A1")
+    """
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
 
 
 def path_and_worksheet(data: str | os.PathLike[str]) -> tuple[Path, str | None]:
@@ -132,13 +160,15 @@ def open_sources(
     if any(len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]) for _, _, cells in choices):
         raise InputError(f"a table may have {MOST_COLUMNS:,} columns at most. Split it.", path)
     separator, top, cells = max(choices, key=lambda c: (score(c[2]), -c[1]), default=(",", 0, []))
+    if not score(cells):
+        separator, top, cells = max(choices, key=_fullness(choices), default=(",", 0, []))
     rows = functools.partial(_delimited, path, text, separator)
 
     def length() -> int:
         with binary() as file:
             return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
 
-    header = [cell.strip() for cell in cells]
+    header = [unguarded(cell.strip()) for cell in cells]
     source = Source(
         name=str(path),
         rows=rows,
@@ -152,6 +182,14 @@ def open_sources(
         text=text,
     )
     return [source]
+
+
+def _fullness(
+    choices: list[tuple[str, int, list[str]]],
+) -> Callable[[tuple[str, int, list[str]]], tuple[int, ...]]:
+    """Where no heading is known, the header is the first row that is as full as most others."""
+    alike = Counter((separator, len(cells)) for separator, _, cells in choices if len(cells) > 1)
+    return lambda own: (alike[own[0], len(own[2])], min(sum(map(bool, own[2])), 3), -own[1])
 
 
 def _worksheets(
@@ -187,6 +225,8 @@ def _worksheet(
 ) -> Source:
     first = {n: _texts(rows[n], ".", max(rows[n]) + 1) for n in sorted(rows)[:MOST_TITLE_ROWS]}
     top, doubt = max(first, key=lambda number: (score(first[number]), -number)), ""
+    if not score(first[top]):
+        top = max(first, key=lambda number: (min(sum(map(bool, first[number])), 3), -number))
     # Numbers typed as text settle the decimal mark, and the real numbers are then written with it.
     typed = [
         c
@@ -229,8 +269,12 @@ def _delimited(path: Path, text: Callable[[], TextIO], separator: str) -> Iterat
     edge = re.escape(separator)
     padded = re.compile(rf'((?:^|{edge}) *"(?:[^"\n]|"")*") +(?={edge}|$)', flags=re.M)
 
+    is_guarded = False
+
     def lines(file: TextIO) -> Iterator[str]:
+        nonlocal is_guarded
         while block := tidy("".join(file.readlines(1 << 18))).rstrip("\x1a"):
+            is_guarded = is_guarded or "'" in block
             # The strict parser would refuse spaces after a quoted cell.
             yield from io.StringIO(padded.sub(r"\1", block) if '" ' in block else block)
 
@@ -241,7 +285,9 @@ def _delimited(path: Path, text: Callable[[], TextIO], separator: str) -> Iterat
                 lines(file), delimiter=separator, skipinitialspace=True, strict=True
             ):
                 count += 1
-                yield tuple(row)  # which the garbage collector soon ignores
+                yield tuple(
+                    map(unguarded, row) if is_guarded else row
+                )  # which the garbage collector soon ignores
         except csv.Error as error:
             raise InputError(
                 f"{error}. Check this row for an unclosed quotation mark.",

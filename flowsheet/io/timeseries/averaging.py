@@ -12,7 +12,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
-from flowsheet.io.timeseries.times import DAY
+from flowsheet.io.meaning.times import DAY
 from flowsheet.unit_spellings import TIME, measure_of
 
 _WINDOW = 300_000  # readings that are worked on at a time
@@ -28,8 +28,7 @@ def period_seconds(every: str) -> float:
     parts = re.fullmatch(r"(\d+\.?\d*|\.\d+)? *([a-zA-Z]+)", str(every).strip())
     if parts:
         number, unit = float(parts[1] or 1), parts[2].casefold()
-        if unit in ("w", "week", "weeks"):
-            number, unit = 7 * number, "d"
+        unit = "week" if unit == "w" else unit
         if (measure := measure_of(unit)) and measure.dimension == TIME and 0 < number < 1e9:
             return number * measure.factor
     raise InputError(f"every is {every!r}. Give a length of time, such as 1h, 15min, 8h or 1d.")
@@ -63,12 +62,14 @@ class Held(NamedTuple):
         return np.where(stands, self.values[place], np.nan)
 
 
-def held(times: Floats, values: Floats, length: float) -> Held:
-    """Work out how long each reading stands.
+def held(times: Floats, values: Floats, length: float, lasts: float = np.inf) -> Held:
+    """Work out how long each reading stands. A shift's `lasts` for its shift.
 
     Before a gap of over a period, a fast tag's stands to the end of its period. A slow one's, such
     as a daily composite's, stands for its usual step. A lone reading at midnight is a day's.
     """
+    if lasts < np.inf:
+        return Held(times, times + lasts, values, lasts)
     sample = np.diff(times[:100_000])
     step = float(np.median(sample[sample > 0])) if (sample > 0).any() else 0.0
     step = step or (max(DAY, length) if len(times) and times[0] % DAY == 0 else length)

@@ -1,12 +1,13 @@
 """A historian's column as numbers. What is no number is unmeasured, and is counted."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import Log
+from flowsheet.io.meaning.codes import codes_for_no_reading
 from flowsheet.io.tables.numbers import (
     LARGEST,
     SMALLEST,
@@ -26,7 +27,12 @@ class ParsedSignal(NamedTuple):
 
 
 def parse_signal(
-    cells: Sequence[str], column: str, mark: str | None, unit: str | None, log: Log
+    cells: Sequence[str],
+    column: str,
+    mark: str | None,
+    unit: str | None,
+    log: Log,
+    codes: Collection[str] = (),
 ) -> ParsedSignal:
     """A cell with a unit of its own is converted to `unit`.
 
@@ -56,9 +62,17 @@ def parse_signal(
         else:
             words += [cells[row].strip() for row in unnamed]
         limits = limits if len(stated) else None
-    beyond = np.abs(values) > LARGEST
-    values[beyond], values[np.abs(values) < SMALLEST] = np.nan, 0.0
-    return ParsedSignal(values, limits, words + [cells[k] for k in np.flatnonzero(beyond).tolist()])
+    codes = [cells[row].strip() for row in drop_codes(values, codes)]
+    return ParsedSignal(values, limits, words + codes)
+
+
+def drop_codes(values: Floats, stated: Collection[str]) -> list[int]:
+    """Blank the numbers that stand for no reading, such as -9999, and return their rows."""
+    numbers = [value for code in stated for value in meanings_of(code).values()]
+    is_code = (np.abs(values) > LARGEST) | np.isin(values, numbers)
+    is_code |= codes_for_no_reading(np.where(is_code, np.nan, values))
+    values[is_code], values[np.abs(values) < SMALLEST] = np.nan, 0.0
+    return list(np.flatnonzero(is_code).tolist())
 
 
 def unit_in_cells(cells: Sequence[str]) -> str | None:

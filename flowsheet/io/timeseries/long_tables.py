@@ -10,61 +10,127 @@ import pandas as pd
 
 from flowsheet.arrays import Floats, Ints
 from flowsheet.errors import InputError, Log, Origin, Place
-from flowsheet.io.stream_table.headings import heading_of
-from flowsheet.io.tables.numbers import LARGEST, SMALLEST, decimal_mark, is_blank
-from flowsheet.io.tables.rows import Source, tidy
-from flowsheet.io.timeseries.cells import parse_signal, unit_in_cells
-from flowsheet.io.timeseries.quality import QualityCodes
+from flowsheet.inputs import InputColumn, InputFile, ReadAs, SkippedRows
+from flowsheet.io.meaning.codes import QualityCodes, telling
+from flowsheet.io.meaning.headings import heading_of, is_set_aside
+from flowsheet.io.meaning.junctions import MOST_ROWS
+from flowsheet.io.meaning.long_columns import LongColumns
+from flowsheet.io.meaning.totals import BY_LABEL
+from flowsheet.io.meaning.when import Shifts, has_shifts
+from flowsheet.io.tables.numbers import decimal_mark, is_blank
+from flowsheet.io.tables.rows import Source, tidy, unguarded
+from flowsheet.io.timeseries.cells import drop_codes, parse_signal, unit_in_cells
+from flowsheet.io.timeseries.period_rows import NO_TIME, PeriodRows
 from flowsheet.io.timeseries.traces import Trace, Traces
 from flowsheet.measures import ConversionError, conversion
 from flowsheet.quantities import FLOW
+from flowsheet.wording import listing, quoted
 
 KeyOf = Callable[[str], Hashable | None]
 _BLOCK = 200_000  # rows
 _QUOTE_IT = "Put quotation marks around a cell that holds the separator."
 
 
-def read_long(source: Source, places: dict[str, int], key_of: KeyOf, traces: Traces) -> None:
-    """Add a long table's readings. `places` says where each part of a reading stands."""
-    file, quality = Place.of(source.name), QualityCodes()
-    when = [places[part] for part in ("date", "time") if part in places]
-    naming = (
-        [places[part] for part in ("sample", "analyte")] if "tag" not in places else [places["tag"]]
-    )
-    extras = [places[part] for part in ("unit", "quality", "qualifier") if part in places]
-    value, of_heading = places["value"], heading_of(source.header[places["value"]]).unit
-    traces.clock.settle_dates(lambda: _labels(source, when), file)
-    for rows, block in _blocks(source, texts=when, names=naming + extras, numbers=[value]):
-        has_tag = (block[naming[0]] != "").to_numpy() & (
-            block[naming[0]] != source.header[naming[0]]
-        ).to_numpy()
-        rows, block = (rows, block) if has_tag.all() else (rows[has_tag], block[has_tag])
-        times = _times(block, when, traces, rows, file)
-        if "quality" in places:
-            quality.learn((code.strip() for code in block[places["quality"]].unique()), file)
+def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Traces) -> None:
+    """Add a long table's readings."""
+    file, parts, typed = Place.of(source.name), columns.parts, source.typed_header
+    naming, when = columns.naming, columns.when
+    codes = {p: QualityCodes(typed[p], traces.options.codes) for p in columns.qualities}
+    extras = [*(parts[part] for part in ("unit", "qualifier") if part in parts), *codes]
+    values = columns.quantities | ({parts["value"]: ""} if "value" in parts else {})
+    skipped = SkippedRows(source.title_rows())
+    judge = _prepare_times(source, [when], traces)
+    for rows, block in _blocks(source, texts=when, names=naming + extras, numbers=[*values]):
+        names = block[naming]
+        is_named = ((names != "").any(axis=1) & (block[naming[0]] != typed[naming[0]])).to_numpy()
+        if not is_named.all():
+            has_value = (block[[*values]].notna() & (block[[*values]] != "")).any(axis=1).to_numpy()
+            skipped.add_all(rows[~is_named & has_value].tolist(), "it names no tag")
+            rows, block = rows[is_named], block[is_named]
+        times = _times(block, when, traces, rows, file, judge, skipped)
+        if np.isnan(times).any():
+            kept = ~np.isnan(times)
+            rows, block, times = rows[kept], block[kept], times[kept]
+        for place, known in codes.items():
+            known.learn(tidy(code).strip() for code in block[place].unique())
+        in_force = [p for p, known in codes.items() if known in telling([*codes.values()], file)]
         for cells, members in _groups(block, naming + extras):
             own = dict(zip(naming + extras, cells, strict=True))
-            unit, code, sign = (
-                own.get(places.get(part, -1), "") for part in ("unit", "quality", "qualifier")
-            )
-            tag = ".".join(cells[: len(naming)]).removesuffix(f".{FLOW}")
-            if (key := key_of(tag)) is None:
-                traces.unused[tag] = None
-                continue
-            unit = of_heading if is_blank(unit) else unit
-            trace = traces.of(key, tag, unit or heading_of(tag).unit or None)
-            if quality.is_good(code):
-                column, place = (
-                    block[value].to_numpy()[members],
-                    (rows[members], source.header[value]),
+            unit, sign = (own.get(parts.get(part, -1), "") for part in ("unit", "qualifier"))
+            bad = [own[place] for place in in_force if not codes[place].verdict(own[place])]
+            bad += [sign] * (sign == ">")
+            name, is_used = columns.tag_of(cells[: len(naming)]), False
+            for place, quantity in values.items():
+                tag = f"{name}.{quantity}".strip(".").removesuffix(f".{FLOW}")
+                if (key := key_of(tag)) is None:
+                    traces.unused[tag] = None
+                    continue
+                stated = (
+                    heading_of(source.header[place]).unit
+                    if is_blank(unit) or quantity not in ("", FLOW)
+                    else unit
                 )
-                _add(trace, times[members], column, unit, sign, source, place, traces)
-            else:
-                trace.add(times[members], np.full(len(members), np.nan))
-                traces.bad[tag] += len(members)
-    if quality.lone_number is not None:
-        traces.warnings.append(f"{file}: the quality {quality.lone_number:g} was taken as good.")
-    traces.warnings.append(f"{file}: taken as a long table, with one reading a row.")
+                trace, is_used = traces.of(key, tag, stated or heading_of(tag).unit or None), True
+                trace.lasts = (
+                    traces.clock.shifts.length if traces.clock.shifts.names else trace.lasts
+                )
+                if bad:
+                    trace.add(times[members], np.full(len(members), np.nan))
+                    traces.bad[tag] += len(members)
+                else:
+                    column, where = block[place].to_numpy()[members], (rows[members], typed[place])
+                    _add(trace, times[members], column, stated, sign, source, where, traces)
+            if bad or not is_used:
+                reason = (
+                    f"its quality is {bad[0]!r}" if is_used else f"the plant has no tag {name!r}"
+                )
+                skipped.add_all(rows[members].tolist(), reason)
+    account = columns.account(typed, source.header, unused=("sd", "rsd", "size"))
+    traces.warnings += [f"{file}: {text}" for text in _about_long(source, account, codes, skipped)]
+    traces.inputs.append(
+        InputFile.of(
+            file,
+            layout="a long table",
+            columns=account,
+            skipped=skipped,
+            overridden=source.overridden,
+        )
+    )
+
+
+def _about_long(
+    source: Source, account: list[InputColumn], codes: dict[int, QualityCodes], skipped: SkippedRows
+) -> Iterator[str]:
+    if len(codes) == 1 and (number := next(iter(codes.values())).lone_number) is not None:
+        yield f"the quality {number:g} was taken as good."
+    yield "taken as a long table, with one reading a row."
+    if by_cells := [f"{own.heading!r} as {own.read_as}" for own in account if own.reason]:
+        yield f"by their cells, these columns were read so: {listing(by_cells)}."
+    unused = [
+        repr(own.heading)
+        for own, heading in zip(account, source.header, strict=True)
+        if own.read_as == ReadAs.UNUSED and heading and not is_set_aside(heading)
+    ]
+    if unused:
+        yield f"these columns are not used: {listing(unused, 20)}."
+    odd = [own for own in skipped.listed() if own.reason in (BY_LABEL, NO_TIME, "it names no tag")]
+    if odd:
+        rows = listing([f"{own.row} ({own.reason})" for own in odd], 4)
+        yield f"skipped, as no reading: row {rows}."
+
+
+def _prepare_times(source: Source, columns: list[list[int]], traces: Traces) -> PeriodRows:
+    """Settle the order of day and month, and of the shifts, given each set of columns of times."""
+
+    def labels() -> Iterator[str]:
+        return itertools.chain.from_iterable(_labels(source, when) for when in columns)
+
+    first = list(itertools.islice(labels(), MOST_ROWS))
+    judge, clock = PeriodRows(first), traces.clock
+    clock.settle_dates(labels, Place.of(source.name))
+    periods = (own for own in labels() if not judge.by_label(own)) if has_shifts(first) else ()
+    clock.use(Shifts(periods, day_first=clock.day_first is not False))
+    return judge
 
 
 def read_pairs(
@@ -73,9 +139,8 @@ def read_pairs(
     """Add columns that each have their own times: the places of those, their own, and their tag."""
     file = Place.of(source.name)
     times = sorted({place for when, _, _ in pairs for place in when})
-    traces.clock.settle_dates(
-        lambda: itertools.chain.from_iterable(_labels(source, when) for when, _, _ in pairs), file
-    )
+    judge = _prepare_times(source, [when for when, _, _ in pairs], traces)
+    skipped = SkippedRows(source.title_rows())
     for rows, block in _blocks(source, texts=times, names=[], numbers=[p for _, p, _ in pairs]):
         for when, place, tag in pairs:
             if (key := key_of(tag)) is None:
@@ -86,8 +151,21 @@ def read_pairs(
             is_read = is_read & block[when[0]].str.contains(r"\d|^$").to_numpy()  # not the units
             own = block[is_read]
             trace = traces.of(key, tag, heading_of(tag).unit or None)
-            found = _times(own, when, traces, rows[is_read], file)
-            _add(trace, found, own[place].to_numpy(), "", "", source, (rows[is_read], tag), traces)
+            found = _times(own, when, traces, rows[is_read], file, judge, skipped)
+            kept = ~np.isnan(found)
+            cells, where = own[place].to_numpy()[kept], (rows[is_read][kept], tag)
+            _add(trace, found[kept], cells, "", "", source, where, traces)
+    account = [InputColumn(heading, "unused") for heading in source.typed_header]
+    for when, place, tag in pairs:
+        if (key := key_of(tag)) is not None:
+            read_as, unit = traces.options.read_as(key), traces.by_key[key].unit
+            account[place] = InputColumn(account[place].heading, read_as, unit)
+            for own in when:
+                account[own] = InputColumn(account[own].heading, "time")
+    layout, told = "pairs of times and values", source.overridden
+    traces.inputs.append(
+        InputFile.of(file, layout=layout, columns=account, skipped=skipped, overridden=told)
+    )
     traces.warnings.append(f"{file}: each tag has times of its own, so they were matched by time.")
 
 
@@ -142,14 +220,40 @@ def _blocks(
         raise InputError(f"{str(error).strip()}. {_QUOTE_IT}", source.name) from None
 
 
-def _times(block: pd.DataFrame, when: list[int], traces: Traces, rows: Ints, file: Place) -> Floats:
-    """Each label is read once, however many tags share it."""
+def _times(
+    block: pd.DataFrame,
+    when: list[int],
+    traces: Traces,
+    rows: Ints,
+    file: Place,
+    judge: PeriodRows,
+    skipped: SkippedRows,
+) -> Floats:
+    """Each label is read once, however many tags share it. A row that is no period gets NaN."""
     if not when:
         return np.repeat(traces.clock.times(["1"], lambda _: file), len(block))
-    labels = block[when[0]] if len(when) == 1 else block[when[0]] + " " + block[when[1]]
+    labels = block[when[0]]
+    if len(when) > 1:  # a date that is typed once holds for the shifts beneath it
+        labels = labels.mask((labels == "") & (block[when[1]] != "")).ffill().fillna("")
+    for place in when[1:]:
+        labels = labels + " " + block[place]
     codes, distinct = pd.factorize(labels.to_numpy())
-    times = traces.clock.times(
-        distinct.tolist(), lambda k: file.at(int(rows[np.argmax(codes == k)]))
+    times, kept = np.full(len(distinct), np.nan), []
+    for number, label in enumerate(distinct.tolist()):
+        is_plain = label[:1].isdigit() and label[-1].isdigit()
+        why = None if is_plain else judge.by_label(label.strip())
+        if why == NO_TIME and label.strip() not in traces.options.no_reading:
+            raise InputError(
+                f"{quoted(label)} is not a time like the others. Write it as in 2026-01-31 06:00. "
+                f"If its rows are no readings, use `codes={ {label.strip(): 'missing'}!r}`.",
+                file.at(int(rows[np.argmax(codes == number)])),
+            )
+        if why:
+            skipped.add_all(rows[codes == number].tolist(), why)
+        else:
+            kept.append(number)
+    times[kept] = traces.clock.times(
+        distinct[kept].tolist(), lambda k: file.at(int(rows[np.argmax(codes == kept[k])]))
     )
     return np.asarray(times[codes])
 
@@ -163,7 +267,7 @@ def _groups(block: pd.DataFrame, places: list[int]) -> Iterator[tuple[list[str],
     order = np.argsort(key.astype(np.uint16) if key.max(initial=0) < 65_536 else key, kind="stable")
     columns = [block[place].array for place in places]
     for members in np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(key) else ():
-        yield [tidy(str(cells[members[0]])).strip() for cells in columns], members
+        yield [unguarded(tidy(str(cells[members[0]])).strip()) for cells in columns], members
 
 
 def _add(
@@ -180,8 +284,9 @@ def _add(
     log, limits = Log(Origin(source.name, place[0])), None  # type: ignore[arg-type]
     if cells.dtype.kind in "fiu":
         values = cells.astype(np.float64)
-        traces.count_words(["out of range"] * int((beyond := np.abs(values) > LARGEST).sum()))
-        values[beyond], values[np.abs(values) < SMALLEST] = np.nan, 0.0
+        traces.count_words(
+            [f"{cells[k]:.12g}" for k in drop_codes(values, traces.options.no_reading)]
+        )
     else:
         texts = ["" if cell != cell else tidy(str(cell)) for cell in cells.tolist()]
         mark = source.decimal or decimal_mark(
@@ -189,7 +294,9 @@ def _add(
         )
         unit = unit or trace.unit or unit_in_cells(texts) or ""
         trace.unit = trace.unit or unit or None
-        values, limits, words = parse_signal(texts, place[1], mark, unit, log)
+        values, limits, words = parse_signal(
+            texts, place[1], mark, unit, log, traces.options.no_reading
+        )
         traces.count_words(words)
     if qualifier == "<":
         values, limits = values * np.nan, values if limits is None else np.fmin(values, limits)

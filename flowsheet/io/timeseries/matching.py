@@ -7,6 +7,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
+from flowsheet.io.meaning.times import DAY, epoch_of
 from flowsheet.io.tables.rows import Row, Source
 from flowsheet.io.timeseries.averaging import Held, averaged, held, period_edges
 from flowsheet.io.timeseries.traces import Trace, Traces
@@ -23,9 +24,10 @@ class Matched(NamedTuple):
 
 def by_time(traces: Traces, name: str) -> Matched:
     """Make a period of each time. A tag that has no reading just then is unmeasured."""
-    columns = [trace.in_order() for trace in traces.by_key.values()]
+    _merge_repeats(traces, name)
+    columns = [trace.parts[0] for trace in traces.by_key.values()]
     times = np.unique(np.concatenate([own for own, _ in columns]))
-    count = sum(len(np.unique(own)) for own, _ in columns)
+    count = sum(len(own) for own, _ in columns)
     is_scattered = len(columns) > 1 and len(times) > 3 and count < 1.1 * len(times)
     if len(times) * len(columns) > _MOST_CELLS or (is_scattered and _are_alike(columns)):
         raise InputError(
@@ -34,20 +36,42 @@ def by_time(traces: Traces, name: str) -> Matched:
             name,
         )
     values, limits = np.full((2, len(times), len(columns)), np.nan)
-    repeats = 0
     for place, ((own, read), trace) in enumerate(zip(columns, traces.by_key.values(), strict=True)):
-        rows, is_read = np.searchsorted(times, own), ~np.isnan(read)
-        counts = np.bincount(rows[is_read], minlength=len(times))
-        sums = np.bincount(rows[is_read], read[is_read], len(times))
-        np.divide(sums, counts, out=values[:, place], where=counts > 0)
+        values[np.searchsorted(times, own), place] = read
         limits[np.searchsorted(times, list(trace.limits)), place] = list(trace.limits.values())
-        repeats += int((counts > 1).sum())
-    if repeats:
-        often = counted(repeats, "time")
-        said = f"{name}: at {often} a tag has several readings, and their mean is used."
-        traces.warnings.append(said)
     labels = [traces.clock.labels[time].strip() for time in times.tolist()]
     return Matched(_as_source(traces, name, labels, values, limits))
+
+
+def _merge_repeats(traces: Traces, name: str) -> None:
+    if repeats := sum(trace.merge_repeats() for trace in traces.by_key.values()):
+        said = f"at {counted(repeats, 'time')} a tag has several readings, and their mean is used."
+        traces.warnings.append(f"{name}: {said}")
+
+
+def _as_dates(traces: Traces, name: str, length: float) -> None:
+    """Make sure that the times can be averaged over. Numbers may be dates in a computer's way."""
+    every = [trace.parts[0][0] for trace in traces.by_key.values() if len(trace.parts[0][0])]
+    epoch = epoch_of(min(own[0] for own in every), max(own[-1] for own in every))
+    if traces.clock.kind == "numbers" and epoch:
+        for trace in traces.by_key.values():
+            times, values = trace.parts[0]
+            below = epoch.times(np.array(list(trace.limits))).tolist()
+            trace.limits = dict(zip(below, trace.limits.values(), strict=True))
+            trace.parts = [(epoch.times(times), values)]
+        traces.warnings.append(f"{name}: the times are numbers, and were read as {epoch.name}.")
+    is_dated = traces.clock.kind == "dates" or (traces.clock.kind == "numbers" and epoch)
+    if not is_dated or any(np.isnan(own.parts[0][0]).any() for own in traces.by_key.values()):
+        raise InputError("to be averaged, the readings need dates and times. Add them.", name)
+    shift = traces.clock.shortest_shift
+    if 3600 < shift < np.inf and length % DAY:
+        raise InputError(
+            "the shifts have no times of day, so they can be averaged only into whole days. Use "
+            "`every='1d'`, or leave that out to reconcile each shift.",
+            name,
+        )
+    if shift < np.inf:
+        traces.warnings.append(f"{name}: each shift is taken to last {shift / 3600:g} h.")
 
 
 def _are_alike(columns: list[tuple[Floats, Floats]]) -> bool:
@@ -64,8 +88,8 @@ def by_period(
 ) -> Matched:
     """Average each tag. `flow_of` gives the flow that weights an assay, and `below_share` what
     share of its detection limit a reading below it counts as."""
-    if traces.clock.kind != "dates":
-        raise InputError("to be averaged, the readings need dates and times. Add them.", name)
+    _merge_repeats(traces, name)
+    _as_dates(traces, name, length)
     spans = [(t[0], t[-1]) for t, _ in map(Trace.in_order, traces.by_key.values()) if len(t)]
     first, last = min(start for start, _ in spans), max(stop for _, stop in spans)
     if (last - first) / length * len(traces.by_key) > _MOST_CELLS / 5:
@@ -80,7 +104,7 @@ def by_period(
         if trace.limits:
             read, below = read.copy(), np.searchsorted(times, list(trace.limits), side="right") - 1
             read[below] = below_share * np.array(list(trace.limits.values()))
-        return held(times, read, length)
+        return held(times, read, length, trace.lasts)
 
     slow = set()
     for place, (key, trace) in enumerate(traces.by_key.items()):

@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,29 +12,31 @@ import numpy as np
 
 from flowsheet.errors import InputError, Origin, Place, check_choice
 from flowsheet.io.frames_and_graphs import frame_to_source
-from flowsheet.io.tables.long_headings import long_columns
+from flowsheet.io.meaning.headings import headings_of, is_set_aside
+from flowsheet.io.meaning.junctions import MOST_ROWS
+from flowsheet.io.meaning.long_columns import LongColumns, is_long_header, long_columns
+from flowsheet.io.meaning.neighbours import is_quality_heading
+from flowsheet.io.meaning.overrides import Overrides, advice
+from flowsheet.io.meaning.times import is_count, looks_like_time
+from flowsheet.io.meaning.words import is_time_word
+from flowsheet.io.tables.numbers import looks_numeric
 from flowsheet.io.tables.rows import Row, Source, open_source, path_and_worksheet
 from flowsheet.io.timeseries.averaging import period_seconds
 from flowsheet.io.timeseries.matching import by_period, by_time
-from flowsheet.io.timeseries.table import UNIT_IN_HEADING, Series, about_unused, about_words
-from flowsheet.io.timeseries.times import is_count, looks_like_time
+from flowsheet.io.timeseries.options import SeriesOptions
+from flowsheet.io.timeseries.table import (
+    UNIT_IN_HEADING,
+    Series,
+    about_bad_quality,
+    about_unused,
+    about_words,
+)
 from flowsheet.io.timeseries.traces import TimeReader, Traces
 from flowsheet.measures import ConversionError, conversion
-from flowsheet.wording import counted, listing
+from flowsheet.wording import listing
 
 Key = TypeVar("Key", bound=Hashable)
 _TIME_HEADING = re.compile(r"(?i)(.*[ _.])?(time|date|timestamp|datetime)(\.\d+)?")
-
-
-@dataclass(frozen=True)
-class SeriesOptions:
-    """How readings tables are to be read. `flowbal.reconcile_periods` explains each."""
-
-    encoding: str | None = None
-    decimal: str | None = None
-    dates: str | None = None
-    every: str | None = None
-    below_share: float = 0.5  # of its limit, that a reading below it counts as in an average
 
 
 def open_series(
@@ -51,19 +53,26 @@ def open_series(
     """
 
     def meaning(cell: str) -> Key | None:
-        key = key_of(cell.strip())
-        return (
-            key_of(UNIT_IN_HEADING.sub("", cell.strip())) if key is None and cell.strip() else key
-        )
+        key = key_of(cell := cell.strip())
+        if key is not None or not (bracket := UNIT_IN_HEADING.search(cell)):
+            return key
+        if is_set_aside(cell) or is_quality_heading(bracket[0].strip("()[] ")):
+            return None
+        return key_of(cell[: bracket.start()])
 
-    def long_places(cells: Row) -> dict[str, int]:
-        places = long_columns(cells)
-        return {} if places and meaning(cells[places["value"]]) is not None else places
+    def is_long(cells: Row) -> bool:
+        """A stream may be called "value" too."""
+        return is_long_header([cell if meaning(cell) is None else "" for cell in cells])
 
     def score(cells: Row) -> int:
         """Numbers may name streams, but so may a row of data seem to: the first one wins."""
-        if long_places(cells):
+        cells = Overrides(options.columns).reading(cells)
+        if is_long(cells):
             return 1000
+        if any(map(is_time_word, cells[:10])) and {"from", "stream"} & {
+            h.name for h in headings_of(cells[:10])
+        }:
+            return 500
         known = [cell.strip() for cell in cells if meaning(cell) is not None]
         is_data = any(looks_like_time(cell.strip()) for cell in cells[:4])
         names = set() if is_data else {cell for cell in known if not is_count(cell)}
@@ -74,25 +83,22 @@ def open_series(
     check_choice("dates", options.dates or "day-first", ("day-first", "month-first"))
     length = None if options.every is None else period_seconds(options.every)
     sources, files = _sources(data, options, score)
-    if len(sources) == 1 and length is None:
-        source = sources[0]
-        if not (long_places(source.header) or _pairs(source, meaning)):
-            return Series(source, key_of, meaning, tags, options.dates, files)
+    layouts = [_long_layout(own, meaning, is_headed=is_long(own.header)) for own in sources]
+    if len(sources) == 1 and length is None and not (layouts[0] or _pairs(sources[0], meaning)):
+        return Series(sources[0], key_of, meaning, tags, options, files)
 
     from flowsheet.io.timeseries.long_tables import read_long, read_pairs  # loads pandas
 
-    traces = Traces(TimeReader(options.dates, keeps_labels=length is None))
-    for source in sources:
+    traces = Traces(TimeReader(options.dates, keeps_labels=length is None), options)
+    for source, layout in zip(sources, layouts, strict=True):
         traces.warnings += source.warnings
-        if places := long_places(source.header):
-            read_long(source, places, meaning, traces)
+        if layout:
+            read_long(*layout, meaning, traces)
         elif pairs := _pairs(source, meaning):
             read_pairs(source, pairs, meaning, traces)
         else:
-            _add_wide(
-                Series(replace(source, warnings=()), key_of, meaning, tags, options.dates, []),
-                traces,
-            )
+            wide = Series(replace(source, warnings=()), key_of, meaning, tags, options, [])
+            _add_wide(wide, traces)
     name = sources[0].name if len(sources) == 1 else listing([source.name for source in sources])
     if not any(trace.parts for trace in traces.by_key.values()):
         found = f" It has {listing(list(traces.unused), 3)}." if traces.unused else ""
@@ -108,7 +114,8 @@ def open_series(
     else:
         matched = by_period(traces, name, length, flow_of, options.below_share)
     source = replace(matched.source, warnings=traces.warnings)
-    series = Series(source, key_of, meaning, tags, options.dates, files)
+    series = Series(source, key_of, meaning, tags, replace(options, codes={}), files)
+    series.matched_from = traces.inputs.copy
     series.units = {key: unit for key in series.columns if (unit := traces.by_key[key].unit)}
     series.coverage, series.slow, series.period_seconds = matched.coverage, matched.slow, length
     return series
@@ -125,7 +132,32 @@ def _sources(
             files.append(path.resolve())
         else:
             sources.append(frame_to_source(table))
-    return sources, files
+    return [Overrides(options.columns).applied(source) for source in sources], files
+
+
+def _long_layout(
+    source: Source, meaning: Callable[[str], Hashable | None], *, is_headed: bool
+) -> tuple[Source, LongColumns] | None:
+    """Return a table's columns if it is long: by its headings, or since a column holds the tags."""
+    header = source.header
+    if any(map(looks_like_time, header)) and any(map(looks_numeric, header)):  # it has no header
+        header = [f"column {number}" for number in range(1, len(header) + 1)]
+        source = replace(source, header=header, as_typed=None, top=source.top - 1)
+    elif not is_headed and any(meaning(cell) is not None for cell in header):
+        return None
+    rows = [row for _, row in itertools.islice(source.body(), MOST_ROWS)]
+    told = [place for place, typed in enumerate(source.typed_header) if typed != header[place]]
+    found = long_columns(header, rows, lambda tag: meaning(tag) is not None, told)
+    if found and not ("value" in found.parts or found.quantities):
+        typed = source.typed_header
+        rest = [own for place, own in enumerate(typed) if place not in found.taken]
+        raise InputError(
+            f"the column {typed[found.naming[0]]!r} names the tags, but which has their readings? "
+            f"The others are {listing(rest, 20, repr) or 'none'}. Say so, as with "
+            f"{advice({(rest or ['HEADING'])[0]: 'value'})}.",
+            Place.of(source.name).at(source.top + 1),
+        )
+    return (source, found) if found else None
 
 
 def _pairs(
@@ -155,11 +187,13 @@ def _add_wide(series: Series[Any], traces: Traces) -> None:
     """An empty cell is no reading, so the one before it stands. A word such as Bad ends it."""
     if series.day_first is not None or traces.clock.day_first is None:
         traces.clock.day_first = series.require_dates("matching the times")
+    traces.clock.use(series.shifts)
     for block in series.blocks():
-        times = traces.clock.times(block.labels, Origin(series.name, block.rows).place)
+        times = traces.clock.times(block.stamps, Origin(series.name, block.rows).place)
         for column, (key, position) in enumerate(series.columns.items()):
             unit, tag = series.units.get(key), series.source.header[position]
             trace = traces.of(key, tag, unit)
+            trace.lasts = series.shifts.length if series.shifts.names else trace.lasts
             try:
                 change = conversion(unit or "", (trace.unit or "") if unit else "")
             except ConversionError as error:
@@ -168,13 +202,11 @@ def _add_wide(series: Series[Any], traces: Traces) -> None:
             own = (~np.isnan(values) | ~np.isnan(limits) | block.is_bad[:, column]) & ~block.copies
             trace.add(times[own], values[own], limits[own])
     traces.warnings += series.warnings(with_times=False)
+    traces.inputs += series.inputs()
 
 
 def _about_cells(traces: Traces, free: list[str]) -> list[str]:
     said = [about_unused(list(traces.unused), free)] if traces.unused else []
     if traces.bad:
-        counts = listing([f"{tag} ({count:,})" for tag, count in traces.bad.most_common()])
-        said.append(
-            f"{counted(traces.bad.total(), 'reading')} of bad quality, left unmeasured: {counts}."
-        )
+        said.append(about_bad_quality(traces.bad))
     return [*said, about_words(traces.words, "")] if traces.words else said

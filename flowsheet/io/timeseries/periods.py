@@ -7,14 +7,25 @@ from dataclasses import replace
 import numpy as np
 
 from flowsheet.arrays import Floats
+from flowsheet.errors import InputError
+from flowsheet.inputs import InputFile, ReadAs
+from flowsheet.io.meaning.kinds import read_as
+from flowsheet.io.meaning.overrides import not_found, require_found
+from flowsheet.io.meaning.water import on_wet_mass
 from flowsheet.io.stream_table.cells import BELOW_LIMIT_RULES, ERROR_ROLES, about_limits
 from flowsheet.io.stream_table.readings import standard_deviation, tolerance
-from flowsheet.io.timeseries.opening import SeriesOptions, open_series
+from flowsheet.io.timeseries.opening import open_series
+from flowsheet.io.timeseries.options import SeriesOptions
 from flowsheet.io.timeseries.table import Block, Data
-from flowsheet.io.timeseries.units import in_plant_units, with_period_length
+from flowsheet.io.timeseries.units import (
+    in_plant_units,
+    with_moisture_on_wet_mass,
+    with_period_length,
+)
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import Role
+from flowsheet.quantities import FLOW, WET, Role
 from flowsheet.readings import Readings
+from flowsheet.resting import about_resting, rests_below_zero
 from flowsheet.wording import counted, listing
 
 Instrument = tuple[int, int]  # a variable, and which of its instruments, from 0
@@ -36,6 +47,8 @@ class Periods:
         dates: str | None = None,
         exact_only: bool = False,
         every: str | None = None,
+        *,
+        allow_negative: bool = False,
     ) -> None:
         def tags() -> list[str]:
             return [*sheet.study.tags, *sheet.tags()]
@@ -45,9 +58,16 @@ class Periods:
             folded[tag.casefold()] = None if tag.casefold() in folded else tag
 
         def key_of(heading: str) -> Instrument | None:
-            return sheet.instrument_of(heading) or sheet.instrument_of(
-                folded.get(heading.casefold()) or ""
-            )
+            found = sheet.instrument_of(heading)
+            found = found or sheet.instrument_of(folded.get(heading.casefold()) or "")
+            is_bare = found and sheet.is_weighed_wet and not heading.endswith(f".{FLOW}")
+            if found and is_bare and sheet.key(found[0])[1] == FLOW:
+                return found[0] + sheet.quantities.index(WET), found[1]
+            return found
+
+        def read_as_of(key: Instrument) -> str:
+            stream, name = sheet.key(key[0])
+            return str(read_as(sheet.quantities[name]) if stream else ReadAs.PROPERTY)
 
         def flow_of(key: Instrument) -> Instrument | None:
             stream, quantity = divmod(key[0], len(sheet.quantities))
@@ -56,8 +76,20 @@ class Periods:
 
         self._rule, self._below = sheet.description.options.below_limit or "half", 0
         self._share, self._spread, self._reach = BELOW_LIMIT_RULES.get(self._rule, (np.nan,) * 3)
-        options = SeriesOptions(encoding, decimal, dates, every, self._share)
+        options = SeriesOptions(
+            encoding=encoding,
+            decimal=decimal,
+            dates=dates,
+            every=every,
+            below_share=self._share,
+            columns=sheet.column_meanings,
+            codes=sheet.description.options.codes,
+            read_as=read_as_of,
+        )
+        _require_named_streams(sheet)
         self.series = open_series(data, key_of, tags, options, flow_of)
+        inputs = [*sheet.inputs, *self.series.inputs()]
+        require_found(not_found(sheet.description.options.columns, inputs), inputs)
         old, columns = sheet.readings, self.series.columns
         own = _numbered(old)
         is_stated = sheet.quantities.places.get(Role.SOLIDS_DENSITY) == old.variable % len(
@@ -89,6 +121,9 @@ class Periods:
         row_of = {key: int(rows[place[key]]) for key in columns}
         sheet, self._factor, self._offset = in_plant_units(sheet, self.series, row_of)
         sheet = with_period_length(sheet, self.series)
+        sheet, on_dry_mass = with_moisture_on_wet_mass(sheet, self.series)
+        self._on_dry_mass, self._resting = [place[key] for key in on_dry_mass], set[int]()
+        self._allow_negative = allow_negative
         renumbered = {own[key]: place[key] for key in keys if key in own}
         correlations = {
             (renumbered[a], renumbered[b]): coefficient
@@ -119,6 +154,11 @@ class Periods:
     def _widened(self, block: Block) -> Block:
         values = np.tile(self._constant, (len(block.rows), 1))
         values[:, self._places] = block.values * self._factor + self._offset
+        values[:, self._on_dry_mass] = on_wet_mass(values[:, self._on_dry_mass])
+        if not self._allow_negative and (values < 0).any():
+            is_resting = rests_below_zero(self.sheet, values, self.sd(values))
+            self._resting.update(np.nonzero(is_resting)[1].tolist())
+            values[is_resting] = 0.0
         limits = np.full(values.shape, np.nan)
         limits[:, self._places] = block.limits * self._factor
         if (is_below := ~np.isnan(limits)).any():
@@ -159,8 +199,17 @@ class Periods:
         """The readings that stand through several periods, as a daily composite's do."""
         return [place for place, key in enumerate(self.keys) if key in self.series.slow]
 
+    def inputs(self) -> tuple[InputFile, ...]:
+        """Say how each table was read, once the periods have been. One may serve twice."""
+        plant = {(file.file, file.worksheet): file for file in self.sheet.inputs}
+        own = [file for file in self.series.inputs() if (file.file, file.worksheet) not in plant]
+        return (*self.sheet.inputs, *own)
+
     def warnings(self) -> list[str]:
         found = [*self.sheet.warnings, *self.series.warnings()]
+        if self._resting:
+            names = [self.sheet.instrument(reading) for reading in sorted(self._resting)]
+            found.append(f"{self.series.name}: {about_resting(names)}")
         if self._below:
             found.append(
                 f"{self.series.name}: {counted(self._below, 'cell')} {about_limits(self._rule)}"
@@ -169,6 +218,14 @@ class Periods:
             absent = listing(self._absent)
             found.append(f"{self.series.name}: no column for {absent}, so unmeasured throughout.")
         return found
+
+
+def _require_named_streams(sheet: Flowsheet) -> None:
+    if sheet.period_column and any(f"{name} (2)" in sheet.stream_numbers for name in sheet.streams):
+        raise InputError(
+            "parallel streams of one date can't be told apart. Add a column stream to name them.",
+            sheet.origin.place(column=sheet.period_column),
+        )
 
 
 def with_readings(

@@ -8,7 +8,8 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints
 from flowsheet.errors import InputError, Place
-from flowsheet.io.timeseries.opening import SeriesOptions, open_series
+from flowsheet.io.timeseries.opening import open_series
+from flowsheet.io.timeseries.options import SeriesOptions
 from flowsheet.io.timeseries.table import Block, Data, Series
 from flowsheet.wording import counted, listing
 

@@ -6,23 +6,36 @@ import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.errors import InputError, Log, Origin
-from flowsheet.io.stream_table.grid import SUMMARY, square
-from flowsheet.io.stream_table.headings import is_unit
-from flowsheet.io.tables.numbers import decimal_mark, is_blank, looks_numeric
+from flowsheet.inputs import InputColumn, InputFile, SkippedRows
+from flowsheet.io.meaning.codes import QualityCodes, telling
+from flowsheet.io.meaning.headings import is_set_aside, is_unit
+from flowsheet.io.meaning.times import date_order, has_date, looks_like_time, times_of
+from flowsheet.io.meaning.totals import BY_NUMBERS
+from flowsheet.io.meaning.when import Shifts, has_shifts, time_columns
+from flowsheet.io.tables.grid import square
+from flowsheet.io.tables.numbers import (
+    ABOUT_THOUSANDS,
+    decimal_mark,
+    is_blank,
+    looks_numeric,
+    may_be_thousands,
+)
 from flowsheet.io.tables.rows import Row, Source
 from flowsheet.io.timeseries.cells import parse_signal, unit_in_cells
+from flowsheet.io.timeseries.options import SeriesOptions
+from flowsheet.io.timeseries.period_rows import PeriodRows
 from flowsheet.io.timeseries.timeline import Timeline
-from flowsheet.io.timeseries.times import date_order, looks_like_time, times_of
+from flowsheet.io.timeseries.wide_qualities import quality_columns
 from flowsheet.wording import counted, listing, quoted, suggestion
 
 if TYPE_CHECKING:
@@ -31,6 +44,7 @@ if TYPE_CHECKING:
 _Table: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 Data: TypeAlias = "_Table | Sequence[_Table]"
 Key = TypeVar("Key", bound=Hashable)
+Item = TypeVar("Item")
 
 _CELLS = 60_000  # in a block
 UNIT_IN_HEADING = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
@@ -43,6 +57,7 @@ class Block:
 
     rows: list[int]  # as a spreadsheet numbers them
     labels: list[str]
+    stamps: list[str]  # the part of each label that says when
     times: Floats  # NaN where a label is no time
     values: Floats  # rows by columns; NaN where there is no reading
     copies: Mask  # the rows that repeat the one before in full
@@ -50,6 +65,16 @@ class Block:
     limits: Floats  # as the values: the detection limit of a cell that is below one, or NaN
     is_bad: Mask  # as the values: whether a word stood there
     coverage: Floats  # if the rows are averages, the least share of each that a tag had data
+
+
+class _BlockOfCells(NamedTuple):
+    """A block's cells. Those of the tags and of the qualities go by column."""
+
+    rows: list[int]
+    labels: list[str]
+    stamps: list[str]
+    cells: list[Row]
+    qualities: list[Row]
 
 
 class Series(Generic[Key]):
@@ -61,10 +86,12 @@ class Series(Generic[Key]):
         key_of: Callable[[str], Key | None],
         meaning: Callable[[str], Key | None],
         tags: Callable[[], Sequence[str]],
-        dates: str | None,
+        options: SeriesOptions,
         files: list[Path],
     ) -> None:
-        self.source, self._dates, self.files = source, dates, files
+        self.source, self._options, self.files = source, options, files
+        self._dates = options.dates
+        self.matched_from: Callable[[], list[InputFile]] | None = None  # if it was made from others
         # These three tell of readings that were averaged into periods.
         self.coverage: Floats | None = None
         self.slow: frozenset[Hashable] = frozenset()
@@ -75,7 +102,8 @@ class Series(Generic[Key]):
         self._spoilt: dict[str, None] = {}
         self._short: list[str] = []
         self._reach = {True: 0.0, False: 0.0}  # the time that the rows span, by the order of dates
-        self.timeline, self._skipped = Timeline(), list[str]()
+        self.timeline, self._skipped = Timeline(), dict[int, tuple[str, str]]()
+        self._bad, self._remarks = Counter[str](), dict[str, str]()
         self.columns: dict[Key, int] = {}
         for position, key in enumerate(map(meaning, header)):
             if key is not None and self.columns.setdefault(key, position) != position:
@@ -89,8 +117,13 @@ class Series(Generic[Key]):
                 "column of times or labels, then a column for each tag."
             )
         self._notes.check()
-        self._labels = self._label_columns()
         first = [row for _, row in itertools.islice(self.source.body(), 50)]
+        self._when = time_columns(header, first, self.columns.values())
+        self._labels = self._label_columns(first)
+        self._when = self._when or self._labels
+        names = {p: UNIT_IN_HEADING.sub("", header[p]) for p in self.columns.values()}
+        self._qualities = quality_columns(header, first, names, self._labels)
+        self._first_labels = _joined(first, self._when)
         top = first[0] if first else ()
         below = top if top and self._is_units(top) else ()
         self.units: dict[Key, str] = {}  # of measure, where a heading or a row of units states one
@@ -105,42 +138,63 @@ class Series(Generic[Key]):
                 self.units[key] = unit
             elif typed := unit_in_cells(["".join(row[position : position + 1]) for row in first]):
                 self.units[key] = typed
-        spare = [
-            n for p, n in enumerate(header) if p not in self._labels and n and meaning(n) is None
-        ]
+        used = {*self._labels, *self._qualities, *self.columns.values()}
+        spare = [n for p, n in enumerate(header) if p not in used and n and not is_set_aside(n)]
         if spare:
             free = [tag for tag in tags() if key_of(tag) not in self.columns]
             self._notes.warn(about_unused(spare, free))
 
-    def _label_columns(self) -> list[int]:
-        """Take the first column and a second of times; or else those that are headed as times."""
+    def _label_columns(self, rows: list[Row]) -> list[int]:
+        """Take those that say when, with the first column and a second of times."""
         header, first = self.source.header, min(self.columns.values())
-        if not first:
-            others = set(range(len(header))) - set(self.columns.values())
-            return [p for p in sorted(others) if header[p] and _LABELS.fullmatch(header[p])][:2]
-        cells = [row[1].strip() for _, row in itertools.islice(self.source.body(), 5) if row[1:]]
-        is_time = first > 1 and (_LABELS.fullmatch(header[1]) or any(map(looks_like_time, cells)))
-        return [0, 1] if is_time else [0]
+        leading = [0] if first else []
+        cells = [row[1].strip() for row in rows[:5] if row[1:]]
+        if first > 1 and (_LABELS.fullmatch(header[1]) or any(map(looks_like_time, cells))):
+            leading.append(1)
+        return sorted({*self._when, *(p for p in leading if not is_set_aside(header[p]))})
 
-    def _texts(self) -> Iterator[tuple[list[int], list[str], list[Row]]]:
-        """Yield blocks of row numbers, labels, and the cells of each tag."""
+    def _texts(self) -> Iterator[_BlockOfCells]:
+        """Yield the rows in blocks, without those whose labels show that they are no period."""
         body, header = self.source.body(), self.source.header
-        self._skipped, count = [], 0
+        count, judge, date = 0, PeriodRows(self._first_labels), ""
         while block := list(itertools.islice(body, max(_CELLS // len(header), 1))):
             if not count and self._is_units(block[0][1]):
                 block = block[1:]
-            kept = [(n, row) for n, row in block if not self._is_no_period(n, row)]
-            numbers, rows = [n for n, _ in kept], [row for _, row in kept]
+            count += len(block)
+            if len(self._when) > 1 and judge.is_dated:
+                block, date = _with_dates_filled(block, self._when, date)
+            numbers, rows = [n for n, _ in block], [row for _, row in block]
+            stamps = _joined(rows, self._when)
+            labels = stamps if self._when == self._labels else _joined(rows, self._labels)
+            kept = [
+                place
+                for place, label in enumerate(labels)
+                if (label[:1].isdigit() and label[-1].isdigit())
+                or self._is_period(numbers[place], label, stamps[place], judge)
+            ]
+            if len(kept) < len(rows):
+                numbers, rows = _only(kept, numbers), _only(kept, rows)
+                labels, stamps = _only(kept, labels), _only(kept, stamps)
             square(rows, header, log := Log(Origin(self.name, numbers)))
             log.check()
             self._short += log.warnings[: 1 - len(self._short)]
             if not (columns := list(zip(*rows, strict=True))):
                 continue
-            parts = [map(str.strip, column) for column in map(columns.__getitem__, self._labels)]
-            labels = [" ".join(cells).strip() for cells in zip(*parts, strict=True)]
-            labels = labels or [str(number - self.source.top - 2) for number in numbers]
-            count += len(rows)
-            yield numbers, labels, [columns[position] for position in self.columns.values()]
+            if not self._labels:
+                labels = stamps = [str(number - self.source.top - 2) for number in numbers]
+            cells, flags = (
+                [columns[p] for p in own] for own in (self.columns.values(), self._qualities)
+            )
+            yield _BlockOfCells(numbers, labels, stamps, cells, flags)  # type: ignore[arg-type]
+
+    def _is_period(self, number: int, label: str, stamp: str, judge: PeriodRows) -> bool:
+        if label and label == _joined([self.source.typed_header], self._labels)[0]:
+            reason: str | None = "it repeats the headings"
+        else:
+            reason = judge.by_label(stamp) or judge.by_label(label if not stamp else "")
+        if reason:
+            self._skipped[number] = label, reason
+        return not reason
 
     def _is_units(self, row: Row) -> bool:
         """Recognise a row of units under the header: text under each tag, and no time."""
@@ -155,18 +209,10 @@ class Series(Generic[Key]):
             and not re.search(r"\d", "".join(labels))
         )
 
-    def _is_no_period(self, number: int, row: Row) -> bool:
-        label = row[0].strip()
-        is_summary = 0 in self._labels and label[:1].isalpha() and bool(SUMMARY.fullmatch(label))
-        if skip := is_summary or label == self.source.header[0] != "" or label.startswith("```"):
-            self._skipped[10:] = []
-            self._skipped.append(f"{number} ({quoted(label)})")
-        return skip
-
     @cached_property
     def _decimal(self) -> str | None:
         """The mark that the first telling block proves, where the file could have either."""
-        for _, _, cells in self._texts() if self._mark is None else ():
+        for _, _, _, cells, _ in self._texts() if self._mark is None else ():
             if self.source.separator != ";" and not any("," in "".join(c) for c in cells):
                 return "."
             numbers = ([cell.lstrip("<≤ ") for cell in column] for column in cells)
@@ -180,7 +226,7 @@ class Series(Generic[Key]):
         if self._dates:
             return self._dates == "day-first"
         is_open, possible, last = False, {True, False}, {True: -np.inf, False: -np.inf}
-        for _, labels, _ in self._texts():
+        for _, _, labels, _, _ in self._texts():
             if labels[0][:4].isdigit() or not (orders := set(map(date_order, labels)) - {None}):
                 if not (is_open or (looks_like_time(labels[0]) and not labels[0][:4].isdigit())):
                     return True
@@ -212,46 +258,101 @@ class Series(Generic[Key]):
             )
         return self.day_first
 
+    @cached_property
+    def shifts(self) -> Shifts:
+        labels = (stamp for block in self._texts() for stamp in block.stamps)
+        labels = labels if has_shifts(self._first_labels) else ()  # type: ignore[assignment]
+        return Shifts(labels, day_first=self.day_first is not False)
+
     def blocks(self) -> Iterator[Block]:
         """Read the table from its start. Memory doesn't grow with its length."""
-        mark, day_first, header = self._decimal, self.day_first, self.source.header
+        day_first, judge = self.day_first, PeriodRows(self._first_labels)
+        if day_first is None:
+            day_first = self._reach[True] <= self._reach[False]
+        codes = [
+            QualityCodes(self.source.typed_header[p], self._options.codes) for p in self._qualities
+        ]
         self.timeline, self._words, self._spoilt, count = Timeline(), Counter(), {}, 0
-        for rows, labels, cells in self._texts():
-            log = Log(Origin(self.name, rows))
-            values, limits = np.full((2, len(rows), len(cells)), np.nan)
-            is_bad = np.zeros(values.shape, dtype=bool)
-            for place, (key, position) in enumerate(self.columns.items()):
-                own = parse_signal(cells[place], header[position], mark, self.units.get(key), log)
-                values[:, place], limits[:, place] = (
-                    own.values,
-                    np.nan if own.limits is None else own.limits,
-                )
-                if own.words:
-                    words = set(own.words)
-                    is_bad[:, place] = [cell.strip() in words for cell in cells[place]]
-                    self._spoilt[header[position]] = None
-                self._words.update(
-                    w if w in self._words or len(self._words) < 20 else "..." for w in own.words
-                )
-            log.check()
-            times = times_of(
-                labels, self._reach[True] <= self._reach[False] if day_first is None else day_first
-            )
+        self._bad = Counter()
+        for texts in self._texts():
+            values, limits, is_bad = self._numbers(texts, codes)
+            rows, labels, stamps = texts[:3]
+            is_typed = self.matched_from is None
+            if (
+                totals := judge.totals(stamps, values, texts.cells, self._decimal)
+                if is_typed
+                else []
+            ):
+                self._skipped |= {rows[k]: (labels[k], BY_NUMBERS) for k in totals}
+                kept = [k for k in range(len(rows)) if k not in totals]
+                rows, labels, stamps = _only(kept, rows), _only(kept, labels), _only(kept, stamps)
+                values, limits, is_bad = values[kept], limits[kept], is_bad[kept]
+            if not rows:
+                continue
+            times = self.shifts.times(stamps, day_first)
+            for row in np.flatnonzero(np.isnan(times))[:100].tolist() if judge.is_dated else ():
+                if has_date(stamps[row]):
+                    said = f"{quoted(labels[row])} in row {rows[row]} can't be read whole as a time"
+                    self._remarks.setdefault("time", f"{said}, so it is only a label.")
             copies, missing = self.timeline.follow(rows, labels, times, values)
             has_data = np.full(len(rows), np.nan)
             if self.coverage is not None:
                 has_data = self.coverage[count : count + len(rows)]
             count += len(rows)
-            yield Block(rows, labels, times, values, copies, missing, limits, is_bad, has_data)
+            yield Block(
+                rows, labels, stamps, times, values, copies, missing, limits, is_bad, has_data
+            )
         if not count:
             raise InputError("there are no readings. Add rows below the header.", self.name)
+
+    def _numbers(
+        self, texts: _BlockOfCells, codes: list[QualityCodes]
+    ) -> tuple[Floats, Floats, Mask]:
+        """Return a block's values, its detection limits, and where a reading is bad."""
+        header, cells, log = (
+            self.source.typed_header,
+            texts.cells,
+            Log(Origin(self.name, texts.rows)),
+        )
+        values, limits = np.full((2, len(texts.rows), len(cells)), np.nan)
+        is_bad, mark = np.zeros(values.shape, dtype=bool), self._decimal
+        for place, (key, position) in enumerate(self.columns.items()):
+            unit, stated = self.units.get(key), self._options.no_reading
+            own = parse_signal(cells[place], header[position], mark, unit, log, stated)
+            values[:, place], limits[:, place] = (
+                own.values,
+                np.nan if own.limits is None else own.limits,
+            )
+            if own.words:
+                words = set(own.words)
+                is_bad[:, place] = [cell.strip() in words for cell in cells[place]]
+                self._spoilt[header[position]] = None
+            self._words.update(
+                w if w in self._words or len(self._words) < 20 else "..." for w in own.words
+            )
+        log.check()
+        if self.source.decimal is None and mark == "." and may_be_thousands(cells):
+            self._remarks["mark"] = ABOUT_THOUSANDS
+        positions = list(self.columns.values())
+        for known, flags, about in zip(
+            codes, texts.qualities, self._qualities.values(), strict=True
+        ):
+            known.learn(flags := [flag.strip() for flag in flags])
+            telling([known], self.name)
+            verdicts = {flag: known.verdict(flag) for flag in set(flags)}
+            rows = np.flatnonzero([not verdicts[flag] for flag in flags])
+            for place in map(positions.index, about):
+                self._bad[header[positions[place]]] += int((~np.isnan(values[rows, place])).sum())
+                values[rows, place], limits[rows, place], is_bad[rows, place] = np.nan, np.nan, True
+        return values, limits, is_bad
 
     def whole(self) -> Block:
         blocks = list(self.blocks())
         rows, labels = [n for b in blocks for n in b.rows], [n for b in blocks for n in b.labels]
+        stamps = [stamp for block in blocks for stamp in block.stamps]
         names = ("times", "values", "copies", "missing", "limits", "is_bad", "coverage")
         return Block(
-            rows, labels, *(np.concatenate([getattr(b, n) for b in blocks]) for n in names)
+            rows, labels, stamps, *(np.concatenate([getattr(b, n) for b in blocks]) for n in names)
         )
 
     def warnings(self, *, with_times: bool = True) -> list[str]:
@@ -263,14 +364,82 @@ class Series(Generic[Key]):
             )
         if self._words:
             notes.append(about_words(self._words, f" of {listing(list(self._spoilt))}"))
+        if self._bad.total():
+            notes.append(about_bad_quality(+self._bad))
         if self._skipped:
-            notes.append(f"skipped, as no period: row {listing(self._skipped)}.")
+            notes.append(about_skipped(self._skipped))
+        notes += self._remarks.values()
         return [
             *self.source.warnings,
             *self._notes.warnings,
             *self._short,
             *(f"{self.name}: {n}" for n in notes),
         ]
+
+    def inputs(self) -> list[InputFile]:
+        """Say how the table was read, or the tables that it was made from, once it has been."""
+        if self.matched_from:
+            return self.matched_from()
+        header, columns = self.source.typed_header, []
+        keys = {position: key for key, position in self.columns.items()}
+        for place, heading in enumerate(header):
+            if place in keys:
+                read_as, unit = self._options.read_as(keys[place]), self.units.get(keys[place])
+                columns.append(InputColumn(heading, read_as, unit))
+            elif place in self._qualities:
+                about = listing([header[own] for own in self._qualities[place]])
+                columns.append(InputColumn(heading, "quality", reason=f"the quality of {about}"))
+            elif place in self._labels:
+                columns.append(InputColumn(heading, "time"))
+            else:
+                is_told = is_set_aside(self.source.header[place])
+                reason = "as told" if is_told else "no tag has that name"
+                columns.append(InputColumn(heading, "unused", reason=reason))
+        skipped = SkippedRows(self.source.title_rows())
+        for number, (_, reason) in self._skipped.items():
+            skipped.add(number, reason)
+        layout, told = "a row for each period", self.source.overridden
+        return [
+            InputFile.of(
+                self.name, layout=layout, columns=columns, skipped=skipped, overridden=told
+            )
+        ]
+
+
+def _only(places: list[int], items: list[Item]) -> list[Item]:
+    return [items[place] for place in places]
+
+
+def _joined(rows: Sequence[Row], places: list[int]) -> list[str]:
+    if len(places) == 1:
+        place = places[0]
+        return [row[place].strip() if len(row) > place else "" for row in rows]
+    return [" ".join("".join(row[p : p + 1]).strip() for p in places).strip() for row in rows]
+
+
+def _with_dates_filled(
+    block: list[tuple[int, Row]], when: list[int], date: str
+) -> tuple[list[tuple[int, Row]], str]:
+    """A date that is typed once holds for the shifts or times beneath it."""
+    filled = []
+    for number, row in block:
+        own, rest = _joined([row], when[:1])[0], _joined([row], when[1:])[0]
+        if rest and not own:
+            row = (*row[: when[0]], date, *row[when[0] + 1 :])
+        date = own or date
+        filled.append((number, row))
+    return filled, date
+
+
+def about_skipped(rows: Mapping[int, tuple[str, str]]) -> str:
+    """Say which rows are no period, given each one's label and reason."""
+    found = [f"{n} ({quoted(label)}: {reason})" for n, (label, reason) in sorted(rows.items())]
+    return f"skipped, as no period: row {listing(found, 4)}."
+
+
+def about_bad_quality(counts: Counter[str]) -> str:
+    tags = listing([f"{tag} ({count:,})" for tag, count in counts.most_common()])
+    return f"{counted(counts.total(), 'reading')} of bad quality, left unmeasured: {tags}."
 
 
 def about_unused(names: list[str], free: list[str]) -> str:
@@ -281,6 +450,5 @@ def about_unused(names: list[str], free: list[str]) -> str:
 
 def about_words(words: Counter[str], where: str) -> str:
     found = listing([f"{quoted(word)} ({count:,})" for word, count in words.most_common()], 6)
-    return (
-        f"{counted(words.total(), 'cell')}{where} held no number, and count as unmeasured: {found}."
-    )
+    cells = counted(words.total(), "cell")
+    return f"{cells}{where} held no number, or a code for none, and count as unmeasured: {found}."

@@ -9,7 +9,10 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
-from flowsheet.io.timeseries.times import date_order, is_count, looks_like_time, times_of
+from flowsheet.inputs import InputFile
+from flowsheet.io.meaning.times import date_order, has_date, is_count, looks_like_time, times_of
+from flowsheet.io.meaning.when import Shifts
+from flowsheet.io.timeseries.options import SeriesOptions
 from flowsheet.wording import quoted
 
 _MOST_LABELS = 3_000_000
@@ -23,6 +26,7 @@ class Trace:
     unit: str | None = None
     parts: list[tuple[Floats, Floats]] = field(default_factory=list)  # times and values
     limits: dict[float, float] = field(default_factory=dict)  # by time, where it was below one
+    lasts: float = np.inf  # the longest that a reading stands, as a shift's does
 
     def add(self, times: Floats, values: Floats, limits: Floats | None = None) -> None:
         if len(times):
@@ -42,6 +46,18 @@ class Trace:
         self.parts = [(times, values)]
         return times, values
 
+    def merge_repeats(self) -> int:
+        """Give each time the mean of its readings. Return how many times had several."""
+        times, values = self.in_order()
+        is_new = np.diff(times, prepend=-np.inf) > 0
+        if is_new.all():
+            return 0
+        group, is_read = np.cumsum(is_new) - 1, ~np.isnan(values)
+        counts, sums = (np.bincount(group, own) for own in (is_read, np.nan_to_num(values)))
+        means = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
+        self.parts = [(times[is_new], means)]
+        return int((counts > 1).sum())
+
 
 class TimeReader:
     """Turns labels into times. Labels that are no times, such as "night shift", are counted off."""
@@ -52,12 +68,21 @@ class TimeReader:
         self.labels: dict[float, str] = {}
         self._names: dict[str, float] = {}
         self._keeps_labels = keeps_labels
+        self.shifts = Shifts((), day_first=True)  # of the table that is being read
+        self.shortest_shift = np.inf
+
+    def use(self, shifts: Shifts) -> None:
+        """Take a table's shifts. If an earlier table had them all, and more, its order holds."""
+        if not {*shifts.names} < {*self.shifts.names} or not shifts.names:
+            self.shifts = shifts
+        if shifts.names:
+            self.shortest_shift = min(self.shortest_shift, self.shifts.length)
 
     def settle_dates(self, labels: Callable[[], Any], place: object) -> None:
         """Look through the labels for a day above 12. Without one, a single day needs no answer."""
         days: set[str] = set()
         for label in labels() if self.day_first is None else ():
-            if (day := label.partition(" ")[0]) not in days:
+            if (day := label.partition(" ")[0]) not in days and any(map(str.isdigit, label)):
                 if (order := date_order(label)) in ("day", "month"):
                     self.day_first = order == "day"
                     return
@@ -76,18 +101,19 @@ class TimeReader:
             return np.zeros(0)
         first = labels[0].strip()
         is_date = not np.isnan(times_of([first], True)[0])
-        own = "numbers" if is_count(first) else "dates" if is_date or date_order(first) else "names"
+        own = "numbers" if is_count(first) else "dates" if is_date or has_date(first) else "names"
         self.kind = self.kind or own
         if self.kind == "names" == own:
             times = np.array(
                 [self._names.setdefault(n.strip(), len(self._names)) for n in labels], float
             )
         else:
-            times = times_of(labels, self.day_first is not False)
+            times = self.shifts.times(labels, self.day_first is not False)
         if own != self.kind or np.isnan(times).any():
             row = int(np.isnan(times).argmax())
             message = (
-                f"{quoted(labels[row])} is not a time like the others. Write 2026-01-31 06:00."
+                f"{quoted(labels[row])} is not a time like the others, or not wholly. Write it as "
+                "in 2026-01-31 06:00."
             )
             raise InputError(message, place(row))
         if self._keeps_labels:
@@ -105,6 +131,8 @@ class Traces:
     """What one or more readings tables hold."""
 
     clock: TimeReader
+    options: SeriesOptions
+    inputs: list[InputFile] = field(default_factory=list)
     by_key: dict[Hashable, Trace] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     unused: dict[str, None] = field(default_factory=dict)  # tags that the plant doesn't have

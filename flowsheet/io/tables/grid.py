@@ -1,15 +1,14 @@
-"""A stream table as a header and columns of cells."""
+"""A table as a header and columns of cells, whatever its layout was."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from flowsheet.description import Dialect, TypedTable
 from flowsheet.errors import InputProblem, Log, Origin
+from flowsheet.inputs import InputFile, SkippedRow
 from flowsheet.io.tables.rows import Row
 
 MOST_ROWS, MOST_CELLS, MOST_BYTES = 3_000_000, 100_000_000, 1 << 30
-SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|average|avg|mean|min(imum)?|max(imum)?):?", re.I)
 
 
 @dataclass(frozen=True)
@@ -22,11 +21,15 @@ class Grid:
     decimal: str | None = None  # the decimal mark, if it is known
     separator: str = ","
     warnings: Sequence[str] = ()
-    units: Sequence[str] = ()  # from a row of their own
     problems: Sequence[InputProblem] = ()
     digest: str = ""
     dialect: Dialect = field(default_factory=Dialect)  # of the file, whatever becomes of the cells
     study_text: str | None = None  # the study that a saved workbook holds beside its table
+    layout: str = "a row for each stream"
+    has_row_of_units: bool = False  # which are now part of the headings
+    skipped: Sequence[SkippedRow] = ()
+    inputs: tuple[InputFile, ...] = ()  # once its columns are explained: its own, then its data's
+    period_column: str | None = None  # the heading by which its streams repeat, if they do
 
     @staticmethod
     def of(table: TypedTable) -> "Grid":
