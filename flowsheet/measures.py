@@ -168,8 +168,7 @@ def _comparable(given: str, wanted: str) -> tuple[Measure, Measure]:
     if old is None or new is None:
         raise ConversionError(
             f"{given} can't be converted to {wanted}, since {wanted if old else given!r} is not a "
-            "unit that flowbal knows. Write both in one unit, or state the unit with "
-            "`columns={'HEADING': 'NAME (UNIT)'}`."
+            "unit that flowbal knows. Write both in one unit."
         )
     for unit, measure in ((given, old), (wanted, new)):
         if measure.question:

@@ -158,7 +158,7 @@ def test_a_plant_that_cannot_be_balanced_still_opens():
 
 def test_a_name_is_guarded_from_a_spreadsheet_and_reads_back(run):
     assert run("convert", FILES / "reading" / "odd_names.csv", "copy.csv")[0] == 0
-    assert [row[0] for row in csv.reader(Path("copy.csv").open())][1] == "'=A1+1"
+    assert [row[0] for row in csv.reader(Path("copy.csv").read_text().splitlines())][1] == "'=A1+1"
     assert fb.read("copy.csv").streams == ("=A1+1", "`rsd=2` line")
     assert "`rsd=2` line" in run("reconcile", "copy.csv")[1]
 

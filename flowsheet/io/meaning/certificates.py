@@ -78,7 +78,7 @@ def merge_reassays(table: OpenTable, *, from_laboratory: bool) -> None:
                 break
         if over and from_laboratory:
             table.set_cells(place, ["" if _is_over(cell) else cell for cell in cells])
-            said = "is over the method's range, and has no re-assay beside it, so it is unmeasured"
+            said = "is over the method's range, so it is no reading"
             table.warn(f"{quoted(cells[over[0]])} {said}.", place, over)
 
 

@@ -8,7 +8,11 @@ from flowsheet.description import ReadingOptions
 from flowsheet.inputs import ReadAs
 from flowsheet.io.meaning.certificates import blank_codes, merge_reassays
 from flowsheet.io.meaning.derived import Column, ColumnVerdict, verdicts
-from flowsheet.io.meaning.error_columns import apply_error_columns, split_errors_from_cells
+from flowsheet.io.meaning.error_columns import (
+    apply_error_columns,
+    set_aside_likely_errors,
+    split_errors_from_cells,
+)
 from flowsheet.io.meaning.headings import (
     IGNORED,
     KINDS,
@@ -26,6 +30,7 @@ from flowsheet.io.meaning.overrides import Overrides
 from flowsheet.io.meaning.replicates import replicate_of
 from flowsheet.io.meaning.rounded import Rounded
 from flowsheet.io.meaning.table import OpenTable
+from flowsheet.io.meaning.water import judge_water
 from flowsheet.io.meaning.words import substance_in, words_of
 from flowsheet.io.tables.grid import Grid
 from flowsheet.measures import ConversionError, conversion
@@ -112,7 +117,11 @@ def explain(table: OpenTable, options: ReadingOptions, setting: Setting) -> None
     apply_error_columns(table)
     if not setting.has_reactions:
         _judge_numbers(table, options, setting)
+        judge_water(table, setting.is_declared)
     _set_aside_what_is_no_reading(table, setting)
+    set_aside_likely_errors(
+        table, lambda name: setting.is_declared(name) or name in setting.with_errors
+    )
     for place, heading in typed.items():
         table.rename(place, heading)
         table.note(place, ReadAs.UNUSED, "ignored, as asked")
@@ -159,7 +168,8 @@ def _set_aside_by_name(table: OpenTable, setting: Setting) -> None:
             rest = " ".join(w for w in pattern.sub("", said).split() if w not in ("de", "of", "en"))
             if is_count or (rest != said and rest in known and pattern.search(said)):
                 reason = "by its heading, it is worked out from another column"
-                _drop(table, place, ColumnVerdict(ReadAs.DERIVED, reason), "assay")
+                kind = "component_flow" if measure and measure.is_rate else "assay"
+                _drop(table, place, ColumnVerdict(ReadAs.DERIVED, reason), kind)
                 break
 
 

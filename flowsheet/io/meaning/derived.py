@@ -22,6 +22,8 @@ from flowsheet.unit_spellings import measure_of
 
 # The chances below which an agreement counts. The first is for what an assay couldn't do anyway.
 _UNLIKE_AN_ASSAY, _EVIDENT, _CERTAIN = 0.05, 1e-3, 1e-9
+_EVIDENT_IF_BARE = 0.01  # for a column with neither a known name nor a unit
+_BEING_A_WHOLE = 0.1  # the chance that a round number is just 1 or 100
 _CLEARLY = 1.25  # times: beyond what errors of sampling do to a share or a sum
 _MOST_PARTNERS = 12  # columns that a formula of two is sought among
 
@@ -41,6 +43,10 @@ class Column(NamedTuple):
     @property
     def is_familiar(self) -> bool:
         return substance_in(self.name) is not None
+
+    @property
+    def evidence_needed(self) -> float:
+        return _EVIDENT if self.is_familiar or measure_of(self.unit) else _EVIDENT_IF_BARE
 
     @property
     def standing(self) -> tuple[bool, ...]:
@@ -81,7 +87,11 @@ def verdicts(columns: Sequence[Column], circuit: Circuit | None) -> dict[int, Co
             and not other.is_derived
             and (other.standing, -own) > (column.standing, -place)
         ]
-        summed = [other for own, other in enumerate(columns) if own != place]
+        summed = [
+            other._replace(is_derived=other.is_derived or own in found)
+            for own, other in enumerate(columns)
+            if own != place
+        ]
         verdict = _by_formula(column, partners, summed)
         if verdict and (verdict.read_as or place not in found):
             found[place] = verdict
@@ -108,8 +118,9 @@ def _closure(numbers: Rounded, junctions: Sequence[Junction]) -> float:
                 return 1.0
             continue
         parts = (numbers.values[rows].max() for rows in (junction.entering, junction.leaving))
-        if into.values[0] - min(parts) > 1.01 * into.slack[0]:
-            chance *= chance_of_agreeing(into, out)
+        if into.values[0] - min(parts) > 1.01 * numbers.finest:
+            chance *= chance_of_agreeing(into, out, column=numbers)
+            chance *= _BEING_A_WHOLE if into.values[0] in (1, 100) else 1.0
     return chance
 
 
@@ -130,7 +141,10 @@ def _by_junctions(column: Column, others: list[Column], circuit: Circuit) -> Col
     if adds_up or column.is_amount:
         for assay in (own for own in others if not own.is_amount and _may_explain(own, column)):
             flows = numbers / assay.numbers
-            if column.is_amount and (column.has_errors or not _is_named_after(column, assay)):
+            is_linked = _is_named_after(column, assay) or any(
+                own.is_flow and _is_round_multiple(flows, own.numbers) for own in others
+            )
+            if column.is_amount and (column.has_errors or not is_linked):
                 continue
             varies = len(np.unique(assay.numbers.values[flows.is_known])) > 1
             if varies and _closure(flows, circuit.junctions(flows.is_known)) < _UNLIKE_AN_ASSAY:
@@ -147,6 +161,13 @@ def _by_junctions(column: Column, others: list[Column], circuit: Circuit) -> Col
     if adds_up:
         reason = "it adds up over the units as a flow does, and no assay can"
         return ColumnVerdict(ReadAs.UNUSED, reason, is_doubtful=True)
+    if column.is_familiar and not _is_symbol(column):
+        return None
+    shares = exactly(1, numbers) / numbers
+    if is_fed_100 and _closure(shares, circuit.junctions(shares.is_known)) < _EVIDENT_IF_BARE:
+        return ColumnVerdict(
+            ReadAs.DERIVED, "it is the feed over a flow, as a ratio of concentration is"
+        )
     if column.is_familiar:
         return None
     splits = [own for own in circuit.junctions(numbers.is_known, merged=False) if own.leaving[1:]]
@@ -162,6 +183,17 @@ def _by_junctions(column: Column, others: list[Column], circuit: Circuit) -> Col
             ReadAs.DERIVED, "the feed has 100, and the products about that together"
         )
     return None
+
+
+def _round_factor(typed: Rounded, formula: Rounded) -> float:
+    """Return the power of ten that is nearest to their ratio, or NaN if they share no row."""
+    ratios = np.abs((typed / formula).values)
+    ratios = ratios[ratios > 0]
+    return float(10.0 ** np.round(np.log10(np.median(ratios)))) if len(ratios) else np.nan
+
+
+def _is_round_multiple(typed: Rounded, formula: Rounded) -> bool:
+    return chance_of_agreeing(typed, formula.scaled(_round_factor(typed, formula))) < 1
 
 
 def _is_unmixed(numbers: Rounded, junction: Junction, margin: float = 1.0) -> bool:
@@ -191,10 +223,14 @@ def _is_named_after(column: Column, other: Column) -> bool:
     return f" {words_of(substance_in(other.name) or other.name)} " in f" {words_of(column.name)} "
 
 
+def _is_symbol(column: Column) -> bool:
+    """A lone letter with no unit, such as K or Y, may stand for anything."""
+    return len(column.name) == 1 and not column.has_errors and not measure_of(column.unit)
+
+
 def _may_explain(partner: Column, column: Column) -> bool:
-    """Nothing but iron explains a column of iron. One letter may stand for anything."""
-    is_symbol = len(column.name) == 1 and not column.has_errors and not measure_of(column.unit)
-    return not column.is_familiar or is_symbol or _is_named_after(column, partner)
+    """Nothing but iron explains a column of iron."""
+    return not column.is_familiar or _is_symbol(column) or _is_named_after(column, partner)
 
 
 def _by_formula(
@@ -210,11 +246,11 @@ def _by_formula(
     formulas = list(_products(column, flows, partners[:_MOST_PARTNERS]))
     for text, formula in formulas:
         chance = _chance_with_any_factor(column.numbers, formula, is_round=column.is_amount)
-        if chance * len(formulas) < _EVIDENT:
+        if chance * len(formulas) < column.evidence_needed:
             return ColumnVerdict(ReadAs.DERIVED, f"it goes as {text}")
     if column.is_familiar or column.is_amount:
         return None
-    if running := _running_sum(column.numbers, summed[:_MOST_PARTNERS]):
+    if running := _running_sum(column, summed[:_MOST_PARTNERS]):
         return ColumnVerdict(ReadAs.DERIVED, f"it is a running {running}")
     # A sum of assays balances as they do. It only counts them twice, so it takes more to drop it.
     sums = list(_sums(column, [own for own in partners if not own.is_amount]))
@@ -256,23 +292,22 @@ def _products(
                 yield f"{other.name} over the flow", other.numbers / flow.numbers
     if column.is_familiar or column.is_amount:
         return
+    ones = np.flatnonzero((column.numbers.values == 1) & (measure_of(column.unit) is None))[:1]
     for other in partners:
-        is_relative = (column.numbers.values == 1).any() and not measure_of(column.unit)
-        if other.is_amount or is_relative:  # as a recovery or an enrichment is
+        if other.is_amount:  # as a recovery does
             yield other.name, other.numbers
+        elif len(ones):  # as an enrichment is
+            yield f"{other.name} over the feed's", other.numbers / other.numbers.at(ones)
     for one, other in itertools.permutations(shares, 2):
         yield f"{one.name} over {other.name}", one.numbers / other.numbers
 
 
 def _chance_with_any_factor(typed: Rounded, formula: Rounded, *, is_round: bool) -> float:
     """A power of ten costs no evidence. With `is_round`, another factor needs twice as much."""
-    ratios = np.abs((typed / formula).values)
-    if not len(ratios := ratios[ratios > 0]):
+    if (typed.is_known & formula.is_known).sum() < 2:
         return 1.0
-    power = 10.0 ** np.round(np.log10(np.median(ratios)))
+    fixed = chance_of_agreeing(typed, formula.scaled(_round_factor(typed, formula)))
     fitted = chance_of_agreeing(typed, formula, is_fitted=True)
-    is_enough = len(ratios) > 1
-    fixed = chance_of_agreeing(typed, formula.scaled(power)) if is_enough else 1.0
     return min(fixed, fitted / _EVIDENT if is_round else fitted)
 
 
@@ -296,10 +331,12 @@ def _sums(column: Column, shares: list[Column]) -> Iterator[tuple[str, float]]:
         yield text, chance_of_agreeing(numbers, formula)
 
 
-def _running_sum(numbers: Rounded, others: list[Column]) -> str | None:
+def _running_sum(column: Column, others: list[Column]) -> str | None:
     """A running sum may go down the rows or up, and may start afresh, as it does after the feed."""
+    numbers = column.numbers
     for other in others:
-        if _is_running(numbers, other.numbers):
+        needed = _EVIDENT_IF_BARE if other.is_derived else column.evidence_needed
+        if _chance_of_running(numbers, other.numbers) < needed:
             return f"sum of {other.name}"
     for weight, grade in itertools.permutations(others, 2):
         if not grade.is_amount and _is_running_mean(numbers, grade.numbers, weight.numbers):
@@ -307,21 +344,21 @@ def _running_sum(numbers: Rounded, others: list[Column]) -> str | None:
     return None
 
 
-def _is_running(numbers: Rounded, terms: Rounded) -> bool:
-    rows = np.flatnonzero(numbers.is_known & terms.is_known)
+def _chance_of_running(numbers: Rounded, terms: Rounded) -> float:
+    rows, least = np.flatnonzero(numbers.is_known & terms.is_known), 1.0
     for order in (rows, rows[::-1]) if len(rows) > 1 else ():
         own, term = numbers.at(order), terms.at(order)
         starts = own.agrees_with(term)
-        later = np.flatnonzero(~starts[1:]) + 1
+        later = np.flatnonzero(~starts)
         if starts[0] and len(later):
-            expected = own.at(later - 1) + term.at(later)
-            chance = chance_of_agreeing(own.at(later), expected)
-            if (
-                chance < 1
-                and chance * chance_of_agreeing(own.at(starts), term.at(starts)) < _EVIDENT
-            ):
-                return True
-    return False
+            chance = chance_of_agreeing(
+                own.at(later), own.at(later - 1) + term.at(later), column=own
+            )
+            if chance < 1:
+                least = min(
+                    least, chance * chance_of_agreeing(own.at(starts), term.at(starts), column=own)
+                )
+    return least
 
 
 def _is_running_mean(numbers: Rounded, grades: Rounded, weights: Rounded) -> bool:

@@ -4,6 +4,7 @@ Each becomes a plain column X_sd or X_rsd of the quantity that it describes.
 """
 
 import re
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -12,7 +13,9 @@ import numpy as np
 from flowsheet.graph import ENDS
 from flowsheet.inputs import ReadAs
 from flowsheet.io.meaning.headings import heading_of, mark_of
+from flowsheet.io.meaning.kinds import no_material, reserved_kind
 from flowsheet.io.meaning.neighbours import owner_of
+from flowsheet.io.meaning.replicates import replicate_of
 from flowsheet.io.meaning.rounded import Rounded
 from flowsheet.io.meaning.table import OpenTable
 from flowsheet.io.meaning.words import any_of, substance_in, words_of
@@ -42,6 +45,7 @@ _FILLER = any_of(
 _SIGMAS = re.compile(r"(?<![\w.])([123]) ?(?=(?:s|sd|sigmas?)\b)|\bk ([123])\b")
 _LEVEL = re.compile(r"(?i)(?<![\d.])(68|90|95|99) ?%|\b(?:u|ci|ic) ?(68|90|95|99)\b ?%?|_(95)$")
 _WITH_ERROR = re.compile(rf"(.*?\d\s*%?)\s*\(?\s*(?:{_PLUS_MINUS.pattern})\s*(\d[^)]*|[.,]\d+)\)?")
+_SMALL = 0.3  # of a reading: more than its error would be
 _NORMAL_95 = 1.96  # as everyone rounds it
 
 
@@ -109,6 +113,32 @@ def apply_error_columns(table: OpenTable) -> None:
             table.warn(f"{reason}, so it is not used. {table.advice({place: 'X_sd'})} says.", place)
 
 
+def set_aside_likely_errors(table: OpenTable, is_meant: Callable[[str], bool]) -> None:
+    """Doubt the likes of "Cu Abw." right after "Cu (%)": its name, no unit, and far smaller."""
+    readings = table.readings()
+    for place in (own for own in readings if own - 1 in readings and own not in table.told):
+        own, before = table.headings[place], table.headings[place - 1]
+        is_named_after = f" {words_of(before.base)} " in f" {words_of(own.base)} "
+        is_bare = not (own.unit or table.companions(place) or mark_of(table.header[place]))
+        if not (is_named_after and is_bare and before.unit) or is_meant(own.name):
+            continue
+        is_replicate = replicate_of(own, table.headings, trusted=True)[1]
+        is_known = substance_in(own.base) or reserved_kind(own.base) or no_material(own.base, None)
+        if is_replicate or is_known or "@" in own.base:
+            continue
+        errors, values = (np.abs(table.numbers(p).values) for p in (place, place - 1))
+        is_stated = errors > 0
+        if is_stated.any() and (errors < _SMALL * values)[is_stated].all():
+            reason = (
+                f"it is named after {before.base}, has no unit, and is small enough to be its error"
+            )
+            table.set_aside(place, ReadAs.UNUSED, reason, doubtful=True)
+            ways = table.advice({place: f"{before.base}_sd"}), table.advice({place: "assay"})
+            table.warn(
+                f"{reason}. It is not used: say which it is, with {ways[0]} or {ways[1]}.", place
+            )
+
+
 def _stated_in(table: OpenTable, place: int) -> StatedError | None:
     """A column that is plainly X_sd already, or that the user has named, needs no reading."""
     heading, cells = table.headings[place], table.filled(place)
@@ -155,15 +185,19 @@ def _apply(table: OpenTable, place: int, owner: int, error: StatedError) -> None
     heading = f"{name}_rsd" if is_relative else f"{name}_sd"
     has_unit = measure_of(unit) and not (is_relative or is_percent or error.is_variance)
     table.rename(place, f"{heading} ({unit})" if has_unit else heading)
-    what = "variance" if error.is_variance else "standard deviation"
+    what = "the variance" if error.is_variance else "one standard deviation"
     if error.sigmas != 1:
         what = f"{error.sigmas:.3g} standard deviations"
-    reason = f"{'the ' * (error.sigmas == 1)}{what} of {name}{', in percent' * bool(is_relative)}"
+    reason = f"{what} of {name}, in percent of it" if is_relative else f"{what} of {name}"
     is_doubtful = error.is_vague or not error.about
     table.note(place, ReadAs.ERROR, reason, doubtful=error.is_vague)
     if is_doubtful and place not in table.told:
-        other = table.advice({place: f"{name} 2s" if error.sigmas == 1 else f"{name}_sd"})
-        remedy = f" If it is not, say so, as with {other}." if error.is_vague else ""
+        kind = "rsd" if is_relative else "sd"
+        instead = f"{name}_{kind} (2s)" if error.sigmas == 1 else f"{name}_{kind}"
+        count = "two" if error.sigmas == 1 else "one"
+        remedy = (
+            f" If it is {count}, use {table.advice({place: instead})}." if error.is_vague else ""
+        )
         table.warn(f"taken as {reason}.{remedy}", place)
 
 

@@ -173,10 +173,10 @@ def header_of(rows: Numbered, apart: Collection[int], *, anchor: int | None = No
         return Header([""] * len(rows[0][1]) if rows else [], skipped)
     headings = list(kept[-1][1])
     if len(kept) > 1:
-        upper = [
-            "" if p in apart and kept[-1][0] == anchor else c for p, c in enumerate(kept[0][1])
-        ]
-        lower = ["" if p in apart and upper[p] else c for p, c in enumerate(headings)]
+        upper, lower = list(kept[0][1]), headings
+        for place in apart:  # of two labels over the streams, one is enough
+            is_upper = kept[0][0] == anchor or not lower[place]
+            upper[place], lower[place] = upper[place] if is_upper else lower[place], ""
         headings = joined(upper, lower, apart)
     for place, unit in enumerate(units[: len(headings)] if units else ()):
         if place not in apart and headings[place] and unit != headings[place] and unit != "text":
@@ -200,7 +200,8 @@ def _no_names(row: Sequence[str], cells: list[str], label: str, analytes: list[s
         return "it names the methods of analysis"
     if all(looks_numeric(cell) or as_limit(cell) for cell in cells):
         above = [own for own, cell in zip(analytes, row, strict=False) if cell in cells]
-        if LIMIT.search(label) or (above and all(above) and len({*above}) == len(above)):
+        is_one_each = len({*above}) == len(above) or any(re.match(r"<|0[.,]", c) for c in cells)
+        if LIMIT.search(label) or (above and all(above) and is_one_each):
             return "it holds the methods' limits, or other numbers that are no sample's"
     return None
 

@@ -87,6 +87,11 @@ class LongColumns:
         words |= dict.fromkeys(self.when, ReadAs.TIME) | dict.fromkeys(
             self.quantities, ReadAs.VALUE
         )
+        words = {
+            p: ReadAs(own.name)
+            for p, own in enumerate(headings_of(header))
+            if own.name in ("from", "to")
+        } | words
         words |= dict.fromkeys(self.qualities, ReadAs.QUALITY)
         return [
             InputColumn(
@@ -123,7 +128,8 @@ def long_columns(
         places.sort(key=lambda p: (p not in told, part == "value" and not _are_numbers(cells[p])))
         if places and (part != "unit" or places[0] in told or _may_be_units(cells[places[0]])):
             found.parts[part] = places[0]
-    found.when = time_columns(header, rows, found.taken)
+    qualities = [place for place in untaken() if is_quality_heading(header[place])]
+    found.when = time_columns(header, rows, [*found.taken, *qualities], found.naming)
     for place in untaken():
         is_answer = {own.casefold() for own in cells[place]} <= {"true", "false", "0", "1"}
         is_asked = quality_in_words(header[place]) is not None and is_answer

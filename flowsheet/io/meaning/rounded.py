@@ -47,6 +47,10 @@ class Rounded:
     def is_known(self) -> Mask:
         return np.isfinite(self.values)
 
+    @property
+    def finest(self) -> float:
+        return float(self.slack[self.is_known].min(initial=np.inf))
+
     def at(self, rows: object) -> Rounded:
         return Rounded(self.values[rows], self.slack[rows])  # type: ignore[call-overload]
 
@@ -86,11 +90,16 @@ def _decimals(cell: str, mark: str) -> int:
     return len(digits.partition(mark)[2]) - shift
 
 
-def chance_of_agreeing(typed: Rounded, formula: Rounded, *, is_fitted: bool = False) -> float:
+def chance_of_agreeing(
+    typed: Rounded, formula: Rounded, *, is_fitted: bool = False, column: Rounded | None = None
+) -> float:
     """Return the chance that unrelated numbers would follow a formula so closely; 1 if these don't.
 
     With `is_fitted`, the formula may be times any factor, and one row is spent on finding that.
+    A spreadsheet drops the zeros from 2.00, so an agreement counts down to the finest digit in the
+    whole `column` that the numbers come from.
     """
+    finest = (column or typed).finest
     rows = typed.is_known & formula.is_known
     typed, formula = typed.at(rows), formula.at(rows)
     sizes = np.abs(typed.values)
@@ -109,7 +118,7 @@ def chance_of_agreeing(typed: Rounded, formula: Rounded, *, is_fitted: bool = Fa
         return 1.0
     # Numbers that are all alike agree with much, so each is judged against their spread too.
     room = np.minimum(sizes, np.ptp(typed.values)) if len(sizes) > 1 else sizes
-    missed = np.maximum(np.abs(typed.values - formula.values), typed.slack)
+    missed = np.maximum(np.abs(typed.values - formula.values), finest)
     chances = np.divide(2 * missed, room, out=np.ones(len(room)), where=room > 0).clip(1e-12, 1)
     distinct = np.unique(typed.values, return_index=True)[1]
     return float(np.sort(chances[distinct])[int(is_fitted) :][:20].prod())

@@ -28,6 +28,7 @@ _DATE = re.compile(
     r"|(?:19|20)\d{6}(?=[t _]\d))(?![\d/]|\.\d)"
 )
 _HALF = r"(?P<half>[ap])\.? ?m\b\.?"
+_HALVES = {"manana|manha|madrugada|matin": " am", "tarde|noche|noite|soir|apres-midi": " pm"}
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:(?:[:.]| ?h ?|(?=\d\d(?:\d\d)?(?!\d))|-(?=\d\d-\d\d))(?P<minute>\d\d)"
     r"(?:(?:[:.m-](?!\d\d?[:h]))?(?P<second>\d\d(?:[.,:]\d+)?)s?)?| ?h(?![a-z])|(?= ?[ap]\.? ?m\b))"
@@ -86,6 +87,14 @@ def is_shift_name(cell: str) -> bool:
     return bool(_SHIFT_NAMES.fullmatch(" ".join(re.findall(r"\w+", _plain(cell)))))
 
 
+def kind_of_name(label: str) -> str | None:
+    """Say if a label is just the name of a month, a weekday or a shift."""
+    text = _plain(label).strip()
+    if re.fullmatch(_MONTH, text) or _WEEKDAY.fullmatch(text):
+        return "month or weekday"  # Mar is both
+    return "shift" if is_shift_name(label) else None
+
+
 def is_night(shift: str) -> bool:
     found = _SHIFT_NAMES.fullmatch(shift)
     return bool(found and found["last"])
@@ -110,6 +119,8 @@ def _time_of_day(before: str, after: str) -> tuple[float, str]:
     if is_clock(before):
         before, after = "", f"{before} {after}".strip()
     after = re.sub(r"^00:00(?::00)? (?=\d\d?[:h]\d\d)", "", after)  # a date, and a time beside it
+    for words, half in _HALVES.items():
+        after = re.sub(rf"(?<=[\dh]) (?:de la|de l'|da|du) ?(?:{words})$", half, after)
     clock = _CLOCK.match(after)
     rest = after[clock.end() :].strip() if clock else after
     if (end := _DATE.search(rest)) and not rest[: end.start()].strip(" -–toal"):
@@ -117,6 +128,8 @@ def _time_of_day(before: str, after: str) -> tuple[float, str]:
     if not clock:
         name = " ".join(re.findall(r"\w+", f"{before} {_WEEKDAY.sub('', rest)}"))
         is_name = re.fullmatch(r"\D*(\d\d?( \d\d?)?)?\D*", name) and not _ZONE.fullmatch(name)
+        is_name = is_name and not re.search(r"\d[^\d\s-]\d\d", rest)  # a time in words unknown
+        name = str(int(name)) if name.isdecimal() else name
         return (0.0, name) if is_name else (0.0 if _ZONE.fullmatch(rest) else np.nan, "")
     seconds = _seconds(clock)
     if zone := _ZONE.match(rest):

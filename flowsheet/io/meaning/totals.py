@@ -46,5 +46,6 @@ def chance_of_total(row: Rounded, parts: Rounded, *, least_parts: int = 2) -> fl
     tells = is_sum & ~is_mean & ((filled != 0).sum(axis=0) >= least_parts)
     if not (tells.any() and (is_sum | is_mean | ~row.is_known).all()):
         return 1.0
-    each = [chance_of_agreeing(row.at([k]), total.at([k])) for k in np.flatnonzero(tells)[:20]]
+    distinct = np.flatnonzero(tells)[np.unique(row.values[tells], return_index=True)[1]]
+    each = [chance_of_agreeing(row.at([k]), total.at([k])) for k in distinct[:20]]
     return min(float(np.prod(each)), 0.999)

@@ -1,5 +1,6 @@
 """Wet and dry: a flow in wet tonnes, and a moisture that is stated on the dry mass."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ import flowsheet.io.meaning.words as words
 from flowsheet.arrays import Floats
 from flowsheet.inputs import ReadAs
 from flowsheet.io.meaning.headings import WATER_COLUMNS, mark_of
-from flowsheet.io.meaning.rounded import Rounded
+from flowsheet.io.meaning.rounded import Rounded, chance_of_agreeing, exactly
 from flowsheet.io.meaning.table import OpenTable
 from flowsheet.io.meaning.words import words_of
 from flowsheet.measures import dry_unit, is_wet, whole_in
 from flowsheet.quantities import FLOW, MOISTURE, SOLIDS
 from flowsheet.quantities import WET as WET_FLOW
 from flowsheet.unit_spellings import DRY, basis_apart, measure_of
+
+_EVIDENT = 1e-3  # the chance of an agreement, below which it is no accident
 
 
 class WaterSigns(NamedTuple):
@@ -108,6 +111,36 @@ def _move_wet_flows(table: OpenTable) -> None:
     said = f"wet tonnes beside water are the {WET_FLOW}, and {FLOW} is then the dry solids"
     table.note(place, ReadAs.FLOW, said)
     table.warn(f"{said}.", place)
+
+
+def judge_water(table: OpenTable, is_declared: Callable[[str], bool]) -> None:
+    """Find tonnes that were worked out from other tonnes and the moisture or the percent solids."""
+    places = {name: table.place_of(name) for name in (FLOW, *WATER_COLUMNS)}
+    shares = [name for name in (MOISTURE, SOLIDS) if places[name] is not None]
+    known = {name: table.numbers(p) for name, p in places.items() if p is not None and shares}
+    base = next((name for name in (WET_FLOW, FLOW) if name in known), None)
+    if base is None or is_on_dry_mass(table.headings[places[shares[0]] or 0].unit):
+        return
+    share = known[shares[0]].scaled(0.01)
+    dry = share if shares[0] == SOLIDS else exactly(1, share) - share
+    is_weighed_wet = base == WET_FLOW or is_wet(table.headings[places[FLOW] or 0].unit)
+    wet = known[base] if is_weighed_wet else known[base] / dry
+    formulas = (wet * dry if is_weighed_wet else wet, wet - wet * dry)
+    for place in table.readings():
+        name, numbers = table.headings[place].name, table.numbers(place)
+        is_meant = table.companions(place) or is_declared(name) or place in table.told
+        if name in (base, *shares) or is_meant or mark_of(table.header[place]):
+            continue
+        if min(chance_of_agreeing(numbers, own) for own in formulas) > _EVIDENT:
+            continue
+        reason = f"to its last digit, it follows from {base} and {shares[0]}"
+        if name in places:  # a user may mean each of these as a reading
+            table.note(place, None, reason, doubtful=True)
+            said = "If it was worked out, it counts the same evidence twice: use"
+            table.warn(f"{reason}. {said} {table.advice({place: 'unused'})}.", place)
+        else:
+            table.set_aside(place, ReadAs.DERIVED, reason)
+            table.warn(f"{reason}, so it is not balanced.", place)
 
 
 def is_on_dry_mass(unit: str | None) -> bool:

@@ -1,12 +1,13 @@
 """Which columns say when a row was read, and where in its day each shift lies."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
 import flowsheet.io.meaning.words as words
 from flowsheet.arrays import Floats
+from flowsheet.io.meaning.codes import quality_in_words
 from flowsheet.io.meaning.headings import heading_of, is_set_aside
 from flowsheet.io.meaning.times import (
     DAY,
@@ -20,11 +21,14 @@ from flowsheet.io.meaning.times import (
     times_of,
 )
 from flowsheet.io.meaning.words import any_of, words_of
+from flowsheet.io.tables.numbers import looks_numeric
 from flowsheet.io.tables.rows import Row
 
 _LATER = any_of(
     r"end|fin|report\w*|receiv\w*|analy[sz]\w*|modified|created|updated|approved|entered"
 )
+_NO_SHIFT = any_of(r"rep\w*|dup\w*|method\w*|lab\w*|units?|source|type|analyst|notes?|comments?")
+_MOST_SHIFTS = 5
 _PARTS_OF_A_DATE = ("year|ano|annee", "month|mes|mois", "day|dia|jour")
 
 
@@ -36,8 +40,12 @@ def _mostly(test: object, cells: list[str]) -> bool:
     return bool(cells) and 2 * sum(map(test, cells)) >= len(cells)  # type: ignore[call-overload]
 
 
-def time_columns(header: Row, rows: Sequence[Row], taken: Collection[int]) -> list[int]:
+def time_columns(
+    header: Row, rows: Sequence[Row], taken: Collection[int], naming: Sequence[int] = ()
+) -> list[int]:
     """Return the columns that together name each row's period: a date, and a time or a shift.
+
+    The columns that are `taken` have other meanings, and those `naming` give a long table's tag.
 
     >>> time_columns(["Turno", "Crew", "Fecha", "feed"], [["Noche", "Lee", "14/5/2026", "1"]], [3])
     [2, 0]
@@ -63,8 +71,36 @@ def time_columns(header: Row, rows: Sequence[Row], taken: Collection[int]) -> li
         lambda place: words.SHIFT.fullmatch(re.sub(r" (no|name|id)$", "", said[place])),
         lambda place: not found and words.CLOCK.search(said[place]),
         lambda place: dates and _names_shifts(cells[place]),
+        lambda place: dates and _parts_the_day(header[place], rows, [*dates[:1], *naming], place),
     )
     return found + [place for test in tests for place in rest if test(place)][:1]
+
+
+def with_dates_filled(
+    rows: Iterable[tuple[int, Row]], when: list[int]
+) -> Iterator[tuple[int, Row]]:
+    """A date that is typed once holds for the shifts or times beneath it."""
+    date = ""
+    for number, row in rows:
+        own, *rest = ("".join(row[place : place + 1]).strip() for place in when)
+        date = own or date
+        is_short = any(rest) and not own and len(row) > when[0]
+        yield number, (*row[: when[0]], date, *row[when[0] + 1 :]) if is_short else row
+
+
+def _parts_the_day(heading: str, rows: Sequence[Row], keys: list[int], place: int) -> bool:
+    """In any language, a few words that tell apart the rows of one date are its shifts."""
+    names = {*cells_of(rows, place)}
+    is_other = _NO_SHIFT.search(words_of(heading)) or any(map(looks_numeric, names))
+    if (
+        is_other
+        or not 1 < len(names) <= _MOST_SHIFTS
+        or any(quality_in_words(n) is not None for n in names)
+    ):
+        return False
+    full = [row for row in rows if len(row) > max(place, *keys)]
+    days, parts = ({tuple(row[p] for p in own) for row in full} for own in (keys, [*keys, place]))
+    return len(parts) == len(full) >= 1.5 * len(days)
 
 
 def _names_shifts(cells: list[str]) -> bool:
@@ -96,6 +132,12 @@ class Shifts:
         if len(self.names) == 1 and nights:  # which are the later half of their day all the same
             self.names = [min(every - {*nights}, default="day"), nights[0]]
         self._rotate = not every <= {*self.names}  # as crews do
+        if every and all(map(str.isdigit, every)) and ("0" in every or len(every) > _MOST_SHIFTS):
+            first = int("24" in every)  # these are hours, and from 1 to 24 each is named by its end
+            hours = [str(hour) for hour in range(first, first + 24)]
+            self.names, self._rotate = (
+                (hours, False) if every <= {*hours} else (self.names, self._rotate)
+            )
         self.length = DAY / max(len(self.names), 1)
 
     def times(self, labels: Sequence[str], day_first: bool) -> Floats:

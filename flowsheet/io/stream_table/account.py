@@ -28,6 +28,8 @@ def with_quantities(file: InputFile, table: ParsedTable) -> InputFile:
         unit = column.unit_of_measure
         if quantity and not heading.role and word != ReadAs.UNUSED:
             unit = unit or quantity.unit_of_measure
+        if quantity and not heading.role and (doubt := table.doubts.get(quantity.name)):
+            column = replace(column, reason=doubt, doubtful=True)
         columns.append(replace(column, read_as=str(word), unit_of_measure=unit))
     return replace(file, columns=tuple(columns))
 

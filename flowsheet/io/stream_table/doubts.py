@@ -66,6 +66,7 @@ def open_questions(table: ParsedTable) -> tuple[InputProblem, ...]:
     for share in (own for own in table.quantities if not table.is_declared(own.name)):
         if not (reason := mismatch(share, every)):
             continue
+        table.doubts[share.name] = "it is on another basis than the flow"
         if is_dilute(
             share, float(np.fmax.reduce(table.readings[share.name].value, initial=0)), every
         ):
@@ -95,6 +96,7 @@ def _warn_of_units(table: ParsedTable) -> None:
         unit, roles = own.unit_of_measure, table.columns.quantities.get(own.name, {})
         is_vouched_for = substance_in(own.name) or table.is_declared(own.name) or len(roles) > 1
         if unit and not (measure_of(unit) or is_remark(unit) or is_vouched_for):
+            table.doubts[own.name] = "neither its name nor its unit is known"
             table.log.warn(
                 f"neither this name nor the unit {unit!r} is known. It is balanced as an assay. If "
                 f"it is no share of the flow, use {table.advice(own, 'property')}.",

@@ -94,6 +94,7 @@ class ParsedTable:
         self.units = {name: self._units_of(name) for name in columns.quantities}
         stated = [self._quantity(name) for name in columns.quantities]
         stated = with_minerals(stated, hints.minerals, log)
+        self.doubts: dict[str, str] = {}  # why a quantity may have been misread, by its name
         self._left_out = set() if hints.process.has_chemistry else self._on_other_basis(stated)
         stated = [replace(q, kind=Kind.PROPERTY) if q.name in self._left_out else q for q in stated]
         if hints.process.has_chemistry:
@@ -127,6 +128,7 @@ class ParsedTable:
             if reason := on_other_basis(share, stated[0]):
                 anyway = f"If all streams have one molar mass, use {self.advice(share, 'assay')}."
                 self.log.warn(f"{reason} {anyway}", column=share.name)
+                self.doubts[share.name] = "it is on another basis than the flow"
                 found.add(share.name)
         return found
 

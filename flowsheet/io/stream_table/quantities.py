@@ -6,6 +6,7 @@ from dataclasses import replace
 from flowsheet.errors import Log
 from flowsheet.io.meaning.headings import is_remark
 from flowsheet.io.meaning.kinds import no_material
+from flowsheet.io.meaning.overrides import advice
 from flowsheet.io.stream_table.sieves import openings_of
 from flowsheet.measures import (
     Conversion,
@@ -87,7 +88,9 @@ def _scale(
     try:
         return convert(given, wanted).factor
     except ConversionError as error:
-        log.problem(str(error), column=quantity.name)
+        typed = log.origin.headings.get(quantity.name, quantity.label)
+        way = advice({typed: f"{quantity.name} ({wanted})"})
+        log.problem(f"{error} If this is in {wanted}, use {way}.", column=quantity.name)
         return 1.0
 
 

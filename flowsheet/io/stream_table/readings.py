@@ -114,7 +114,8 @@ def read_quantity(
         yes, no = _parse_answers(answers, column, log)
         instrument = (read | yes) & ~no
         if rows := np.flatnonzero(read & no).tolist():
-            log.warn(f"this says no, so the reading of {name} is not used.", rows, column)
+            says = "flags it" if column in grid.origin.headings else "says no"
+            log.warn(f"this {says}, so the reading of {name} is not used.", rows, column)
 
     tol = tolerance(value, numbers["tol"], numbers["rtol"])
     return RowReadings(

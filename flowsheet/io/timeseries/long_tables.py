@@ -16,7 +16,7 @@ from flowsheet.io.meaning.headings import heading_of, is_set_aside
 from flowsheet.io.meaning.junctions import MOST_ROWS
 from flowsheet.io.meaning.long_columns import LongColumns
 from flowsheet.io.meaning.totals import BY_LABEL
-from flowsheet.io.meaning.when import Shifts, has_shifts
+from flowsheet.io.meaning.when import Shifts, has_shifts, with_dates_filled
 from flowsheet.io.tables.numbers import decimal_mark, is_blank
 from flowsheet.io.tables.rows import Source, tidy, unguarded
 from flowsheet.io.timeseries.cells import drop_codes, parse_signal, unit_in_cells
@@ -170,7 +170,7 @@ def read_pairs(
 
 
 def _labels(source: Source, when: list[int]) -> Iterator[str]:
-    for _, row in source.body() if when else ():
+    for _, row in with_dates_filled(source.body(), when) if when else ():
         if label := " ".join("".join(row[place : place + 1]).strip() for place in when).strip():
             yield label
 

@@ -8,7 +8,14 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.io.meaning.rounded import Rounded
-from flowsheet.io.meaning.times import has_date, is_clock, is_count, is_shift_name, stamp_of
+from flowsheet.io.meaning.times import (
+    has_date,
+    is_clock,
+    is_count,
+    is_shift_name,
+    kind_of_name,
+    stamp_of,
+)
 from flowsheet.io.meaning.totals import BY_LABEL, chance_of_total, is_total_label
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.io.tables.rows import Row
@@ -20,8 +27,9 @@ _MOST_JUDGED = 200  # rows of a block
 
 
 def _shape(label: str) -> str:
-    """Labels such as "Shift 1" and "Shift 2", or "a" and "b", have one shape."""
-    return re.sub(r"\d+|\b[^\W\d]\b", "#", label.casefold())
+    """Labels such as "Shift 1" and "Shift 2", or "May" and "June", have one shape."""
+    name = re.sub(r"[ -]?\d{2,4}$", "", label)
+    return kind_of_name(name) or re.sub(r"\d+|\b[^\W\d]\b", "#", label.casefold())
 
 
 class PeriodRows:
@@ -73,14 +81,11 @@ class PeriodRows:
             names = [own.shift if (own := stamp_of(label)) else None for label in labels]
             odd = [r for r, n in enumerate(names) if n is None or (n and not is_shift_name(n))]
         else:
-            shapes = Counter(map(_shape, labels))
-            odd = [
-                row
-                for row, label in enumerate(labels)
-                if not is_count(label) and shapes[_shape(label)] == 1 and not is_shift_name(label)
-            ]
-            if len(odd) == len(labels) <= 3:  # too few to show what a label is like
-                odd = []
+            shapes = Counter(every := [*map(_shape, labels)])
+            odd = [row for row, own in enumerate(every) if shapes[own] == 1]
+            odd = [row for row in odd if not is_count(labels[row])]
+            if len(shapes) == len(labels):  # no two are alike, so none is odd
+                odd = [len(labels) - 1] if len(labels) > 3 else []
         return {**last, **dict.fromkeys(odd[:_MOST_JUDGED] + odd[-1:], True)}
 
     def _parts(self, row: int, values: Floats, found: list[int], *, is_odd: bool) -> list[Floats]:

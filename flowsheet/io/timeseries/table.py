@@ -21,7 +21,7 @@ from flowsheet.io.meaning.codes import QualityCodes, telling
 from flowsheet.io.meaning.headings import is_set_aside, is_unit
 from flowsheet.io.meaning.times import date_order, has_date, looks_like_time, times_of
 from flowsheet.io.meaning.totals import BY_NUMBERS
-from flowsheet.io.meaning.when import Shifts, has_shifts, time_columns
+from flowsheet.io.meaning.when import Shifts, has_shifts, time_columns, with_dates_filled
 from flowsheet.io.tables.grid import square
 from flowsheet.io.tables.numbers import (
     ABOUT_THOUSANDS,
@@ -123,7 +123,9 @@ class Series(Generic[Key]):
         self._when = self._when or self._labels
         names = {p: UNIT_IN_HEADING.sub("", header[p]) for p in self.columns.values()}
         self._qualities = quality_columns(header, first, names, self._labels)
-        self._first_labels = _joined(first, self._when)
+        self._first_labels = _joined(
+            [row for _, row in itertools.islice(self._body(), 50)], self._when
+        )
         top = first[0] if first else ()
         below = top if top and self._is_units(top) else ()
         self.units: dict[Key, str] = {}  # of measure, where a heading or a row of units states one
@@ -153,16 +155,18 @@ class Series(Generic[Key]):
             leading.append(1)
         return sorted({*self._when, *(p for p in leading if not is_set_aside(header[p]))})
 
+    def _body(self) -> Iterator[tuple[int, Row]]:
+        rows = self.source.body()
+        return with_dates_filled(rows, self._when) if len(self._when) > 1 else rows
+
     def _texts(self) -> Iterator[_BlockOfCells]:
         """Yield the rows in blocks, without those whose labels show that they are no period."""
-        body, header = self.source.body(), self.source.header
-        count, judge, date = 0, PeriodRows(self._first_labels), ""
+        body, header = self._body(), self.source.header
+        count, judge = 0, PeriodRows(self._first_labels)
         while block := list(itertools.islice(body, max(_CELLS // len(header), 1))):
             if not count and self._is_units(block[0][1]):
                 block = block[1:]
             count += len(block)
-            if len(self._when) > 1 and judge.is_dated:
-                block, date = _with_dates_filled(block, self._when, date)
             numbers, rows = [n for n, _ in block], [row for _, row in block]
             stamps = _joined(rows, self._when)
             labels = stamps if self._when == self._labels else _joined(rows, self._labels)
@@ -415,20 +419,6 @@ def _joined(rows: Sequence[Row], places: list[int]) -> list[str]:
         place = places[0]
         return [row[place].strip() if len(row) > place else "" for row in rows]
     return [" ".join("".join(row[p : p + 1]).strip() for p in places).strip() for row in rows]
-
-
-def _with_dates_filled(
-    block: list[tuple[int, Row]], when: list[int], date: str
-) -> tuple[list[tuple[int, Row]], str]:
-    """A date that is typed once holds for the shifts or times beneath it."""
-    filled = []
-    for number, row in block:
-        own, rest = _joined([row], when[:1])[0], _joined([row], when[1:])[0]
-        if rest and not own:
-            row = (*row[: when[0]], date, *row[when[0] + 1 :])
-        date = own or date
-        filled.append((number, row))
-    return filled, date
 
 
 def about_skipped(rows: Mapping[int, tuple[str, str]]) -> str:

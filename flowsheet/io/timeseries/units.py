@@ -13,7 +13,7 @@ from flowsheet.io.meaning.times import looks_like_time
 from flowsheet.io.meaning.water import is_on_dry_mass
 from flowsheet.io.stream_table.carriers import ABOUT_DILUTE, is_dilute, mismatch, on_other_basis
 from flowsheet.io.stream_table.quantities import related_by_unit
-from flowsheet.io.timeseries.table import Series
+from flowsheet.io.timeseries.table import UNIT_IN_HEADING, Series
 from flowsheet.measures import (
     Conversion,
     ConversionError,
@@ -56,7 +56,10 @@ def in_plant_units(
         try:
             changes.append(convert(given, wanted) if given and wanted else Conversion())
         except ConversionError as error:
-            log.problem(str(error), column=heading)
+            tag = UNIT_IN_HEADING.sub("", series.source.header[position])
+            is_wide = series.matched_from is None and key in stated
+            way = f" If it is in {wanted}, use {advice({heading: f'{tag} ({wanted})'})}."
+            log.problem(f"{error}{way if is_wide else ''}", column=heading)
         if name == FLOW and WATER in sheet.quantities and is_wet(given):
             meaning = advice({heading: f"{stream}.{WET}"})
             said = f"beside water, the flow is of the dry solids. For wet tonnes, use {meaning}"
