@@ -128,6 +128,7 @@ def test_wet_tonnes_are_never_taken_as_dry(answer, table):
         "Product,Gehalt (%),Xyz (%)|,Cu,Cu|feed,2.0,100|conc,16.4,82|tail,0.4,18|Summe,,100",
         ",feed,conc,tail|Cu (%),2,16.4,0.4|Verdeling,100,82,18|Cu ±,0.1,0.3,0.05",
         "Sample,Element,Result,Unit|feed,Cu,>10000,ppm|feed,Cu,2,%|conc,Cu,16.4,%|tail,Cu,4000,ppm",
+        "Sample,Cu (%),Note|feed,2,|conc,16.4,|tail,0.4,|feed\tagain,2.1,",
         "Sample,Cu (%),Fe (%)|feed,2,10|conc,16.4,-9999|tail,0.4,8",
     ],
 )
@@ -155,6 +156,10 @@ def test_a_certificate_is_read_as_it_comes(answer, data):
         ("time,feed|14 mai 2026 0h,100|14 mai 2026 12h00,60", "--every 12h", [100, 60], []),
         ("time,feed|2026-05-14 00.00,100|2026-05-14 12.00,60", "--every 12h", [100, 60], []),
         ("t,feed|14/5/2026 0:00,100|14/5/2026 12:00 de la tarde,60", "--every 12h", [100, 60], []),
+        ("Date,Shift,feed|46156,Day,100|46156,Night,60|46157,Day,90", "--every 1d", [80, 90], []),
+        ("Date,Time,feed|46156,0,100|46156,0.25,60|46156,0.5,20", "--every 12h", [80, 20], []),
+        ("Tag,Time,Value|feed,2026-05-14,100|feed,2026-05-15,60|Gesamt,,160", "", [100, 60], [4]),
+        ("k,feed|-,-|1,100|2,0.2-", "", [100, 0], []),
         ("time,feed|46156,100|46156.5,60", "--every 12h", [100, 60], []),
         ("day,feed|Mon,100|Tue,60|Wed,80|Итого,240", "", [100, 60, 80], [5]),
         ("month,feed|Jan,10|Feb,20|Mar,30|Apr,60", "", [10, 20, 30, 60], []),

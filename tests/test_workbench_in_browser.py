@@ -260,3 +260,41 @@ def test_unsaved_edits_survive_a_reload_and_a_killed_server(browser, tmp_path):
     finally:
         servers[-1].kill()
     assert ((tmp_path / "plant.csv").read_bytes(), user.faults) == (typed, [])
+
+
+IN_GERMAN = """Strom;Von;Nach;Durchsatz (t/h);flow_sd;Cu (%);Cu ±;Anteil
+Aufgabe;;Zelle;100;2;2,0;0,1;100
+Konzentrat;Zelle;;;;16,4;0,3;82
+Berge;Zelle;;;;0,4;0,02;18
+Summe;;;;;;;100
+"""
+
+
+def test_a_sheet_in_another_language_opens_once_its_mapping_is_confirmed(user, server):
+    (server.folder / "zelle.csv").write_text(IN_GERMAN, "utf-8")
+    user.start("Blank page")
+    user.press("New or open")
+    user.press("zelle.csv")
+    expect(user.page.get_by_label("Meaning of Von")).to_have_value("from")
+    user.press("Read it so")
+    preview = user.page.locator("dialog[open]").last
+    expect(preview).to_contain_text("it goes as flow × Cu")
+    expect(preview).to_contain_text("row 5: skipped")
+    user.accept_file()
+    expect(verdict(user)).to_contain_text("Cu to Konzentrat: 82")
+
+    user.press("Columns…")
+    user.page.get_by_label(re.compile("Anteil.* is taken as")).select_option("property")
+    expect(user.page.get_by_label("Heading of Anteil", exact=True)).to_be_visible()
+    assert 'Anteil = "property"' in user.study()["text"]
+
+
+def test_a_pasted_block_asks_about_headings_that_are_not_known(user):
+    user.start("Blank page")
+    user.cell(0, 0).click()
+    user.paste(IN_GERMAN.replace(";", "\t"))
+    expect(user.page.get_by_label("Meaning of Nach")).to_have_value("to")
+    user.press("Paste")
+    expect(verdict(user)).to_contain_text("Cu to Konzentrat: 82")
+    user.press("Check how they are read")
+    expect(user.page.get_by_label("Anteil (derived) is taken as")).to_have_value("derived")

@@ -87,7 +87,7 @@ def in_page_words(text: str) -> str:
             return f"{setting[1]} = {value} in the tab 'Study'"
         return _IN_THE_PAGE.get(setting[1], f"the command's option {as_options(setting[0])}")
 
-    return SETTING.sub(control, text)
+    return SETTING.sub(control, text).replace("'flowbal inspect'", "'Columns'")
 
 
 def offer_in(text: str) -> ForPage | None:

@@ -26,7 +26,7 @@ export function mapping(found, set) {
     lines(found.problems.map(({ place, message }) => `${place}: ${message}`), "bad"),
     lines(found.warnings, "warning"),
     make("table", {}, head, make("tbody", {}, found.header.map(row))),
-    lines(found.skipped, "note"),
+    lines(found.skipped.filter((line) => !found.warnings.includes(line)), "note"),
   ];
 }
 

@@ -89,7 +89,7 @@ async function preview(files, asData) {
   function answerTo(offer) {
     const form = offerForm(offer);
     const take = () => ((options[offer.option] = { ...options[offer.option], ...form.read() }), refresh());
-    return [form.fields, button("Read it so", take, { className: "primary" })];
+    return [make("div", { className: "offer" }, form.fields), button("Read it so", take, { className: "primary" })];
   }
   async function refresh(changed) {
     box.buttons[0].disabled = true;

@@ -11,14 +11,14 @@ from flowsheet.io.data_files.found import Found, StreamNames
 from flowsheet.io.meaning.columns import Setting, explain, known_columns, opened
 from flowsheet.io.meaning.header_rows import is_size_label
 from flowsheet.io.meaning.headings import KINDS, heading_of, mark_of
-from flowsheet.io.meaning.junctions import MOST_ROWS, Circuit
+from flowsheet.io.meaning.junctions import MOST_ROWS
 from flowsheet.io.meaning.overrides import Overrides
 from flowsheet.io.meaning.replicates import replicate_of
 from flowsheet.io.meaning.table import OpenTable
 from flowsheet.io.meaning.totals import BY_LABEL, is_total_label
 from flowsheet.io.meaning.words import substance_in
 from flowsheet.io.stream_table.readings import NO
-from flowsheet.io.stream_table.stream_rows import dated_columns, ends_by_stream
+from flowsheet.io.stream_table.stream_rows import circuit_of, dated_columns
 from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import (
     ABOUT_THOUSANDS,
@@ -26,6 +26,7 @@ from flowsheet.io.tables.numbers import (
     is_blank,
     looks_numeric,
     may_be_thousands,
+    parse_plain,
     pointed,
     with_unit_apart,
 )
@@ -52,7 +53,8 @@ class DataTable:
         self.is_one_of_several = False
         known = [own for own in found.data if streams.find(own.stream)]
         rows = {key: n for n, key in enumerate(dict.fromkeys((d.stream, d.sample) for d in known))}
-        columns = {(own.column, own.heading): [""] * len(rows) for own in known or found.data}
+        keys = dict.fromkeys((own.column, own.heading) for own in known or found.data)
+        columns = {key: [""] * len(rows) for key in keys}
         self._places: dict[tuple[int, int], Place] = {}
         numbers, cells = {key: place for place, key in enumerate(columns)}, {}
         for own in known:
@@ -91,7 +93,7 @@ class DataTable:
         ]
         setting = replace(
             setting,
-            circuit=lambda: Circuit(ends_by_stream(plant), first),
+            circuit=lambda: circuit_of(plant, first),
             known=lambda: known_columns(plant, first, options, setting),
             flow_unit=None if of_flow is None else plant.headings[of_flow].unit,
             with_errors=[*setting.with_errors, *with_errors],
@@ -168,7 +170,8 @@ class DataTable:
                 self._gather(place, name, (replicate, again.index(place)), found, log)
         for (row, name, _), entry in found.items():  # replicates share their row's errors
             shared = found.get((row, name, ("", 0)), entry)
-            entry.cells = {r: c for r, c in shared.cells.items() if r != "value"} | entry.cells
+            if shared is not entry:
+                entry.cells = {r: c for r, c in shared.cells.items() if r != "value"} | entry.cells
         for (row, name, _), entry in sorted(found.items(), key=lambda item: item[0][0]):
             if entry.cells.pop("measured", "").casefold() in NO and "value" in entry.cells:
                 log.warnings.append(f"{entry.places['value']}: this is flagged, and is not used.")
@@ -186,7 +189,8 @@ class DataTable:
         _, role, of_heading = self.table.headings[place]
         name, role = (FLOW, name) if name == "measured" else (name, role)
         typed = self.table.columns[place]
-        cells = [with_unit_apart(as_limit(cell) or cell) for cell in typed]
+        is_plain = self.found.mark == "." and parse_plain(typed, ".") is not None
+        cells = [(c, "") if is_plain else with_unit_apart(as_limit(c) or c) for c in typed]
         is_numeric = any(cell == "<" or looks_numeric(cell) for cell, _ in cells)
         if role not in ("unit", "measured") and not is_numeric:
             return
@@ -213,7 +217,8 @@ class DataTable:
             else:
                 try:
                     own = _role_of(entry, role, unit or of_heading, is_typed=bool(unit))
-                    entry.cells[own], entry.places[own] = pointed(cell, self.found.mark), where
+                    entry.cells[own] = cell if is_plain else pointed(cell, self.found.mark)
+                    entry.places[own] = where
                 except ValueError as error:
                     log.problems.append(InputProblem.at(where, str(error)))
 

@@ -23,6 +23,7 @@ from flowsheet.io.tables.grid import MOST_BYTES, Grid
 from flowsheet.io.tables.numbers import (
     decimal_mark,
     looks_numeric,
+    parse_plain,
     pointed,
 )
 from flowsheet.io.tables.rows import Row, Source, open_sources, path_and_worksheet
@@ -126,7 +127,9 @@ def _with_points(grid: Grid, log: Log) -> TypedTable:
     mark = grid.decimal or decimal_mark(of_numbers, grid.separator)
     for place, cells in enumerate(grid.columns):
         columns.append(cells := list(cells))
-        for row, cell in enumerate(cells) if numeric[place] else ():
+        if not numeric[place] or (mark == "." and parse_plain(cells, mark) is not None):
+            continue
+        for row, cell in enumerate(cells):
             try:
                 cells[row] = pointed(cell, mark) if looks_numeric(cell) else cell
             except ValueError as error:

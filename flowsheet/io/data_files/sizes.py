@@ -10,7 +10,8 @@ from flowsheet.arrays import Floats
 from flowsheet.errors import InputError, Place
 from flowsheet.inputs import ReadAs
 from flowsheet.io.data_files.found import Datum, Hints
-from flowsheet.io.meaning.derived import Column, verdicts
+from flowsheet.io.meaning.derived import verdicts
+from flowsheet.io.meaning.evidence import Column
 from flowsheet.io.meaning.header_rows import PASSING, RETAINED
 from flowsheet.io.meaning.headings import heading_of, is_unit
 from flowsheet.io.meaning.kinds import no_material

@@ -1,6 +1,7 @@
 """A laboratory's ways with cells: words for no result, and results over the range of a method."""
 
 from collections.abc import Mapping
+from string import digits
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from flowsheet.io.meaning.codes import is_word_for_no_reading
 from flowsheet.io.meaning.rounded import Rounded
 from flowsheet.io.meaning.table import OpenTable
 from flowsheet.io.meaning.words import substance_in, words_of
-from flowsheet.io.tables.numbers import as_limit, is_blank, parse_plain
+from flowsheet.io.tables.numbers import as_limit, is_blank
 from flowsheet.measures import ConversionError, conversion
 from flowsheet.wording import listing, quoted
 
@@ -25,13 +26,10 @@ def blank_codes(table: OpenTable, stated: Mapping[str, str], *, from_laboratory:
         is_assay = substance_in(heading.base) is not None and not heading.role
         if heading.role in ("unit", "measured") or not (place in table.readings() or is_assay):
             continue
-        if not stated and parse_plain(cells[:5000], table.mark) is not None and len(cells) <= 5000:
-            continue
         codes = {
             cell
-            for cell in set(cells)
-            if (cell in stated or not cell[-1:].isdigit())
-            and not (is_blank(cell) or as_limit(cell) or _is_over(cell))
+            for cell in {own for own in cells if own[-1:] not in digits or own in stated}
+            if not (is_blank(cell) or as_limit(cell) or _is_over(cell))
             and is_word_for_no_reading(cell, stated, from_laboratory=from_laboratory)
         }
         if codes:

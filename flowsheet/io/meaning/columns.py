@@ -7,12 +7,13 @@ import flowsheet.io.meaning.words as words
 from flowsheet.description import ReadingOptions
 from flowsheet.inputs import ReadAs
 from flowsheet.io.meaning.certificates import blank_codes, merge_reassays
-from flowsheet.io.meaning.derived import Column, ColumnVerdict, verdicts
+from flowsheet.io.meaning.derived import verdicts
 from flowsheet.io.meaning.error_columns import (
     apply_error_columns,
     set_aside_likely_errors,
     split_errors_from_cells,
 )
+from flowsheet.io.meaning.evidence import Column, ColumnVerdict
 from flowsheet.io.meaning.headings import (
     IGNORED,
     KINDS,

@@ -34,6 +34,7 @@ _CLOCK = re.compile(
     r"(?:(?:[:.m-](?!\d\d?[:h]))?(?P<second>\d\d(?:[.,:]\d+)?)s?)?| ?h(?![a-z])|(?= ?[ap]\.? ?m\b))"
     rf"(?!\d) ?(?:{_HALF})? ?(?:(?:hrs?|hs?|uhr)\b\.?)?"
 )
+_DAY_NUMBER_AND_MORE = re.compile(r"(?P<day>[34]\d{4}) (?:(?P<share>0(?:\.\d+)?)|(?P<rest>.+))")
 _ZONE = re.compile(
     r"\(?(?:z\b|(?:utc|gmt) ?(?:(?P<named>[-+]\d\d?)(?::?(?P<of_named>\d\d))?)?"
     r"|(?P<hours>[-+](?:0\d|1[0-4]))(?::?(?P<minutes>00|30|45))?$)\)?"
@@ -61,7 +62,18 @@ class Stamp(NamedTuple):
 
 
 def _plain(label: str) -> str:
-    return plain_letters(label[:200]).casefold()
+    """A spreadsheet's day number becomes a date, if a shift or a time of day follows it.
+
+    >>> _plain("46156 Día"), _plain("46156 0.25"), _plain("46156")
+    ('2026-05-14 dia', '2026-05-14 06:00:00', '46156')
+    """
+    text = plain_letters(label[:200]).casefold()
+    if not (parts := _DAY_NUMBER_AND_MORE.fullmatch(text)):
+        return text
+    day = np.datetime64("1899-12-30") + int(parts["day"])
+    if parts["share"]:
+        return str(day + np.timedelta64(round(DAY * float(parts["share"])), "s")).replace("T", " ")
+    return f"{day} {parts['rest']}"
 
 
 def has_date(label: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 import flowsheet.io.meaning.words as words
 from flowsheet.arrays import Floats
 from flowsheet.inputs import ReadAs
+from flowsheet.io.meaning.evidence import EVIDENT
 from flowsheet.io.meaning.headings import WATER_COLUMNS, mark_of
 from flowsheet.io.meaning.rounded import Rounded, chance_of_agreeing, exactly
 from flowsheet.io.meaning.table import OpenTable
@@ -16,8 +17,6 @@ from flowsheet.measures import dry_unit, is_wet, whole_in
 from flowsheet.quantities import FLOW, MOISTURE, SOLIDS
 from flowsheet.quantities import WET as WET_FLOW
 from flowsheet.unit_spellings import DRY, basis_apart, measure_of
-
-_EVIDENT = 1e-3  # the chance of an agreement, below which it is no accident
 
 
 class WaterSigns(NamedTuple):
@@ -131,7 +130,7 @@ def judge_water(table: OpenTable, is_declared: Callable[[str], bool]) -> None:
         is_meant = table.companions(place) or is_declared(name) or place in table.told
         if name in (base, *shares) or is_meant or mark_of(table.header[place]):
             continue
-        if min(chance_of_agreeing(numbers, own) for own in formulas) > _EVIDENT:
+        if min(chance_of_agreeing(numbers, own) for own in formulas) > EVIDENT:
             continue
         reason = f"to its last digit, it follows from {base} and {shares[0]}"
         if name in places:  # a user may mean each of these as a reading

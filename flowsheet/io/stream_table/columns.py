@@ -19,7 +19,7 @@ from flowsheet.io.meaning.headings import (
 )
 from flowsheet.io.meaning.overrides import advice
 from flowsheet.io.tables.grid import Grid
-from flowsheet.io.tables.numbers import has_unit, is_blank, looks_numeric
+from flowsheet.io.tables.numbers import has_unit, is_blank, looks_numeric, parse_plain
 from flowsheet.measures import is_rate
 from flowsheet.quantities import FLOW, PASSING_PREFIX, SIZE_PREFIX
 from flowsheet.wording import listing, quoted, suggestion
@@ -160,6 +160,8 @@ def _is_assay(grid: Grid, position: int, name: str, log: Log) -> bool:
     if name.startswith((SIZE_PREFIX, PASSING_PREFIX)):
         return True
     cells = grid.columns[position]
+    if any(cells) and parse_plain(cells, ".") is not None:
+        return True
     numeric = [row for row, cell in enumerate(cells) if looks_numeric(cell) or has_unit(cell)]
     if not numeric:
         return False

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from flowsheet.graph import ENDS
+from flowsheet.graph import ENDS, OUTSIDE
 from flowsheet.inputs import ReadAs, SkippedRow
 from flowsheet.io.meaning.header_rows import role_alone
 from flowsheet.io.meaning.junctions import MOST_ROWS, Circuit, Ends
@@ -28,14 +29,21 @@ def _ends_of(table: OpenTable) -> list[list[str]]:
     return [[""] * len(table.columns[0]) if p is None else table.columns[p] for p in places]
 
 
-def ends_by_stream(table: OpenTable) -> dict[str, Ends]:
-    """Return the ends in each stream's first row."""
-    names, sources, targets = (cells[::-1] for cells in _ends_of(table))
-    return dict(zip(names, zip(sources, targets, strict=True), strict=True))
-
-
-def circuit_of(table: OpenTable) -> Circuit:
-    return Circuit(ends_by_stream(table), _ends_of(table)[0][:MOST_ROWS])
+def circuit_of(table: OpenTable, streams: Sequence[str] | None = None) -> Circuit:
+    """Return the plant around some streams, or else around those of the table's first rows."""
+    names, sources, targets = _ends_of(table)
+    streams = names[:MOST_ROWS] if streams is None else streams
+    wanted, ends = set(streams), dict[str, Ends]()
+    near = {
+        unit
+        for name, source, target in zip(names, sources, targets, strict=True)
+        if name in wanted
+        for unit in (source, target)
+    } - {OUTSIDE}
+    for name, source, target in zip(names, sources, targets, strict=True):
+        if source in near or target in near:
+            ends.setdefault(name, (source, target))
+    return Circuit(ends, streams)
 
 
 def rows_that_are_no_streams(table: OpenTable) -> dict[int, str]:

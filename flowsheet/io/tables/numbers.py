@@ -205,7 +205,7 @@ def parse_plain(cells: Sequence[str], mark: str | None) -> Floats | None:
     if mark == ",":
         cells = [cell.replace(",", ".") for cell in cells]
     try:
-        numbers = map(float, cells) if all(cells) else (float(c) if c else np.nan for c in cells)
+        numbers = map(float, cells if all(cells) else [cell or "nan" for cell in cells])
         return np.fromiter(numbers, np.float64, len(cells))
     except ValueError:
         return None

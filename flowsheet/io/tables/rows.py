@@ -159,6 +159,9 @@ def open_sources(
             choices += [(separator, top, cells) for top, cells in enumerate(reader) if any(cells)]
     if any(len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]) for _, _, cells in choices):
         raise InputError(f"a table may have {MOST_COLUMNS:,} columns at most. Split it.", path)
+    split = Counter(separator for separator, _, cells in choices if len(cells) > 1)
+    if max(split.values(), default=0) > 2:  # a mark that splits just one line is part of a cell
+        choices = [own for own in choices if split[own[0]] != 1]
     separator, top, cells = max(choices, key=lambda c: (score(c[2]), -c[1]), default=(",", 0, []))
     if not score(cells):
         separator, top, cells = max(choices, key=_fullness(choices), default=(",", 0, []))

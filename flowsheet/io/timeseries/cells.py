@@ -42,7 +42,9 @@ def parse_signal(
     if values is None:
         values, limits = np.full((2, len(cells)), np.nan)
         for row, typed in enumerate(map(str.strip, cells)):
-            cell, own_unit = with_unit_apart(as_limit(typed) or typed)
+            is_minus_last = typed[-1:] == "-" and typed[:1].isdigit()  # as some ledgers write it
+            cell = f"-{typed[:-1]}" if is_minus_last else typed
+            cell, own_unit = with_unit_apart(as_limit(cell) or cell)
             if cell == "<":
                 unnamed.append(row)
                 continue

@@ -28,6 +28,7 @@ from flowsheet.wording import listing, quoted
 
 KeyOf = Callable[[str], Hashable | None]
 _BLOCK = 200_000  # rows
+_A_NOTE, _NAMELESS = "it has neither a time nor a known tag", "it names no tag"
 _QUOTE_IT = "Put quotation marks around a cell that holds the separator."
 
 
@@ -45,8 +46,11 @@ def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Trace
         is_named = ((names != "").any(axis=1) & (block[naming[0]] != typed[naming[0]])).to_numpy()
         if not is_named.all():
             has_value = (block[[*values]].notna() & (block[[*values]] != "")).any(axis=1).to_numpy()
-            skipped.add_all(rows[~is_named & has_value].tolist(), "it names no tag")
+            skipped.add_all(rows[~is_named & has_value].tolist(), _NAMELESS)
             rows, block = rows[is_named], block[is_named]
+        if len(notes := _notes_in(block, columns, [*values.values()], key_of)):
+            skipped.add_all(rows[notes].tolist(), _A_NOTE)
+            rows, block = np.delete(rows, notes), block.drop(block.index[notes])
         times = _times(block, when, traces, rows, file, judge, skipped)
         if np.isnan(times).any():
             kept = ~np.isnan(times)
@@ -61,7 +65,7 @@ def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Trace
             bad += [sign] * (sign == ">")
             name, is_used = columns.tag_of(cells[: len(naming)]), False
             for place, quantity in values.items():
-                tag = f"{name}.{quantity}".strip(".").removesuffix(f".{FLOW}")
+                tag = _tag(name, quantity)
                 if (key := key_of(tag)) is None:
                     traces.unused[tag] = None
                     continue
@@ -98,6 +102,25 @@ def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Trace
     )
 
 
+def _tag(name: str, quantity: str) -> str:
+    return f"{name}.{quantity}".strip(".").removesuffix(f".{FLOW}")
+
+
+def _notes_in(
+    block: pd.DataFrame, columns: LongColumns, quantities: list[str], key_of: KeyOf
+) -> list[int]:
+    """Return the rows that have neither a time nor a known tag, as a total or a footnote has."""
+    if not columns.when:
+        return []
+    timeless = np.flatnonzero((block[columns.when].to_numpy() == "").all(axis=1))
+    return [
+        row
+        for cells, members in _groups(block.iloc[timeless], columns.naming)
+        if all(key_of(_tag(columns.tag_of(cells), own)) is None for own in quantities)
+        for row in timeless[members].tolist()
+    ]
+
+
 def _about_long(
     source: Source, account: list[InputColumn], codes: dict[int, QualityCodes], skipped: SkippedRows
 ) -> Iterator[str]:
@@ -113,7 +136,7 @@ def _about_long(
     ]
     if unused:
         yield f"these columns are not used: {listing(unused, 20)}."
-    odd = [own for own in skipped.listed() if own.reason in (BY_LABEL, NO_TIME, "it names no tag")]
+    odd = [own for own in skipped.listed() if own.reason in (BY_LABEL, NO_TIME, _NAMELESS, _A_NOTE)]
     if odd:
         rows = listing([f"{own.row} ({own.reason})" for own in odd], 4)
         yield f"skipped, as no reading: row {rows}."

@@ -206,6 +206,8 @@ class Series(Generic[Key]):
             [row[p].strip() for p in own if p < len(row)]
             for own in (self.columns.values(), self._labels)
         )
+        if labels and {*cells, *labels} <= {"-", "[-]", "(-)", ""}:  # nothing has a unit
+            return True
         is_text = not any(map(looks_numeric, cells)) and not all(map(is_blank, cells))
         return (
             is_text
