@@ -102,6 +102,9 @@ def test_a_flag_sets_its_reading_aside(answer, heading):
         "Flujo,De,A,Tonelaje (TMH),Humedad (%),Fe (%)|a,,U,100,20,60|b,,U,100,4,40|c,U,,,,",
         "stream,from,to,flow,flow_unit,percent_moisture,Fe|a,,U,100,wmt,20,60"
         "|b,,U,96,dmt,4,40|c,U,,,,,",
+        "stream,from,to,Toneladas húmedas,% Humedad,Fe|a,,U,100,20,60|b,,U,100,4,40|c,U,,,,",
+        "stream,from,to,Wet feed rate (t/h),H2O %,Fe|a,,U,100,20,60|b,,U,100,4,40|c,U,,,,",
+        "stream,from,to,Tonnes humides,Tonnes sèches,Fe|a,,U,100,80,60|b,,U,100,96,40|c,U,,,,",
         "stream,from,to,Wet tonnes,Moisture % (db),Fe|a,,U,100,25,60|b,,U,120,25,40|c,U,,,,",
         "stream,from,to,Wet (t/h),% Moisture,Dry (t/h),Fe|a,,U,100,20,80.0,60"
         "|b,,U,100,4,96.0,40|c,U,,,,,",
@@ -128,6 +131,8 @@ def test_wet_tonnes_are_never_taken_as_dry(answer, table):
         "Product,Gehalt (%),Xyz (%)|,Cu,Cu|feed,2.0,100|conc,16.4,82|tail,0.4,18|Summe,,100",
         ",feed,conc,tail|Cu (%),2,16.4,0.4|Verdeling,100,82,18|Cu ±,0.1,0.3,0.05",
         "Sample,Element,Result,Unit|feed,Cu,>10000,ppm|feed,Cu,2,%|conc,Cu,16.4,%|tail,Cu,4000,ppm",
+        "Sample,Wgt,Cu (%),n|feed,1.2,2,3|conc,0.8,16.4,3|tail,1.1,0.4,5",
+        "Sample,Cu (%),dCu,Design Cu (%)|feed,2,0.1,2.2|conc,16.4,0.3,18|tail,0.4,0.05,0.3",
         "Sample,Cu (%),Note|feed,2,|conc,16.4,|tail,0.4,|feed\tagain,2.1,",
         "Sample,Cu (%),Fe (%)|feed,2,10|conc,16.4,-9999|tail,0.4,8",
     ],
@@ -346,3 +351,37 @@ def test_an_assay_with_an_unknown_name_stays_an_assay(seed):
     names = {name: nonsense(random) for name in assays}
     sheet = fb.from_frame(table.rename(columns=names), rsd=4)
     assert (sheet.components, sheet.warnings) == (tuple(names.values()), ())
+
+
+def test_an_unfamiliar_assay_with_no_unit_is_balanced_and_marked_as_doubtful(answer):
+    table = "stream,from,to,flow,Cu (%),Gangue|feed,,U,100,2,61.4|conc,U,,,,20|tail,U,,,0.4,66"
+    result = answer("reconcile", written("a.csv", table), "--rsd", 3)
+    assert of(result, "conc")["estimate"] == pytest.approx(100 * (66 - 61.4) / (66 - 20))
+    gangue = result["inputs"][0]["columns"][-1]
+    assert (gangue["read_as"], gangue["doubtful"]) == ("assay", True)
+
+
+@pytest.mark.parametrize(
+    ("heading", "whole"),
+    [
+        ("Fracción molar {}", 1),
+        ("Mole fraction {}", 1),
+        ("{} % v/v", 100),
+        ("{} mol %", 100),
+        ("{} by volume (%)", 100),
+        ("% molaire {}", 100),
+    ],
+)
+def test_a_share_by_mole_is_never_weighted_by_mass(answer, heading, whole):
+    names = ",".join(heading.format(gas) for gas in ("CO2", "N2"))
+    table = f"stream,from,to,flow (kg/h),{names}|a,,U,440.1,{whole},0|b,,U,280.1,0,{whole}|c,U,,,,"
+    result = answer("reconcile", written("a.csv", table), "--rsd", 2)
+    mixed = [own for own in result["variables"] if own["stream"] == "c" and "CO2" in own["tag"]]
+    assert mixed[0]["estimate"] == pytest.approx(whole / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("heading", ["Vol. matter (%)", "Vol (%)", "Moly (%)"])
+def test_a_name_that_only_looks_like_a_basis_stays_an_assay(answer, heading):
+    table = f"stream,from,to,flow (t/h),{heading}|a,,U,100,30|b,,U,300,10|c,U,,,"
+    result = answer("reconcile", written("a.csv", table), "--rsd", 2)
+    assert result["variables"][-1]["estimate"] == pytest.approx(15)

@@ -1,5 +1,6 @@
 """What a column's numbers do around the plant's units: add up, share out, or mix as assays do."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,9 +18,11 @@ from flowsheet.io.meaning.evidence import (
 )
 from flowsheet.io.meaning.junctions import Circuit, Junction
 from flowsheet.io.meaning.rounded import Rounded, chance_of_agreeing, exactly
+from flowsheet.io.meaning.words import WEIGHT, words_of
 from flowsheet.unit_spellings import measure_of
 
 _BEING_A_WHOLE = 0.1  # the chance that a round number is just 1 or 100
+_MOST_STREAMS = 8  # at a unit whose flows are worked out from the assays
 _CLEARLY = 1.25  # times: beyond what errors of sampling do to a share or a sum
 
 
@@ -139,6 +142,10 @@ def by_behaviour(
             reason = "it is a mass that adds up at no unit, as a sample's doesn't"
     elif column.is_amount or measure:
         return None
+    elif re.fullmatch(rf"((net|dry|wet|gross) )?({WEIGHT})", words_of(column.name)) and _is_bare(
+        column
+    ):
+        reason = "it is a weight with no unit, which is no assay"
     elif len(values) > 2 and (values % 1 == 0).all() and _is_numbering(values, junctions, numbers):
         reason = "it holds whole numbers like those of samples or rows"
     elif junctions and all(_is_unmixed(numbers, own, _CLEARLY) for own in junctions):
@@ -146,7 +153,53 @@ def by_behaviour(
         whole = [own for own in shares if own.is_known[numbers.is_known].all()]
         if any(not any(_is_unmixed(own, each) for each in junctions) for own in whole):
             reason = "the feed's value doesn't lie between the products', as the assays' do"
-    return ColumnVerdict(ReadAs.UNUSED, reason, is_doubtful=True) if reason else None
+    if reason:
+        return ColumnVerdict(ReadAs.UNUSED, reason, is_doubtful=True)
+    return _by_the_others(column, others, junctions) if _is_bare(column) else None
+
+
+def _is_bare(column: Column) -> bool:
+    return not (column.is_amount or column.unit or "%" in column.name)
+
+
+def _by_the_others(
+    column: Column, others: list[Column], junctions: list[Junction]
+) -> ColumnVerdict | None:
+    """Where the assays state their units, a column that states none must at least balance."""
+    assays = [own for own in others if not own.is_amount and own.is_familiar]
+    if not assays or not all(own.unit for own in assays):
+        return None
+    flows = [own for own in others if own.is_flow]
+    ratios = np.array([_in_over_out(column, assays, flows, own) for own in junctions])
+    ratios = ratios[np.isfinite(ratios)]
+    if len(ratios) and ((ratios > _CLEARLY) | (ratios < 1 / _CLEARLY)).all():
+        reason = "unlike the assays it has no unit, and it balances at no unit of the plant"
+        return ColumnVerdict(ReadAs.UNUSED, reason, is_doubtful=True)
+    reason = "nothing shows what it is, and it is taken as an assay with no unit"
+    return ColumnVerdict(ReadAs.ASSAY, reason, is_doubtful=True)
+
+
+def _in_over_out(
+    column: Column, assays: list[Column], flows: list[Column], junction: Junction
+) -> float:
+    """Return how much of a column enters a unit for each that leaves, or NaN if that is open.
+
+    The flows are those that were read, or else those that best fit the assays.
+    """
+    rows, count = [*junction.entering, *junction.leaving], len(junction.entering)
+    signs = np.where(np.arange(len(rows)) < count, 1.0, -1.0)
+    read = [own.numbers.values[rows] for own in flows if own.numbers.is_known[rows].all()]
+    if not read:
+        grades = [own.numbers.values[rows] for own in assays]
+        balances = np.array([signs, *(signs * g / g.max() for g in grades if (g > 0).all())])
+        if len(balances) < len(rows) - 1 or len(rows) > _MOST_STREAMS:
+            return np.nan
+        read = [np.linalg.svd(balances)[2][-1]]
+    weights = read[0] * np.sign(read[0][0])
+    carried = weights * column.numbers.values[rows]
+    if (weights <= 0).any() or carried[count:].sum() <= 0:
+        return np.nan
+    return float(carried[:count].sum() / carried[count:].sum())
 
 
 def _is_numbering(values: np.ndarray, junctions: list[Junction], numbers: Rounded) -> bool:

@@ -14,6 +14,7 @@ from flowsheet.io.meaning.error_columns import (
     split_errors_from_cells,
 )
 from flowsheet.io.meaning.evidence import Column, ColumnVerdict
+from flowsheet.io.meaning.flow_column import columns_of_flow
 from flowsheet.io.meaning.headings import (
     IGNORED,
     KINDS,
@@ -38,10 +39,6 @@ from flowsheet.measures import ConversionError, conversion
 from flowsheet.quantities import FLOW, Kind
 from flowsheet.unit_spellings import GRADE, measure_of
 
-_BARE_FLOW = words.any_of(
-    r"(measured |raw )?(value|reading|measurement)s?|(valor|valeur)( medido| mesuree)?",
-    r"medi(da|cion|cao)|lectura|leitura|mesure",
-)
 # Released results list these among the variables, as properties.
 _LISTED = words.any_of(
     r"recovery|distribution|dist|yield|pull|efficiency|sample (mass|weight|wt|no|number|id)",
@@ -109,7 +106,7 @@ def explain(table: OpenTable, options: ReadingOptions, setting: Setting) -> None
     for place in ignored:  # for the time being, so that nothing is made of them
         table.rename(place, f"{typed[place]} ({IGNORED})")
     if not any(table.headings[place].name == FLOW for place in ignored):
-        _name_bare_flow(table)
+        _name_the_flow(table, setting)
     split_errors_from_cells(table)
     apply_flag_columns(table, options.codes)
     blank_codes(table, options.codes, from_laboratory=setting.from_laboratory)
@@ -134,16 +131,14 @@ def _is_ignored(table: OpenTable, place: int, options: ReadingOptions) -> bool:
     return is_named or table.header[place] in options.ignore
 
 
-def _name_bare_flow(table: OpenTable) -> None:
-    """Where no column is the flow, one that is just called "value" is."""
-    bare = [p for p in table.readings() if _BARE_FLOW.fullmatch(words_of(table.headings[p].base))]
-    if len(bare) != 1 or table.place_of(FLOW) is not None or bare[0] in table.told:
+def _name_the_flow(table: OpenTable, setting: Setting) -> None:
+    found = columns_of_flow(table, from_laboratory=setting.from_laboratory)
+    if any(setting.is_declared(table.headings[place].name) for place in found):
         return
-    unit, measure = table.headings[bare[0]].unit, measure_of(table.headings[bare[0]].unit)
-    if measure is None or measure.is_rate or not measure.per:
-        _override(table, bare[0], f"{FLOW} ({unit})" if unit else FLOW)
-        table.note(bare[0], ReadAs.FLOW, "it names no quantity, and no other column is the flow")
-        table.warn("this names no quantity, so it is taken as the flow.", bare[0])
+    for place, (heading, reason) in found.items():
+        _override(table, place, heading)
+        table.note(place, ReadAs.FLOW, f"{reason}, and no other column is called the flow")
+        table.warn(f"{reason}, so it is taken as the {heading_of(heading).name}.", place)
 
 
 def _set_aside_by_name(table: OpenTable, setting: Setting) -> None:
@@ -202,6 +197,8 @@ def _judge_numbers(table: OpenTable, options: ReadingOptions, setting: Setting) 
         place, kind = places[index], "component_flow" if columns[index].is_amount else "assay"
         if place in table.told:  # the table must keep that, as its numbers speak against it
             table.rename(place, marked(table.header[place], f"as {kind}"))
+        elif verdict.read_as == ReadAs.ASSAY:
+            table.note(place, None, verdict.reason, doubtful=True)
         elif verdict.read_as:
             _drop(table, place, verdict, kind)
         else:

@@ -96,6 +96,11 @@ _UNIT = rf"{_RATE}|(?:wt\.? ?)?%(?: ?w/w)?|g/t|gpt|oz/t|kg/t|mg/kg|m?g/l|pp[mb]"
 _BARE = re.compile(rf"(?<=\w)(?:[ _,]+({_UNIT})|(%))(?=$|[ _])", re.IGNORECASE)
 _INSIDE = r"(?:[^()\[\]]|\([^()\[\]]*\))*"  # as in (bar(g)) or (kJ/(kg K))
 _BRACKETS = re.compile(rf"\s+[(\[]({_INSIDE})[)\]]|[(\[]({_UNIT})[)\]]", re.IGNORECASE)
+# A coal's "vol. matter" is volatile, and says nothing of volumes.
+BY_MOLE_OR_VOLUME = re.compile(
+    r"(?i)[ _,]*(?<![^\W_])(?:(?:by|en|em) )?"
+    r"(?:(?P<mole>mol|mole|molar|molaire)|vol(?!\W*mat)|v/v|volumen?|volumique|volumetric[ao]?)(?![^\W_])"
+)
 _REMARK = re.compile(
     r"(?i)[-–]?|\w*[a-z][-_.]?\d{2,}[\w.-]*|avg|average|mean|pv|measured|raw|calc\w*|meter|lab|total"
 )
@@ -211,7 +216,10 @@ def heading_of(text: str) -> Heading:
 
 
 def _with_basis_moved(name: str, unit: str) -> tuple[str, str]:
-    """In "flow wet (t/h)" or "percent_moisture dry basis", the basis belongs to the unit."""
+    """In "flow wet (t/h)" or "CO2 by volume (%)", the basis belongs to the unit."""
+    own, counted = measure_of(basis_apart(unit)[0]), BY_MOLE_OR_VOLUME.search(name)
+    if own and own.follows_flow and counted and counted[0] != name.rstrip("."):
+        unit = f"{'mol' if counted['mole'] else 'vol'} {unit}"
     bare, basis = basis_apart(name)
     whole = _folded(name)
     if not basis or whole in (WET, *_ALWAYS[WET], *_IF_ABSENT[FLOW], *_IF_A_RATE[WET]):

@@ -4,6 +4,7 @@ import re
 
 import flowsheet.io.meaning.words as words
 from flowsheet.inputs import ReadAs
+from flowsheet.io.meaning.headings import BY_MOLE_OR_VOLUME
 from flowsheet.io.meaning.words import words_of
 from flowsheet.measures import is_rate, is_same
 from flowsheet.quantities import (
@@ -57,6 +58,10 @@ def unit_in_name(name: str) -> str | None:
         r"(?i)(?<=\w)[ _(]+((?:mole?|molar|vol|volume)[ _]?(?:%|frac\w*))", name
     ):
         return shares[1].replace("_", " ")
+    whole = re.search(r"%|percent|\bfrac|ppm", f"{words_of(name)} {name}")
+    if whole and (counted := BY_MOLE_OR_VOLUME.search(name)):  # in any order and language
+        share = {"ppm": "ppm", "%": "%", "percent": "%"}.get(whole[0], "fraction")
+        return f"{'mol' if counted['mole'] else 'vol'} {share}"
     ending = re.search(r"(?<=\w)(?:[ _(\[]+([^ _()\[\]]{2,})|(°\w))[)\]]?$", name)
     unit = ending and (ending[1] or ending[2])
     if not unit or (
@@ -98,7 +103,7 @@ def no_material(name: str, unit: str | None) -> ReadAs | None:
         return None
     if words.is_time_word(name):
         return ReadAs.TIME
-    if words.NUMBERING.search(said) or said == "no" or name.strip() in ("#", "N°", "Nº"):
+    if words.NUMBERING.search(said) or said == "no" or name.strip() in ("#", "n", "N°", "Nº"):
         return ReadAs.UNUSED
     return ReadAs.PROPERTY if words.SELDOM_MATERIAL.search(said) else None
 

@@ -16,7 +16,16 @@ from flowsheet.io.meaning.words import words_of
 from flowsheet.measures import dry_unit, is_wet, whole_in
 from flowsheet.quantities import FLOW, MOISTURE, SOLIDS
 from flowsheet.quantities import WET as WET_FLOW
-from flowsheet.unit_spellings import DRY, basis_apart, measure_of
+from flowsheet.unit_spellings import (
+    DRY,
+    MASS,
+    MOLE_FRACTION,
+    VOLUME_FRACTION,
+    basis_apart,
+    measure_of,
+)
+
+_GASES = {"N2", "O2", "CO2", "CO", "H2", "CH4", "SO2"}
 
 
 class WaterSigns(NamedTuple):
@@ -25,22 +34,26 @@ class WaterSigns(NamedTuple):
     has_water: bool = False  # so the flow is that of the dry solids
     has_basis: bool = False  # the flow says whether it is wet or dry
     has_share: bool = False  # a column is called "moisture" or "solids"
+    is_ore: bool = False  # it is weighed wet or dry, and is no gas: so its H2O is its moisture
 
     @staticmethod
     def of(*tables: OpenTable) -> "WaterSigns":
         names = [table.headings[place].name for table in tables for place in table.in_use()]
-        bases = (measure_of(unit) for table in tables for unit in _units_of_flow(table))
+        units = (measure_of(unit) for table in tables for unit in _units_of_flow(table))
+        bases = [own for own in units if own and own.basis]
+        is_ore = any(own.amount == MASS for own in bases) and not {*names} & _GASES
         return WaterSigns(
             has_water=any(name in WATER_COLUMNS for name in names),
-            has_basis=WET_FLOW in names or any(own and own.basis for own in bases),
-            has_share=any(map(share_of_water, names)),
+            has_basis=WET_FLOW in names or bool(bases),
+            has_share=any(share_of_water(name, is_ore=is_ore) for name in names),
+            is_ore=is_ore,
         )
 
 
-def share_of_water(name: str) -> str | None:
+def share_of_water(name: str, *, is_ore: bool = False) -> str | None:
     """Return the reserved name that a plain word such as "Humedad" may stand for."""
     said = words_of(basis_apart(name)[0])
-    if words.MOISTURE.fullmatch(said):
+    if words.MOISTURE.fullmatch(said) or (is_ore and words.WATER.fullmatch(said)):
         return MOISTURE
     return SOLIDS if words.SOLIDS.fullmatch(said) else None
 
@@ -61,12 +74,18 @@ def settle_water(table: OpenTable, signs: WaterSigns) -> None:
         name, role, unit = table.headings[place]
         basis = basis_apart(name)[1]
         is_stated = signs.has_basis or basis or basis_apart(unit)[1]
-        meant = None if role or mark_of(table.header[place]) else share_of_water(name)
-        is_share = not unit or whole_in(basis_apart(unit)[0] or "%") == 100
+        is_free = not (role or mark_of(table.header[place]))
+        meant = share_of_water(name, is_ore=signs.is_ore) if is_free else None
+        is_share = not unit or whole_in(basis_apart(unit)[0] or "%") in (1, 100)
         if meant and is_share and is_stated and table.place_of(meant) is None:
             _rename(table, place, meant, f"{unit or '%'} {basis}".strip())
             table.note(place, None, "a heading says what is wet and what is dry")
             has_water = True
+    for place in (p for p in table.in_use() if table.headings[p].name in (SOLIDS, MOISTURE)):
+        measure = measure_of(table.headings[place].unit)
+        if measure and measure.dimension in (VOLUME_FRACTION, MOLE_FRACTION):
+            said = "this must be a share of the mass. Convert it, or leave it out with"
+            table.ask(f"{said} {table.advice({place: 'unused'})}.", place)
     if has_water and any(map(is_wet, _units_of_flow(table))):
         _move_wet_flows(table)
     moisture = table.place_of(MOISTURE)

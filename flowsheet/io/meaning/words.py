@@ -29,7 +29,7 @@ def any_of(*alternatives: str) -> re.Pattern[str]:
 
 
 SAMPLE = r"samples?|muestras?|amostras?|echantillons?|probe"
-_WEIGHT = r"mass|weight|wt|wgt|masa|peso|massa|masse|poids|gewicht"
+WEIGHT = r"mass|weight|wt|wgt|masa|peso|massa|masse|poids|gewicht"
 _NUMBER = r"no|nr|n|num|number|numero|id|ids|code|codigo|ref|reference"
 
 # What is worked out from the readings.
@@ -43,12 +43,14 @@ DERIVED = any_of(
 WORKED_OUT = any_of(
     r"calc\w*|eq|equiv\w*|reconcil\w+|balanced|adj|adjusted|ajust\w+|estim\w+|diff?|difference",
     r"diferenc\w+|delta|budget|target|plan|planned|forecast|presupuesto|objetivo|meta|objectif",
+    r"design|diseno|projeto|nominal|expected|predicted|model\w*|simul\w+|spec|specification|payable",
+    r"(last|prev\w*|prior)( (shift|day|week|month|year))?|anterior|precedente?|[mwy]td",
 )
 CONTAINED = any_of(
     r"units?|unidades|unites|metal|contained|content|finos?|cont[ei]\w*d[oa]s?|contenu"
 )
 MASS_SHARE = re.compile(
-    rf"(percent |pct )?(en |em |de |by )?({_WEIGHT}|solids)( (percent|pct|share|fraction))?"
+    rf"(percent |pct )?(en |em |de |by )?({WEIGHT}|solids)( (percent|pct|share|fraction))?"
 )
 
 # What describes a stream, and is no part of it.
@@ -68,14 +70,14 @@ TEMPERATURE = re.compile(r"\b(temperature|temperatura|temp)\b|^t$")
 
 # A laboratory's or a clerk's records.
 BOOKKEEPING = any_of(
-    rf"({SAMPLE}) ({_WEIGHT}|{_NUMBER})",
-    rf"({_WEIGHT}|{_NUMBER})( de| da| du| d| of)?( la| l)? ({SAMPLE})",
-    rf"(received|recvd|recd|rec d|rcvd|bag|tare|aliquot|charge) ({_WEIGHT})",
-    rf"({_WEIGHT}) (as )?(received|recvd|recd|rec d|recibid[oa]|recebid[oa]|recue?)",
+    rf"({SAMPLE}) ({WEIGHT}|{_NUMBER})",
+    rf"({WEIGHT}|{_NUMBER})( de| da| du| d| of)?( la| l)? ({SAMPLE})",
+    rf"(received|recvd|recd|rec d|rcvd|bag|tare|aliquot|charge) ({WEIGHT})",
+    rf"({WEIGHT}) (as )?(received|recvd|recd|rec d|recibid[oa]|recebid[oa]|recue?)",
 )
 NUMBERING = re.compile(
     r"\b(batch|lote?|order|number|numero|index|bag|bolsa|saco|sac|job|tray|barcode|certificate"
-    r"|seq|sequence|rank|id|code|codigo)\b|\w (no|nr)$|^n[or]? \w{3}"
+    r"|seq|sequence|rank|count|id|code|codigo)\b|\w (no|nr)$|^n[or]? (of|de|\w{3})"
     rf"|^(nr|row|line|item|section|{SAMPLE})$"
 )
 DATE = any_of(
@@ -83,7 +85,10 @@ DATE = any_of(
 )
 CLOCK = any_of(r"time|timestamp|datetime|tstamp|ts|stamp|hour|hora|horario|heure|horodatage|zeit")
 SHIFT = any_of(r"shifts?|turno|guardia|poste|quart|schicht|period[oe]?")
-QUALITY = any_of(r"quality|qual|calidad|qualidade|qualite|qualitat|flags?|bandera|qc|qa|validity")
+QUALITY = any_of(
+    r"quality|qual|calidad|qualidade|qualite|qualitat|flags?|bandera|qc|qa|validity",
+    r"^confidence$",
+)
 STATUS = any_of(r"status|state|estado|etat|statut|q|valid[oae]?|good")
 
 TOTAL = re.compile(
@@ -95,11 +100,16 @@ METHOD = any_of(r"methods?|metodos?|methodes?|scheme|technique|analysis code|dig
 LIMIT = any_of(r"detection|deteccion|deteccao|limits?|limites?|lo[drq]|ll?d|[mlu]?dl|lower|upper")
 
 MOISTURE = re.compile(r"(total |free )?(moisture|moist|humedad|[h]?umidade|humidite)( content)?")
+WATER = re.compile(
+    r"(free )?(h2o|water|agua|eau)( content)?|teneur en eau|(teor|contenido) de agua"
+)
 SOLIDS = re.compile(r"(de )?(solids|solidos|solides)")
 # An ore may gain mass on ignition, and isotope ratios and net potentials have either sign.
 SIGNED = any_of(r"loi\w*|l o i|ignition|ppc|pxc|pf|paf|calcinacion|fogo|feu|net|nnp|nap+")
 
-_ABOUT_AN_ASSAY = any_of(r"grade|assay|total|tot|ley|teor|teneur|de|en|dry|wet|mole?|mass|frac\w*")
+_ABOUT_AN_ASSAY = any_of(
+    r"grade|assay|total|tot|ley|teor|teneur|de|en|dry|wet|mole?|molar|molaire|vol|volume|mass|frac\w*"
+)
 _USUAL_ASSAYS = any_of(r"loi|insol\w*|ash|tds|tss|cod|bod|toc|pgm|[346]e|salt|sulfur")
 
 
@@ -115,7 +125,7 @@ def substance_in(name: str) -> str | None:
     >>> [substance_in(name) for name in ("Ley Cu", "CU", "SiO2 grade", "Cu units", "Ratio")]
     ['Cu', 'Cu', 'SiO2', None, None]
     """
-    tokens = re.findall(r"[^\W_]+", plain_letters(name[:200]))
+    tokens = re.findall(r"[^\W_]+", re.sub(r"\bv/v\b|\bby\b", "", plain_letters(name[:200])))
     tokens = [token for token in tokens if not _ABOUT_AN_ASSAY.fullmatch(token.casefold())]
     if len(tokens) != 1:
         return None

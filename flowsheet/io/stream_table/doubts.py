@@ -6,9 +6,12 @@ import re
 import numpy as np
 
 from flowsheet.basis import NO_FLOW
+from flowsheet.chemistry.formulas import is_plain_formula
 from flowsheet.errors import InputProblem, Log
 from flowsheet.io.meaning.headings import is_remark
+from flowsheet.io.meaning.overrides import advice
 from flowsheet.io.meaning.words import substance_in
+from flowsheet.io.stream_table.bases import BY_MASS, basis_of
 from flowsheet.io.stream_table.carriers import ABOUT_DILUTE, is_dilute, mismatch
 from flowsheet.io.stream_table.cells import ERROR_ROLES
 from flowsheet.io.stream_table.parsing import ParsedTable
@@ -92,9 +95,19 @@ def _about_likely_flow(table: ParsedTable, doubtful: list[Quantity]) -> str:
 
 def _warn_of_units(table: ParsedTable) -> None:
     """A unit that isn't known does no harm until it must be converted, but may hide a property."""
+    is_by_mass = basis_of(table.quantities[0].unit_of_measure) == BY_MASS
     for own in table.quantities.of_kind(Kind.ASSAY):
         unit, roles = own.unit_of_measure, table.columns.quantities.get(own.name, {})
-        is_vouched_for = substance_in(own.name) or table.is_declared(own.name) or len(roles) > 1
+        is_told = table.is_declared(own.name)
+        is_vouched_for = substance_in(own.name) or is_told or len(roles) > 1
+        symbol = re.fullmatch(r"[xy][_ ]?(\w+)", own.name)
+        if symbol and is_plain_formula(symbol[1]) and is_by_mass and not (unit or is_told):
+            table.doubts[own.name] = "it may be a mole fraction"
+            table.log.warn(
+                "this is taken as a share of the mass, as the flow is. If it is by mole, use "
+                f"{advice({own.label: f'{symbol[1]} (mole fraction)'})}.",
+                column=own.name,
+            )
         if unit and not (measure_of(unit) or is_remark(unit) or is_vouched_for):
             table.doubts[own.name] = "neither its name nor its unit is known"
             table.log.warn(
