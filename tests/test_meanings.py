@@ -132,7 +132,7 @@ def test_wet_tonnes_are_never_taken_as_dry(answer, table):
         ",feed,conc,tail|Cu (%),2,16.4,0.4|Verdeling,100,82,18|Cu ±,0.1,0.3,0.05",
         "Sample,Element,Result,Unit|feed,Cu,>10000,ppm|feed,Cu,2,%|conc,Cu,16.4,%|tail,Cu,4000,ppm",
         "Sample,Wgt,Cu (%),n|feed,1.2,2,3|conc,0.8,16.4,3|tail,1.1,0.4,5",
-        "Sample,Cu (%),dCu,Design Cu (%)|feed,2,0.1,2.2|conc,16.4,0.3,18|tail,0.4,0.05,0.3",
+        "Sample,Cu (%),Design Cu (%)|feed,2,2.2|conc,16.4,18|tail,0.4,0.3",
         "Sample,Cu (%),Note|feed,2,|conc,16.4,|tail,0.4,|feed\tagain,2.1,",
         "Sample,Cu (%),Fe (%)|feed,2,10|conc,16.4,-9999|tail,0.4,8",
     ],
@@ -385,3 +385,9 @@ def test_a_name_that_only_looks_like_a_basis_stays_an_assay(answer, heading):
     table = f"stream,from,to,flow (t/h),{heading}|a,,U,100,30|b,,U,300,10|c,U,,,"
     result = answer("reconcile", written("a.csv", table), "--rsd", 2)
     assert result["variables"][-1]["estimate"] == pytest.approx(15)
+
+
+def test_a_column_that_nothing_speaks_for_gets_a_warning_if_it_does_not_balance(answer):
+    table = "stream,from,to,flow,Cu (%),Q7|feed,,U,100,2,0.1|conc,U,,,16.4,0.3|tail,U,,,0.4,0.05"
+    result = answer("reconcile", written("a.csv", table), "--rsd", 3)
+    assert any("'Q7'" in own and "Q7=unused" in own for own in result["warnings"])

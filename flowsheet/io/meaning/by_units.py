@@ -19,6 +19,7 @@ from flowsheet.io.meaning.evidence import (
 from flowsheet.io.meaning.junctions import Circuit, Junction
 from flowsheet.io.meaning.rounded import Rounded, chance_of_agreeing, exactly
 from flowsheet.io.meaning.words import WEIGHT, words_of
+from flowsheet.measures import whole_in
 from flowsheet.unit_spellings import measure_of
 
 _BEING_A_WHOLE = 0.1  # the chance that a round number is just 1 or 100
@@ -41,8 +42,8 @@ def by_junctions(column: Column, others: list[Column], circuit: Circuit) -> Colu
             varies = len(np.unique(assay.numbers.values[flows.is_known])) > 1
             if varies and _closure(flows, circuit.junctions(flows.is_known)) < UNLIKE_AN_ASSAY:
                 return ColumnVerdict(ReadAs.DERIVED, f"it goes as flow × {assay.name}")
-    if column.is_amount:
-        return None
+    if column.is_amount or (not adds_up and 100 < whole_in(column.unit) < np.inf):
+        return None  # no one writes a recovery in g/t
     is_fed_100 = any(numbers.values[junction.entering].sum() in (1, 100) for junction in junctions)
     if adds_up and (is_fed_100 or any(_wholes(numbers, junctions))):
         return ColumnVerdict(
@@ -165,7 +166,10 @@ def _is_bare(column: Column) -> bool:
 def _by_the_others(
     column: Column, others: list[Column], junctions: list[Junction]
 ) -> ColumnVerdict | None:
-    """Where the assays state their units, a column that states none must at least balance."""
+    """Where the assays state their units, one that states none is doubted. It stays an assay.
+
+    A failure to balance doesn't prove it to be none, since real assays often miss by as much.
+    """
     assays = [own for own in others if not own.is_amount and own.is_familiar]
     if not assays or not all(own.unit for own in assays):
         return None
@@ -174,7 +178,7 @@ def _by_the_others(
     ratios = ratios[np.isfinite(ratios)]
     if len(ratios) and ((ratios > _CLEARLY) | (ratios < 1 / _CLEARLY)).all():
         reason = "unlike the assays it has no unit, and it balances at no unit of the plant"
-        return ColumnVerdict(ReadAs.UNUSED, reason, is_doubtful=True)
+        return ColumnVerdict(None, reason, is_doubtful=True)
     reason = "nothing shows what it is, and it is taken as an assay with no unit"
     return ColumnVerdict(ReadAs.ASSAY, reason, is_doubtful=True)
 

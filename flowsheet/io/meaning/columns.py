@@ -204,8 +204,8 @@ def _judge_numbers(table: OpenTable, options: ReadingOptions, setting: Setting) 
         else:
             table.note(place, None, verdict.reason, doubtful=True)
             table.warn(
-                f"{verdict.reason}. It is balanced all the same. If it was worked out, that counts "
-                f"the same evidence twice: use {table.advice({place: 'unused'})}.",
+                f"{verdict.reason}. It is balanced all the same. If it is no assay, or was worked "
+                f"out from others, use {table.advice({place: 'unused'})}.",
                 place,
             )
 

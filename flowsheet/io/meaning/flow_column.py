@@ -3,10 +3,11 @@
 import re
 
 import flowsheet.io.meaning.words as words
-from flowsheet.io.meaning.headings import mark_of
+from flowsheet.io.meaning.headings import Heading, mark_of
+from flowsheet.io.meaning.kinds import kind_of
 from flowsheet.io.meaning.table import OpenTable
 from flowsheet.io.meaning.words import any_of, substance_in, words_of
-from flowsheet.quantities import FLOW
+from flowsheet.quantities import FLOW, Kind
 from flowsheet.quantities import WET as WET_FLOW
 from flowsheet.unit_spellings import MASS, WET, basis_apart, measure_of
 
@@ -37,7 +38,7 @@ def columns_of_flow(table: OpenTable, *, from_laboratory: bool) -> dict[int, tup
         measure = measure_of(unit)
         if measure is None or measure.is_rate or not measure.per:
             return {values[0]: (f"{FLOW} ({unit})" if unit else FLOW, "this names no quantity")}
-    has_assays = any(substance_in(table.headings[place].base) for place in table.readings())
+    has_assays = any(_is_assay(table.headings[place]) for place in table.readings())
     if not has_assays or table.place_of(WET_FLOW) is not None:
         return {}
     units = {p: _unit_of_tonnage(table, p, from_laboratory=from_laboratory) for p in free}
@@ -54,6 +55,12 @@ def columns_of_flow(table: OpenTable, *, from_laboratory: bool) -> dict[int, tup
         )
         for place, unit in tonnages.items()
     }
+
+
+def _is_assay(heading: Heading) -> bool:
+    """A table of component flows alone balances with no flow."""
+    kind = kind_of(heading.base, unit=heading.unit or None, flow_unit=None, has_errors=False)
+    return kind == Kind.ASSAY and substance_in(heading.base) is not None
 
 
 def _unit_of_tonnage(table: OpenTable, place: int, *, from_laboratory: bool) -> str | None:
