@@ -26,6 +26,8 @@ def blank_codes(table: OpenTable, stated: Mapping[str, str], *, from_laboratory:
         is_assay = substance_in(heading.base) is not None and not heading.role
         if heading.role in ("unit", "measured") or not (place in table.readings() or is_assay):
             continue
+        if not (stated or _ends_in_no_digit(cells)):
+            continue
         codes = {
             cell
             for cell in {own for own in cells if own[-1:] not in digits or own in stated}
@@ -37,6 +39,13 @@ def blank_codes(table: OpenTable, stated: Mapping[str, str], *, from_laboratory:
             table.set_cells(place, ["" if cell in codes else cell for cell in cells])
             said = listing(sorted(map(quoted, codes)))
             table.warn(f"{said} stands for no reading, so this is unmeasured.", place, rows)
+
+
+def _ends_in_no_digit(cells: list[str]) -> bool:
+    """Tell quickly, of a large column, whether any cell is more than a number."""
+    text = np.frombuffer(("\n".join(cells) + "\n").encode(errors="replace"), dtype=np.uint8)
+    last = text[:-1][text[1:] == ord("\n")]
+    return not {*last.tobytes()} <= {*b"0123456789\n"}
 
 
 def _is_over(cell: str) -> bool:

@@ -69,7 +69,7 @@ class Source:
     def body(self) -> Iterator[tuple[int, Row]]:
         """Yield the rows below the header that aren't blank, numbered as a spreadsheet does."""
         rows = itertools.islice(enumerate(self.rows(), 1), self.top + 1, None)
-        return ((number, row) for number, row in rows if any(row) and "".join(row).strip())
+        return ((number, row) for number, row in rows if any(map(str.strip, row)))
 
 
 def tidy(text: str) -> str:
@@ -288,9 +288,8 @@ def _delimited(path: Path, text: Callable[[], TextIO], separator: str) -> Iterat
                 lines(file), delimiter=separator, skipinitialspace=True, strict=True
             ):
                 count += 1
-                yield tuple(
-                    map(unguarded, row) if is_guarded else row
-                )  # which the garbage collector soon ignores
+                # The garbage collector soon ignores a tuple of text.
+                yield tuple(map(unguarded, row) if is_guarded else row)
         except csv.Error as error:
             raise InputError(
                 f"{error}. Check this row for an unclosed quotation mark.",
