@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flowsheet.io.meaning.by_balances import by_behaviour, by_junctions
 from flowsheet.io.meaning.by_formulas import by_formula
-from flowsheet.io.meaning.by_units import by_behaviour, by_junctions
 from flowsheet.io.meaning.evidence import Column, ColumnVerdict
 from flowsheet.io.meaning.junctions import Circuit
 

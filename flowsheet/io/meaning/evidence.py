@@ -43,7 +43,7 @@ class Column(NamedTuple):
 
 
 class ColumnVerdict(NamedTuple):
-    """`read_as` is None for a column that stays in the balance, under suspicion."""
+    """A column stays in the balance if `read_as` is None or ASSAY. Only None gets a warning."""
 
     read_as: ReadAs | None
     reason: str

@@ -49,29 +49,38 @@ def reserved_kind(name: str) -> Kind | None:
 
 
 def unit_in_name(name: str) -> str | None:
-    """Return a unit that ends a name, and stays a part of it.
+    """Return a unit that a name states with no brackets, and that stays a part of it.
 
     >>> [unit_in_name(name) for name in ("P80_um", "Temp(°C)", "CO2(g)", "CO2 mole frac")]
     ['um', '°C', None, 'mole frac']
     """
-    if shares := re.search(
-        r"(?i)(?<=\w)[ _(]+((?:mole?|molar|vol|volume)[ _]?(?:%|frac\w*))", name
-    ):
-        return shares[1].replace("_", " ")
-    whole = re.search(r"%|percent|\bfrac|ppm", f"{words_of(name)} {name}")
-    if whole and (counted := BY_MOLE_OR_VOLUME.search(name)):  # in any order and language
-        share = {"ppm": "ppm", "%": "%", "percent": "%"}.get(whole[0], "fraction")
-        return f"{'mol' if counted['mole'] else 'vol'} {share}"
+    if share := _share_by_mole_or_volume(name):
+        return share
     ending = re.search(r"(?<=\w)(?:[ _(\[]+([^ _()\[\]]{2,})|(°\w))[)\]]?$", name)
     unit = ending and (ending[1] or ending[2])
-    if not unit or (
-        unit.istitle() and unit.isalpha() and len(unit) == 2
-    ):  # an element, as Mg or Te
+    if not unit or re.fullmatch(r"[A-Z][a-z]", unit):  # an element, as Mg or Te
         return None
     measure = measure_of(unit)
     plain = ("temperature", "pressure", "length", "power")
     is_telling = measure and (measure.dimension in plain or measure.per or "ppmv" in unit)
     return unit if is_telling and unit.casefold() != "fraction" else None
+
+
+def _share_by_mole_or_volume(name: str) -> str | None:
+    """Return the unit as it was typed, or else put together from words in any order and language.
+
+    >>> _share_by_mole_or_volume("CO2_molefrac"), _share_by_mole_or_volume("Fracción molar CO2")
+    ('molefrac', 'mol fraction')
+    """
+    typed = re.search(r"(?i)(?<=\w)[ _(]+((?:mole?|molar|vol|volume)[ _]?(?:%|frac\w*))", name)
+    if typed:
+        return typed[1].replace("_", " ")
+    whole = re.search(r"%|percent|\bfrac|ppm", f"{words_of(name)} {name}")
+    basis = BY_MOLE_OR_VOLUME.search(name)
+    if not (whole and basis):
+        return None
+    share = {"ppm": "ppm", "%": "%", "percent": "%"}.get(whole[0], "fraction")
+    return f"{'mol' if basis['mole'] else 'vol'} {share}"
 
 
 def is_temperature(name: str, unit: str | None) -> bool:
