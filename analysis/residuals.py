@@ -279,7 +279,7 @@ class _OfPlant(_Writer):
         for stream, quantity in np.argwhere((low >= 0) & (low != high))[
             : MOST_RESIDUALS + 1
         ].tolist():
-            flow, own = sheet.layout[stream, [0, quantity]]
+            flow, own = sheet.carriers[stream, quantity], sheet.layout[stream, quantity]
             product = self._symbols[own] * self._symbols[-1 if sheet.is_amount[quantity] else flow]
             yield (
                 int(low[stream, quantity]),

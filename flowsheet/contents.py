@@ -40,7 +40,7 @@ def content_unit(of_flow: str | None, assay: Quantity) -> tuple[float, str | Non
 
 def unit_of_total(sheet: Flowsheet, quantity: Quantity) -> str | None:
     """Without a period's length, a sum of rates is no amount, and its unit says so."""
-    unit = (quantity if quantity.is_amount else sheet.quantities[0]).unit_of_measure
+    unit = sheet.quantities.flow_of(quantity.name).unit_of_measure
     if unit and is_rate(unit):
         unit = f"{unit} × periods" if sheet.study.period_length is None else amount_unit(unit)
     if quantity.is_amount:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.quantities import SIZES, Kind, Quantity
+from flowsheet.quantities import SIZE_PREFIX, SIZES, Kind, Quantity
 
 # A column that has no entry of its own takes its group's.
 GROUPS = {
     "assays": (Kind.ASSAY,),
     "sizes": SIZES,
+    "classes": (Kind.CLASS_SHARE,),
     "assays_by_size": (Kind.CLASS_ASSAY,),
     "minerals": (Kind.MINERAL,),
 }
@@ -55,6 +56,10 @@ class ErrorModel:
         names = [group for group, kinds in GROUPS.items() if quantity.kind in kinds]
         if quantity.kind == Kind.CLASS_ASSAY:
             names.append(f"{quantity.head}@")
+        if quantity.kind == Kind.SIZE_SPAN:  # it was weighed on its finest class's sieve
+            names.append(quantity.spans[-1])
+        elif quantity.spans:
+            names.append(f"{quantity.head}@{quantity.spans[-1].removeprefix(SIZE_PREFIX)}")
         entries = [self.rules[name] for name in (*names, quantity.name) if name in self.rules]
         if not entries:
             return {}

@@ -41,7 +41,7 @@ def incidence_matrix(source: Ints, target: Ints, *, units: int) -> Sparse:
     return sparse.csc_array(by_stream, shape=(units, len(source)))
 
 
-def joined_groups(pairs: Sequence[tuple[int, int]], count: int) -> Ints:
+def joined_groups(pairs: Sequence[tuple[int, int]] | Ints, count: int) -> Ints:
     """Number the groups that these pairs make of `count` things.
 
     >>> joined_groups([(0, 2)], 3).tolist()

@@ -15,8 +15,10 @@ from flowsheet.chemistry.minerals import Mineralogy
 from flowsheet.description import Description, Dialect
 from flowsheet.display import Shown
 from flowsheet.errors import InputError, InputProblem, Origin, Place
-from flowsheet.graph import digraph, incidence_matrix
+from flowsheet.graph import digraph
 from flowsheet.inputs import InputFile
+from flowsheet.network import Network
+from flowsheet.parts import Parts, parts_of
 from flowsheet.quantities import FLOW, WHERE_IN_USE, Kind, Quantities, Quantity
 from flowsheet.readings import Readings
 from flowsheet.study import Study
@@ -67,10 +69,7 @@ class Flowsheet(Shown):
     """
 
     description: Description  # as the user gave it. All the rest is derived from it.
-    streams: tuple[str, ...]
-    units: tuple[str, ...]
-    source: Ints  # by stream
-    target: Ints
+    network: Network
     quantities: Quantities  # those that are variables of every stream
     readings: Readings
     minimum: Floats  # by variable; NaN where none is stated
@@ -78,7 +77,6 @@ class Flowsheet(Shown):
     origin: Origin
     stream_of_row: Ints
     table: Mapping[str, Sequence[Any] | Floats]  # the columns as numbers, worked out on demand
-    size_total: float = 100.0  # what a stream's size classes sum to
     mineralogy: Mineralogy = field(default_factory=Mineralogy)
     # The study's [errors], by quantity and by part, for the rows that state none of their own.
     modelled_errors: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
@@ -111,6 +109,32 @@ class Flowsheet(Shown):
     def name(self) -> str:
         return self.files[-1].name if self.files else self.origin.name
 
+    @property
+    def streams(self) -> tuple[str, ...]:
+        return self.network.streams
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self.network.units
+
+    @property
+    def source(self) -> Ints:
+        return self.network.source
+
+    @property
+    def target(self) -> Ints:
+        return self.network.target
+
+    @property
+    def parts(self) -> Parts:
+        """The phases and classes of which its streams are made."""
+        return parts_of(self.quantities)
+
+    @property
+    def size_total(self) -> float:
+        """What a stream's size classes sum to: 100, or 1 if they are fractions."""
+        return next((share.whole for share in self.quantities.size_classes), 100.0)
+
     def describe(self) -> str:
         """Count the plant's parts, in words."""
         reactions = self.study.chemistry.reactions if self.study.chemistry else ()
@@ -136,7 +160,7 @@ class Flowsheet(Shown):
 
         A heat stream carries no material, so its column is empty.
         """
-        return incidence_matrix(self.source, self.target, units=len(self.units)).tocsr()
+        return self.network.incidence().tocsr()
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """Return the plant as a multidigraph, with an edge for each stream, keyed by its name.
@@ -160,8 +184,8 @@ class Flowsheet(Shown):
     @cached_property
     def components(self) -> tuple[str, ...]:
         """The names of the quantities beside the flow, but for properties and states."""
-        others = Kind.PROPERTY, Kind.ENTHALPY, *WHERE_IN_USE
-        return tuple(own.name for own in self.quantities if own.kind not in others)[1:]
+        others = Kind.FLOW, Kind.PHASE_FLOW, Kind.PROPERTY, Kind.ENTHALPY, *WHERE_IN_USE
+        return tuple(quantity.name for quantity in self.quantities if quantity.kind not in others)
 
     @property
     def ends(self) -> tuple[Ints, Ints]:
@@ -211,6 +235,11 @@ class Flowsheet(Shown):
     def absent(self) -> Mask:
         """The variables that don't apply, as a heat stream's temperature or an oil's pressure."""
         absent = np.zeros(self.size, dtype=bool)
+        for place, span in enumerate(self.quantities):
+            if span.spans:  # it is there only in the samples that skipped its sieves
+                riders = [rider.carrier == span.name for rider in self.quantities]
+                is_read = self.is_wanted[:, place] | self.is_wanted[:, riders].any(axis=1)
+                absent[self.layout[:, place]] = ~is_read
         if not self.is_process:
             return absent
         from flowsheet.process.states import states_in_use, volumes_in_use
@@ -225,7 +254,7 @@ class Flowsheet(Shown):
             is_converted = [own.head and own.kind in WHERE_IN_USE for own in quantities]
             used |= np.outer(chemistry.is_complete, np.array(is_converted, dtype=bool))
         used[self.is_heat, 1:] = False
-        absent[self.layout] = ~used
+        absent[self.layout] |= ~used
         return absent
 
     @cached_property
@@ -271,6 +300,10 @@ class Flowsheet(Shown):
         return self.emptiness.void | self.absent if self.emptiness else self.absent
 
     @cached_property
+    def has_voids(self) -> bool:
+        return bool(self.void.any())
+
+    @cached_property
     def feeds(self) -> Ints:
         """The streams that enter from the outside. An opening stock is no feed."""
         entering = (self.source == len(self.units)) & ~self.is_heat
@@ -283,8 +316,18 @@ class Flowsheet(Shown):
         return np.arange(shape[0] * shape[1], dtype=np.int64).reshape(shape)
 
     @cached_property
+    def carriers(self) -> Ints:
+        """The same table, with the number of the flow that carries each. An amount is its own."""
+        return np.asarray(self.layout[:, self.quantities.carriers])
+
+    @property
+    def phase_flows(self) -> Ints:
+        """The variables of the flows, as streams by phases."""
+        return np.asarray(self.layout[:, self.quantities.flows])
+
+    @property
     def stream_numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.streams)}
+        return self.network.stream_numbers
 
     def column(self, name: str) -> Floats:
         """Return a numeric column of the table, all NaN if there is none."""
@@ -340,7 +383,7 @@ class Flowsheet(Shown):
         """Return every variable's tag."""
         if len(self.quantities) == 1:
             return [*self.streams, *self.study.names]
-        suffixes = ["", *(f".{name}" for name in self.quantities.names[1:])]
+        suffixes = ["" if name == FLOW else f".{name}" for name in self.quantities.names]
         return [*(stream + end for stream in self.streams for end in suffixes), *self.study.names]
 
     @cached_property
@@ -375,7 +418,10 @@ class Flowsheet(Shown):
     def matches(self, tag: str) -> list[int]:
         """Return every variable that a tag could mean."""
         found = [self.layout.size + i for i, name in enumerate(self.study.names) if name == tag]
-        for quantity, suffix in [(0, ""), *enumerate(f".{name}" for name in self.quantities.names)]:
+        suffixes = list(enumerate(f".{name}" for name in self.quantities.names))
+        if FLOW in self.quantities:
+            suffixes.insert(0, (0, ""))
+        for quantity, suffix in suffixes:
             stream = self.stream_numbers.get(tag.removesuffix(suffix))
             if stream is not None and tag.endswith(suffix):
                 found.append(int(self.layout[stream, quantity]))

@@ -9,21 +9,22 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from flowsheet.arrays import Mask
+from flowsheet.arrays import Ints, Mask
 from flowsheet.measures import Conversion, conversion, water_conversion, whole_in
 
 # The names that a stream table reserves.
 FLOW, WATER, WET = "flow", "water_flow", "wet_flow"
 SOLIDS, MOISTURE = "percent_solids", "percent_moisture"
 SIZE_PREFIX, PASSING_PREFIX, PAN = "size:", "passing:", "pan"
+SIZE, DENSITY = "size", "density"  # the classifications whose classes have a number each
 
 
 class Kind(StrEnum):
     FLOW = "flow"  # the total, or beside water the dry solids
+    PHASE_FLOW = "phase_flow"  # of solution, carbon or organic, which carries assays of its own
     COMPONENT_FLOW = "component_flow"  # as salt in kg/h: balanced as it stands
     ASSAY = "assay"  # balanced as flow × assay
     MINERAL = "mineral"  # a share like an assay, from which the assays follow
@@ -35,7 +36,9 @@ class Kind(StrEnum):
     MOISTURE = "percent_moisture"
     SIZE_CLASS = "size_class"  # the share retained in a class
     PASSING = "passing"  # the cumulative share that passes a sieve
-    CLASS_ASSAY = "class_assay"  # Cu@75: the assay within a size class
+    SIZE_SPAN = "size_span"  # the share in several classes together, where a sieve was skipped
+    CLASS_SHARE = "class_share"  # density:F1.4: the share in a class of any other classification
+    CLASS_ASSAY = "class_assay"  # Cu@75: the assay within a class
     CLASS_PART = "class_part"  # Cu*75: the points of the head assay that come from that class
     ENTHALPY = "enthalpy"  # balanced as flow × enthalpy, with heat streams and heats of reaction
     STATE = "state"  # a temperature, pressure or density from which something else follows
@@ -57,16 +60,24 @@ class Role(StrEnum):
     OTHER_BASIS = "flow on the other basis"
 
 
-AMOUNTS = (Kind.FLOW, Kind.COMPONENT_FLOW, Kind.WATER, Kind.WET, Kind.CONVERTED_FLOW)
+AMOUNTS = (
+    Kind.FLOW,
+    Kind.PHASE_FLOW,
+    Kind.COMPONENT_FLOW,
+    Kind.WATER,
+    Kind.WET,
+    Kind.CONVERTED_FLOW,
+)
 ABOUT_WATER = (Kind.WATER, Kind.WET, Kind.SOLIDS, Kind.MOISTURE)
 GRADES = (Kind.ASSAY, Kind.MINERAL)
-SIZES = (Kind.SIZE_CLASS, Kind.PASSING)
-CHANGED_BY_MILLS = (Kind.SIZE_CLASS, Kind.CLASS_PART)
+SIZES = (Kind.SIZE_CLASS, Kind.PASSING, Kind.SIZE_SPAN)
+CLASS_SHARES = (*SIZES, Kind.CLASS_SHARE)
+CHANGED_BY_MILLS = (Kind.SIZE_CLASS, Kind.CLASS_SHARE, Kind.CLASS_PART)
 CONDITIONS = (Kind.TEMPERATURE, Kind.PROPERTY, Kind.ENTHALPY, Kind.STATE)  # they are no material
 WHERE_IN_USE = (Kind.STATE, Kind.CONVERTED_FLOW, Kind.CONVERTED_ASSAY)  # not every stream has them
 _UNBALANCED = (
     *(Kind.WET, Kind.SOLIDS, Kind.MOISTURE, Kind.PASSING, Kind.CLASS_ASSAY, Kind.PROPERTY),
-    *WHERE_IN_USE,
+    *(Kind.SIZE_SPAN, *WHERE_IN_USE),
 )
 
 
@@ -74,8 +85,11 @@ _UNBALANCED = (
 class Quantity:
     """One thing that every stream has, such as its flow, its copper grade or its pH.
 
-    `scale` turns its values into the unit that its stream's relations use: water into the flow's
-    unit, and an assay by size into the head assay's.
+    A share names its `carrier`: the quantity that measures what it is a share of. That of "Cu" is
+    "flow", that of "Au in solution" is "solution_flow", and that of "Cu@75" is "size:75".
+
+    `scale` turns its values into the unit that its stream's relations use: a liquid into the
+    flow's unit, and an assay by size into the head assay's.
     """
 
     name: str
@@ -84,12 +98,19 @@ class Quantity:
     stock_unit: str | None = None  # that of the rows that hold stocks, if it differs
     scale: float = 1.0
     time_scale: float = 1.0  # its rate's units of time in one of the flow's
-    size_class: str | None = None  # the class or the sieve that it belongs to
+    carrier: str = FLOW
+    phase: str | None = None  # that it measures or is in; None for the solids
+    is_liquid: bool = False  # of a flow: whether it is the water or solution of a pulp
+    density: float | None = None  # of a liquid, in t/m3, if the study states it
+    classification: str | None = None  # of a share in a class: "size", "density" or another
+    part: str | None = None  # the class or the sieve that it belongs to, as after the @
+    whole: float = 100.0  # of a share in a class: what all the classes sum to
+    spans: tuple[str, ...] = ()  # the size classes that it covers, if a sieve was skipped
     lower_size: float | None = None  # the sieve on which that class is retained; 0 for the pan
     upper_size: float | None = None  # the sieve that it passed, if its name tells
     head: str | None = None  # the head assay that it is a part of, or what it is converted to
     role: Role | None = None
-    species: str | None = None  # what it measures, if its name adds a basis to that
+    species: str | None = None  # what it measures, if its name adds a basis or a phase
     flow_unit: str | None = field(default=None, compare=False)  # which settles what oz/t is
 
     @property
@@ -100,7 +121,13 @@ class Quantity:
     @property
     def is_balanced(self) -> bool:
         """Whether each unit has a balance of it. Relations tie most others to those that do."""
-        return self.kind not in _UNBALANCED
+        is_within_a_class = self.kind == Kind.CLASS_SHARE and self.carrier != FLOW
+        return self.kind not in _UNBALANCED and not is_within_a_class
+
+    @property
+    def component(self) -> str:
+        """What it measures, in whichever phase: Au for "Au in solution"."""
+        return self.species or self.name
 
     @property
     def ceiling(self) -> float:
@@ -121,14 +148,6 @@ class Quantity:
     def label(self) -> str:
         """Its name with its unit, for a heading or an axis."""
         return f"{self.name} ({self.unit_of_measure})" if self.unit_of_measure else self.name
-
-
-class SizeByAssay(NamedTuple):
-    """A component that is assayed in each size class. The lists follow the classes."""
-
-    head: Quantity
-    assays: list[Quantity]
-    parts: list[Quantity]
 
 
 class Quantities:
@@ -171,14 +190,47 @@ class Quantities:
     def of_kind(self, *kinds: Kind) -> list[Quantity]:
         return [quantity for quantity in self._all if quantity.kind in kinds]
 
+    @cached_property
+    def carriers(self) -> Ints:
+        """The place of the flow that each quantity rides on. An amount is its own."""
+
+        def flow_under(quantity: Quantity) -> int:
+            if quantity.is_amount:
+                return self.index(quantity.name)
+            return flow_under(self[quantity.carrier]) if quantity.carrier in self else 0
+
+        return np.array([flow_under(quantity) for quantity in self._all], dtype=np.int64)
+
+    @cached_property
+    def flows(self) -> list[int]:
+        """The places of the phases' flows: the first quantity, and any other that has assays."""
+        shares = [not quantity.is_amount for quantity in self._all]
+        return sorted({0, *self.carriers[shares].tolist()})
+
+    @property
+    def has_phases(self) -> bool:
+        """Whether any assay rides on another flow than the column "flow"."""
+        return len(self.flows) > 1 or FLOW not in self
+
+    @cached_property
+    def liquid(self) -> Quantity | None:
+        """The flow of a pulp's water or solution, which percent solids refers to."""
+        if WATER in self:
+            return self[WATER]
+        return next((quantity for quantity in self._all if quantity.is_liquid), None)
+
+    def flow_of(self, name: str) -> Quantity:
+        """Return the flow that carries a quantity."""
+        return self[int(self.carriers[self.index(name)])]
+
     def unit_of_balance(self, name: str | None) -> str:
         """Return the unit of a quantity's balances, as "t/h × %". It is empty if not known."""
         if name is None or name not in self:
             return ""
-        own, of_flow = self[name].unit_of_measure, self[0].unit_of_measure
+        unit, of_flow = self[name].unit_of_measure, self.flow_of(name).unit_of_measure
         if self[name].is_amount:
-            return own or ""
-        return f"{of_flow} × {own}" if own and of_flow else ""
+            return unit or ""
+        return f"{of_flow} × {unit}" if unit and of_flow else ""
 
     @cached_property
     def sieves(self) -> list[Quantity]:
@@ -193,19 +245,5 @@ class Quantities:
         """The shares retained. Beside `sieves`, they follow those, and end with the pan."""
         if not self.sieves:
             return self.of_kind(Kind.SIZE_CLASS)
-        by_class = {own.size_class: own for own in self.of_kind(Kind.SIZE_CLASS)}
-        return [*(by_class[sieve.size_class] for sieve in self.sieves), by_class[PAN]]
-
-    @cached_property
-    def by_size(self) -> list[SizeByAssay]:
-        found = {(own.kind, own.head, own.size_class): own for own in self._all}
-        classes = [own.size_class for own in self.size_classes]
-        heads = dict.fromkeys(own.head for own in self.of_kind(Kind.CLASS_ASSAY) if own.head)
-        return [
-            SizeByAssay(
-                head=self[head],
-                assays=[found[Kind.CLASS_ASSAY, head, size] for size in classes],
-                parts=[found[Kind.CLASS_PART, head, size] for size in classes],
-            )
-            for head in heads
-        ]
+        by_class = {own.part: own for own in self.of_kind(Kind.SIZE_CLASS)}
+        return [*(by_class[sieve.part] for sieve in self.sieves), by_class[PAN]]

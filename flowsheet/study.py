@@ -52,6 +52,8 @@ class Study:
     splitters: tuple[int, ...] = ()
     classifiers: Mapping[int, bool] = field(default_factory=dict)  # the units that say which
     unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
+    transfers: tuple[tuple[int, str], ...] = ()  # (unit, a component that changes phase in it)
+    has_retained_errors: bool = False  # whether errors of shares passing are of masses retained
     parameters: tuple[int, ...] = ()  # the variables of that section
     stocks: tuple[Stock, ...] = ()
     tails: tuple[int, ...] | None = None  # of an account; None to go by the streams' names

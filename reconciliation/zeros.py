@@ -11,7 +11,8 @@ to trickle. So each zero is classed, by one rule for stream tables and readings 
    fit sends a clear flow through one, its meter is dead. It becomes an ordinary reading, with its
    relative error taken of the flow that should be there.
 
-A zero with an absolute error is an ordinary reading, except where it shows shut equipment.
+A zero with an absolute error is an ordinary reading, except where it shows shut equipment. The
+zero flow of a phase is exact where the stream has another phase, and no assay of this one.
 """
 
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ from flowsheet.arrays import Floats, Mask, mask_of
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Emptiness, Flowsheet
-from flowsheet.quantities import ABOUT_WATER, AMOUNTS, CONDITIONS, SIZES, Kind
+from flowsheet.quantities import ABOUT_WATER, AMOUNTS, CLASS_SHARES, CONDITIONS, Kind
 from reconciliation.least_squares.estimate import Fit, best_fit
 from reconciliation.least_squares.solver import Solver
 from reconciliation.statistical_tests import global_test, normal_limit
@@ -127,10 +128,23 @@ class ZeroRule:
         self._is_flow = np.append(sheet.quantities.are(*AMOUNTS, *ABOUT_WATER), True)[
             self._quantity
         ]
+        self._relative = self._relative & ~self._lacks_the_phase()
         self.stops = self._relative & self._is_flow
         if not trust_errors:
             self.stops = self.stops | self._shut_equipment()
         self._class_assays()
+
+    def _lacks_the_phase(self) -> Mask:
+        """Mark the zeros that only say what a stream is, as no carbon in a line of solution."""
+        sheet, readings = self._sheet, self._sheet.readings
+        lacks = np.zeros(sheet.size, dtype=bool)
+        if sheet.quantities.has_phases:
+            is_zero = mask_of(readings.variable[self._is_zero], sheet.size)
+            is_seen = mask_of(readings.variable[np.abs(readings.value) > 0], sheet.size)
+            is_seen[sheet.carriers[is_seen[sheet.layout]]] = True  # an assay shows its phase
+            has_another = ~is_zero[sheet.phase_flows].all(axis=1, keepdims=True)
+            lacks[sheet.phase_flows] = ~is_seen[sheet.phase_flows] & has_another
+        return np.asarray(lacks[readings.variable])
 
     def _with_sd(self, sd: Floats) -> Flowsheet:
         sheet = replace(self._sheet, readings=replace(self._sheet.readings, sd=sd))
@@ -163,8 +177,8 @@ class ZeroRule:
             joins = np.r_[streams, streams][is_idle[ends]], len(streams) + ends[is_idle[ends]]
             piece = groups_of(*joins, len(streams) + nodes)[: len(streams)]
             shows = is_idle[sheet.source] | is_idle[sheet.target]
-            if quantity == 0 and is_assay.any():
-                shows |= ~is_seen[:, is_assay].any(axis=1)
+            if (rides := is_assay & (sheet.quantities.carriers == quantity)).any():
+                shows |= ~is_seen[:, rides].any(axis=1)
             is_shut[sheet.layout[:, quantity]] = shows & ~np.isin(
                 piece, piece[is_seen[:, quantity]]
             )
@@ -182,7 +196,7 @@ class ZeroRule:
             own = counts & (self._quantity == number) & ~self._is_flow
             if quantity.kind in CONDITIONS or not own.any():
                 continue
-            values, is_size = readings.value[own], quantity.kind in SIZES
+            values, is_size = readings.value[own], quantity.kind in CLASS_SHARES
             is_full = quantity.kind == Kind.PASSING and (values == sheet.size_total).all()
             if is_full or (is_size and not values.any()):
                 self._absent |= own

@@ -1,5 +1,7 @@
 """Surveys as plants produce them: water, spoilt samples, weak data and no measured flow."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -50,15 +52,15 @@ def test_the_optimum_is_as_low_as_ipopts(kind, seed, spoilt):
     assert is_as_low(result.objective, IPOPT[kind, seed, spoilt])
 
 
-@pytest.mark.parametrize("kind", [*KINDS, *AWKWARD])
-def test_intervals_cover_the_simulated_truth(kind):
+def test_intervals_cover_the_simulated_truth():
+    """The kinds are pooled, since a few surveys of one kind could not tell 90 % from 95."""
     hits = []
-    for seed in seeds(4 if kind == "grinding" else 12):
+    for kind, seed in product([*KINDS, *AWKWARD], seeds(8)):
         survey = survey_by_name(kind, seed)
         result = fb.reconcile(survey.sheet(), figures=True)
         hits += [hit for found in covered(survey, result).values() for hit in found]
         assert not any("leak" in warning for warning in result.warnings) or result.has_failed()
-    assert np.mean(hits) > 0.85
+    assert 0.92 < np.mean(hits) < 0.98
 
 
 def test_a_survey_whose_circuits_fade_and_run_away_is_not_refused():

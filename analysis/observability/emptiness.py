@@ -11,6 +11,7 @@ takes one search for strongly connected components, for each quantity that has a
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,19 @@ from analysis.graphs.forest import groups_of
 from flowsheet.arrays import Mask, mask_of
 from flowsheet.equations.balances import conserved_in
 from flowsheet.model import Emptiness, Flowsheet
-from flowsheet.quantities import FLOW, GRADES, MOISTURE, SIZES, SOLIDS, WATER, WET, Kind, Role
+from flowsheet.parts import Part
+from flowsheet.quantities import (
+    CLASS_SHARES,
+    FLOW,
+    GRADES,
+    MOISTURE,
+    SIZE,
+    SOLIDS,
+    WATER,
+    WET,
+    Kind,
+    Role,
+)
 
 _PULP = 5.0  # percent solids, above which a reading is of pulp and not of water
 
@@ -94,19 +107,21 @@ class _ZeroTracer:
             self._fixed[name][streams & self._admits(name, value)] = value
 
     def run(self) -> Emptiness:
-        sheet = self._sheet
+        sheet, quantities = self._sheet, self._sheet.quantities
         nothing, converted = self._is_exactly(WET, 0), sheet.quantities.of_kind(Kind.CONVERTED_FLOW)
         for other in converted:
             nothing = nothing | self._is_exactly(other.name, 0)
         clear = self._is_exactly(SOLIDS, 0) | self._is_exactly(MOISTURE, 100)
-        no_solids = self._spread(FLOW, nothing | clear)
-        if WATER in sheet.quantities:
-            self._water(no_solids, nothing)
-        quantities = sheet.quantities
-        of_solids = (*GRADES, Kind.TEMPERATURE, *SIZES, Kind.CLASS_ASSAY, Kind.CLASS_PART)
-        for share in quantities.of_kind(*of_solids, Kind.CONVERTED_ASSAY):
-            self._void[share.name][:] = no_solids
-        self._sizes(no_solids)
+        no_solids = self._spread(quantities.names[0], nothing | clear)
+        if quantities.liquid and SOLIDS in quantities:
+            self._liquid(quantities.liquid.name, no_solids, nothing)
+        lacking = {quantities.names[0]: no_solids}
+        for flow in (quantities.names[place] for place in quantities.flows[1:]):
+            lacking[flow] = self._spread(flow, self._fixed[flow] == 0)
+        shares = (*GRADES, Kind.TEMPERATURE, *CLASS_SHARES, Kind.CLASS_ASSAY, Kind.CLASS_PART)
+        for share in quantities.of_kind(*shares, Kind.CONVERTED_ASSAY):
+            self._void[share.name][:] = lacking[quantities.flow_of(share.name).name]
+        self._classes(no_solids)
         for assay in quantities.of_kind(*GRADES, Kind.CLASS_PART):
             others = [
                 q.name for q in quantities.of_kind(Kind.CONVERTED_ASSAY) if q.head == assay.name
@@ -114,10 +129,12 @@ class _ZeroTracer:
             known = np.any(
                 [self._fixed[assay.name] == 0, *(self._is_exactly(n, 0) for n in others)], 0
             )
-            lacking = self._spread(assay.name, known, no_solids)
+            barren = self._spread(assay.name, known, lacking[quantities.flow_of(assay.name).name])
             for name in others:
-                self._fix(name, lacking, 0.0)
-        is_stopped = no_solids & (self._fixed[WATER] == 0) if WATER in quantities else no_solids
+                self._fix(name, barren, 0.0)
+        is_stopped = np.logical_and.reduce(list(lacking.values()))
+        if WATER in quantities:
+            is_stopped &= self._fixed[WATER] == 0
         for component in quantities.of_kind(Kind.COMPONENT_FLOW):
             self._spread(component.name, is_stopped & ~self._made_apart(component.name))
         for condition in quantities.of_kind(Kind.STATE, Kind.ENTHALPY):
@@ -148,7 +165,7 @@ class _ZeroTracer:
         others[[unit for unit, own in sheet.study.unconserved if own == enthalpy]] = 1
         self._fix(FLOW, sheet.is_heat & (others[ends] == 0).any(axis=0), 0.0)
 
-    def _water(self, no_solids: Mask, nothing: Mask) -> None:
+    def _liquid(self, liquid: str, no_solids: Mask, nothing: Mask) -> None:
         """With no solids, a stream is water alone, unless it can only carry the two together."""
         sheet = self._sheet
         splits_pulp = mask_of(list(sheet.study.splitters), len(sheet.units) + 1)
@@ -156,9 +173,9 @@ class _ZeroTracer:
         is_pulp = self._is_read_above(SOLIDS, _PULP) | splits_pulp[sheet.source]
         if MOISTURE in self._largest:
             is_pulp = is_pulp | (self._largest[MOISTURE] < 100 - _PULP)
-        is_wet = self._is_read_above(WATER, 0) | self._is_read_above(WET, 0)
+        is_wet = self._is_read_above(liquid, 0) | self._is_read_above(WET, 0)
         dry = self._is_exactly(SOLIDS, 100) | self._is_exactly(MOISTURE, 0)
-        no_water = self._spread(WATER, nothing | dry | (no_solids & is_pulp & ~is_wet))
+        no_water = self._spread(liquid, nothing | dry | (no_solids & is_pulp & ~is_wet))
         for name, of_water in ((SOLIDS, 0.0), (MOISTURE, 100.0)):
             if name in self._void:
                 self._void[name][:] = no_solids & no_water
@@ -166,24 +183,36 @@ class _ZeroTracer:
                 self._fix(name, no_water & ~no_solids, 100 - of_water)
         self._fix(WET, no_solids & no_water, 0.0)
 
-    def _sizes(self, no_solids: Mask) -> None:
-        """An empty class has no assay, and adds nothing to the head assay."""
-        quantities, total = self._sheet.quantities, self._sheet.size_total
-        shows_sizes = mask_of(self._sheet.feeds, len(no_solids))
-        for share in quantities.of_kind(*SIZES):
-            shows_sizes |= np.isfinite(self._largest[share.name])
-        for number, size in enumerate(quantities.size_classes):
-            known = self._is_exactly(size.name, 0)
-            for sieve in quantities.sieves[number:]:
-                known |= self._is_exactly(sieve.name, total)
-            for sieve in quantities.sieves[:number]:
-                known |= self._is_exactly(sieve.name, 0)
-            if known.any() and known[shows_sizes & ~no_solids].all():
-                known[:] = True  # in no feed and no sample, so not in an unsampled stream either
-            empty = self._spread(size.name, known, no_solids)
-            for _, assays, parts in quantities.by_size:
-                self._void[assays[number].name] |= empty
-                self._fix(parts[number].name, empty, 0.0)
+    def _classes(self, no_solids: Mask) -> None:
+        """An empty class has no assay and no finer classes, and adds nothing to the head assay."""
+        empty: dict[Part, Mask] = {}
+        for parent, classification, classes in self._sheet.parts.divisions:
+            is_shown = mask_of(self._sheet.feeds, len(no_solids))
+            for share in self._sheet.quantities:
+                if share.classification == classification:
+                    is_shown |= np.isfinite(self._largest[share.name])
+            in_nothing = empty.get(parent, self._none)
+            for number, part in enumerate(classes):
+                known = self._is_exactly(part.measure.name, 0)
+                if classification == SIZE:
+                    known = known | self._is_beyond_the_sieves(number)
+                if known.any() and known[is_shown & ~no_solids & ~in_nothing].all():
+                    known = ~self._none  # in no feed and no sample, so in no other stream either
+                empty[part] = self._spread(part.of_stream.name, known | in_nothing, no_solids)
+                self._void[part.measure.name] |= in_nothing
+                self._fix(part.measure.name, empty[part] & ~in_nothing, 0.0)
+                for head, assay in part.assays.items():
+                    self._void[assay.name] |= empty[part]
+                    self._fix(part.points[head].name, empty[part], 0.0)
+
+    def _is_beyond_the_sieves(self, size_class: int) -> Mask:
+        """Mark where all passes a sieve below a class, or nothing passes one above it."""
+        sieves, found = self._sheet.quantities.sieves, self._none
+        for sieve in sieves[size_class:]:
+            found = found | self._is_exactly(sieve.name, sieve.whole)
+        for sieve in sieves[:size_class]:
+            found = found | self._is_exactly(sieve.name, 0)
+        return found
 
     def _spread(self, name: str, known: Mask, absent: Mask | None = None) -> Mask:
         """Fix a quantity at 0 wherever its zeros leave it no way through, and return where.
@@ -194,12 +223,24 @@ class _ZeroTracer:
         zero = (known | self._is_exactly(name, 0)) & self._admits(name, 0) & ~absent
         if zero.any():
             is_seen = self._is_read_above(name, 0)
+            if self._sheet.quantities[name].kind == Kind.PHASE_FLOW:
+                is_seen = is_seen | self._beside_what_runs
             before = self._can_carry(name, ~absent, self._none, closed_loops=True)
             cut_off = before & ~self._can_carry(name, ~absent & ~zero, is_seen, closed_loops=False)
             if self._admits(name, 0)[cut_off].all():
                 zero |= cut_off
             self._fix(name, zero, 0.0)
         return zero
+
+    @cached_property
+    def _beside_what_runs(self) -> Mask:
+        """Mark the streams from units where any phase flows: organic goes round with no feed."""
+        sheet, runs = self._sheet, self._none
+        for flow in (sheet.quantities.names[place] for place in sheet.quantities.flows):
+            is_open, is_seen = ~self._is_exactly(flow, 0), self._is_read_above(flow, 0)
+            runs = runs | self._can_carry(flow, is_open, is_seen, closed_loops=False)
+        is_fed = mask_of(sheet.target[runs], len(sheet.units) + 1)
+        return np.asarray(is_fed[sheet.source] & (sheet.source < len(sheet.units)))
 
     def _can_carry(self, name: str, open_: Mask, is_seen: Mask, *, closed_loops: bool) -> Mask:
         """Mark the open streams that are on a directed cycle of open streams.

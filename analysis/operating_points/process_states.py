@@ -45,12 +45,12 @@ def with_conversions_read(sheet: Flowsheet, values: Floats) -> Floats:
         density, share = table[:, places[Role.DENSITY]], np.ones(len(table))
         mass = volumes.factor * table[:, places[Role.VOLUME_FLOW]]
         mass *= np.where(np.isnan(density), volumes.liquid_density, density)
-        if WATER in quantities:
+        if (liquid := quantities.liquid) and SOLIDS in quantities:
             solids = volumes.solids_density or 2.8 * volumes.liquid_density
             share = (1 - volumes.liquid_density / density) / (1 - volumes.liquid_density / solids)
             fill(quantities.index(SOLIDS), 100 * share.clip(0.01, 0.95))
             share = np.nan_to_num(table[:, quantities.index(SOLIDS)] / 100, nan=0.3)
-            fill(quantities.index(WATER), mass * (1 - share) / quantities[WATER].scale)
+            fill(quantities.index(liquid.name), mass * (1 - share) / liquid.scale)
         fill(0, mass * share)
     for role in (role for role in _USUAL if role in places):
         if np.isnan(table[:, places[role]]).all() or role == Role.VAPOUR_FRACTION:
@@ -107,7 +107,7 @@ def as_measured(sheet: Flowsheet, readings: Floats) -> Floats:
             if np.isnan(values[own := equation.variables[0]]):
                 values[own] = 0.0
                 values[own] = -equation.terms(values).sum()
-    if sheet.volumes and WATER not in sheet.quantities:
+    if sheet.volumes and not sheet.quantities.liquid:
         flow, volume, density = values[
             sheet.layout[:, [0, places[Role.VOLUME_FLOW], places[Role.DENSITY]]]
         ].T

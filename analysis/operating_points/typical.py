@@ -8,9 +8,9 @@ import numpy as np
 from analysis.linalg.pattern import Pattern
 from analysis.linalg.saddle import Saddle
 from analysis.operating_points.domain import into_domain
+from analysis.operating_points.implied import with_implied
 from flowsheet.arrays import Floats, Ints, Mask, mask_of, sum_by
 from flowsheet.equations.balances import Balances
-from flowsheet.equations.stream_relations import with_implied
 from flowsheet.equations.system import System
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Kind
@@ -33,8 +33,8 @@ def typical_values(sheet: Flowsheet) -> Floats:
     for quantity, variables in zip(sheet.quantities, sheet.layout.T, strict=True):
         logs = np.log(size[variables])
         known = logs[~np.isnan(logs)]
-        default = np.log(sheet.size_total / 5) if quantity.kind == Kind.SIZE_CLASS else 0.0
-        if quantity.kind == Kind.FLOW and sheet.basis:
+        default = np.log(quantity.whole / 5) if quantity.classification else 0.0
+        if quantity.kind in (Kind.FLOW, Kind.PHASE_FLOW) and sheet.basis:
             default = np.log(sheet.basis)
         _spread(logs, sheet.source, sheet.target, len(sheet.units))
         logs[np.isnan(logs)] = known.sum() / len(known) if len(known) else default
@@ -159,7 +159,7 @@ def generic_point(balances: Balances) -> Floats | None:
     sheet, system = balances.sheet, balances.system
     typical, is_fixed = typical_values(sheet), ~np.isnan(sheet.fixed)
     balances_only = ~mask_of([row for row, _ in system.formulas], system.rows)
-    flows = mask_of(sheet.layout[:, 0], sheet.size)
+    flows = mask_of(sheet.phase_flows, sheet.size)
     stages = (~system.nonlinear_rows, is_fixed), (balances_only, flows | is_fixed)
     for attempt, stray in enumerate((0.5, 0.5, 0.05, 0.05, 2.0, 2.0)):
         spread = scatter(sheet, attempt)

@@ -15,7 +15,7 @@ from flowsheet.io.meaning.headings import PRICES_AND_RATES
 from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import Quantity, Role
+from flowsheet.quantities import Kind, Quantity, Role
 from flowsheet.wording import quoted, suggestion
 
 _GAUGES: dict[Role | None, str] = {Role.TEMPERATURE: "thermometer", Role.VOLUME_FLOW: "meter"}
@@ -85,12 +85,16 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
     read = np.zeros((len(stream), width), dtype=bool)
     read[tabled.row, tabled.variable % width] = True
     present = read & (not request.from_scratch)
+    if sheet.quantities.has_phases:  # that a stream lacks a phase is no instrument's doing
+        present |= read & (sheet.fixed[sheet.layout] == 0)[stream]
     offered = _offers(sheet, request, numbers, rules, read) & ~present
     required = _named(sheet, request.require, "require")
     forbidden = _named(sheet, request.forbid, "forbid")
     kind, count = _kinds(sheet), len(_suffixes(sheet))
     rules = np.c_[rules, np.zeros((len(stream), count - 2), dtype=np.int64)]
     offered &= ~((rules < 0) | forbidden[stream])[:, kind] & ~sheet.absent[sheet.layout][stream]
+    if sheet.quantities.has_phases:
+        offered &= (sheet.fixed[sheet.carriers] != 0)[stream]
 
     # Sensors are numbered by row, then by kind, then installed before offered.
     rows, quantities = np.nonzero(present | offered)
@@ -99,7 +103,8 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
     order = np.argsort(owner, kind="stable")
     rows, quantities, new, owner = rows[order], quantities[order], new[order], owner[order]
     (row, own_kind), installed = np.divmod(keys // 2, count), keys % 2 == 0
-    place, is_sample = stream[row] * count + own_kind, own_kind > 0
+    is_meter = mask_of(kind[_metered(sheet)], count)
+    place, is_sample = stream[row] * count + own_kind, ~is_meter[own_kind]
     kept = installed | (rules[row, own_kind] > 0)
     one_of = []
     demanded = required.ravel() | mask_of(
@@ -120,8 +125,12 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
 
     cost = by_sensor("cost", "sample_cost", None)
     stated = numbers["thermometer_cost"][row]
-    cost = np.where((own_kind > 1) & ~np.isnan(stated), stated, cost)
-    words = ["meter", "sample", *(_GAUGES.get(own.role, "gauge") for own in _gauges(sheet))]
+    cost = np.where((own_kind > 1) & is_sample & ~np.isnan(stated), stated, cost)
+    words = [
+        "meter",
+        "sample",
+        *(_GAUGES.get(own.role, "gauge") if own.role else "meter" for own in _gauges(sheet)),
+    ]
     sample_cost = 1.0 if request.sample_cost is None else request.sample_cost
     cost = np.where(np.isnan(cost), np.where(is_sample, sample_cost, 1.0), cost)
     own = readings.where((readings.row < 0) & ((readings.sd == 0) | (not request.from_scratch)))
@@ -150,12 +159,22 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
 
 def _gauges(sheet: Flowsheet) -> list[Quantity]:
     """Return the quantities that each have an instrument of their own, and come of no sample."""
-    return [own for own in sheet.quantities if own.role]
+    return [q for q in list(sheet.quantities)[1:] if q.role or q.kind == Kind.PHASE_FLOW]
+
+
+def _metered(sheet: Flowsheet) -> Mask:
+    """Mark the flows for which meters are on offer: the first, and those of other phases."""
+    return sheet.quantities.are(Kind.FLOW, Kind.PHASE_FLOW)
 
 
 def _suffixes(sheet: Flowsheet) -> list[str]:
     """Return what each kind of sensor adds to its stream's name."""
-    return ["", SAMPLE, *(f".{own.name}" for own in _gauges(sheet))]
+    first = sheet.quantities[0]
+    return [
+        f".{first.name}" if first.phase else "",
+        SAMPLE,
+        *(f".{own.name}" for own in _gauges(sheet)),
+    ]
 
 
 def _kinds(sheet: Flowsheet) -> Ints:
@@ -197,7 +216,11 @@ def _named(sheet: Flowsheet, names: list[str], option: str) -> Mask:
     named = np.zeros((len(sheet.streams), len(suffixes)), dtype=bool)
     for name in names:
         is_plain = name in sheet.stream_numbers or not sheet.has_assays
-        kind = 0 if is_plain else max(k for k, own in enumerate(suffixes) if name.endswith(own))
+        kind = (
+            0
+            if is_plain
+            else max((k for k, end in enumerate(suffixes) if name.endswith(end)), default=0)
+        )
         stream = sheet.stream_numbers.get(name.removesuffix(suffixes[kind]))
         if stream is None:
             raise InputError(
@@ -226,7 +249,7 @@ def _offers(
     samples_matter = (
         "sample_cost" in sheet.table
         or request.sample_cost is not None
-        or mask_of(named, sheet.size)[sheet.layout[:, 1:]].any()
+        or mask_of(named, sheet.size)[sheet.layout[:, ~_metered(sheet)]].any()
     )
     required = (rules[:, 1] > 0) | _named(sheet, request.require, "require")[stream, 1]
     offered[:, 1:] &= (required | samples_matter)[:, None]
@@ -235,6 +258,8 @@ def _offers(
         for name in sheet.quantities.names[1:]
     ]
     offered[:, 1:] &= np.array(in_table, dtype=bool) & ~sheet.is_amount[1:]
+    for place in np.flatnonzero(_metered(sheet))[1:].tolist():
+        offered[:, place] = (first & ~covered[stream, place]) | read[:, place]
     for role, place in sheet.quantities.places.items():  # of the gauges, only thermometers are sold
         is_new = first & ~covered[stream, place] & (role == Role.TEMPERATURE)
         offered[:, place] = is_new | read[:, place]
@@ -257,7 +282,7 @@ def _errors(
         np.array([sheet.column(name + role) for name in sheet.quantities.names])[quantities, rows]
         for role in ("_sd", "_rsd", "", "_design")
     )
-    is_flow, unstated = quantities == 0, np.isnan(absolute) & np.isnan(percent)
+    is_flow, unstated = _metered(sheet)[quantities], np.isnan(absolute) & np.isnan(percent)
     is_warmth = quantities == sheet.quantities.places.get(Role.TEMPERATURE)
     if (known := is_warmth & ~np.isnan(absolute)).any():  # a new thermometer is like the others
         absolute[is_warmth & new & unstated] = np.median(

@@ -70,9 +70,12 @@ def _is_several(tags: object) -> bool:
 
 def variables_of(sheet: Flowsheet, tags: Tags, option: str) -> list[int]:
     """Find the variables that tags name. "all" is every flow, and "everything" every variable."""
+    flows, left_out = sheet.phase_flows.ravel(), sheet.absent
+    if sheet.quantities.has_phases:
+        flows, left_out = flows[sheet.fixed[flows] != 0], sheet.void
     groups = {
-        "all": sheet.layout[:, 0].tolist(),
-        "everything": np.flatnonzero(~sheet.absent).tolist(),
+        "all": flows.tolist(),
+        "everything": np.flatnonzero(~left_out).tolist(),
     }
     found: dict[int, None] = {}
     for tag in as_list(tags):

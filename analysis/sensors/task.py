@@ -38,6 +38,7 @@ class Task:
         self.flows, self.warnings = self.sheet.layout[:, 0], list(self.sheet.warnings)
         involved = np.r_[self.catalogue.variable, request.observe, request.beyond_observability]
         has_more = self.sheet.study.formulas or self.sheet.study.partitions or self.sheet.is_process
+        has_more = has_more or self.sheet.quantities.has_phases
         self.is_graph = not has_more and bool(
             mask_of(self.flows, self.sheet.size)[involved.astype(np.int64)].all()
         )

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import Kind
 from flowsheet.records import Document
 
 _FEW_STREAMS = 100  # up to which a survey's summary has its figures unasked
-_FROM_FIGURES = ("partition", "sizes", "recovery-by-size", "grade-recovery")  # kinds of plot
+_FROM_FIGURES = ("partition", "sizes", "recovery-by-size", "grade-recovery", "washability")
 
 
 def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
@@ -56,7 +57,8 @@ def with_balance(subject: Any) -> Any:
         return subject
     tabulator = subject._tabulator()
     by_size = tabulator.by_size() if subject.sheet.quantities.size_classes else None
-    return replace(subject, _balance=tabulator.balance(), _by_size=by_size)
+    by_class = tabulator.by_class() if subject.sheet.quantities.of_kind(Kind.CLASS_SHARE) else None
+    return replace(subject, _balance=tabulator.balance(), _by_size=by_size, _by_class=by_class)
 
 
 def summary(result: object, rows: int | None = 100, *, details: bool = False) -> str:
@@ -98,8 +100,8 @@ def plot(result: object, ax: Any = None, kind: str | None = None) -> Any:
     """Draw a result's plot on matplotlib axes, or on new ones, and return them.
 
     A plot of several panels takes and returns a sequence of axes. A reconciliation has the kinds
-    "adjustments", "corrections", "flowsheet", "partition", "sizes", "recovery-by-size" and
-    "grade-recovery".
+    "adjustments", "corrections", "flowsheet", "partition", "sizes", "recovery-by-size",
+    "grade-recovery" and "washability".
     """
     from flowbal.reports.plots.choice import plot_result
 

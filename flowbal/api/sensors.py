@@ -108,6 +108,10 @@ def sensor_layouts(sheet: Flowsheet, **goals: Unpack[Goals]) -> Iterator[Layout]
 def _task(sheet: Flowsheet, goals: Mapping[str, Any], levels: bool, ranking: bool) -> Task:
     """With `levels`, precision is what is sought, so it needs no percentages."""
     require_flowsheet(sheet)
+    if sheet.quantities.has_phases:  # its zeros say which streams have which
+        from reconciliation.zeros import ZeroRule
+
+        sheet = ZeroRule(sheet, allow_negative=False).plant()
     for name in goals:
         check_choice("setting", name, tuple(Goals.__annotations__))
     precision = goals.get("precision") or ((goals.get("observe") or "all") if levels else {})

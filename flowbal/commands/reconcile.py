@@ -57,7 +57,7 @@ def add(parser: Parser) -> None:
         "--plot",
         metavar="KIND",
         help="for a picture: adjustments, corrections, flowsheet, partition, sizes, "
-        "recovery-by-size or grade-recovery; with --readings, health or recovery",
+        "recovery-by-size, grade-recovery or washability; with --readings, health or recovery",
     )
     add = parser.add_argument_group("many periods").add_argument
     add(

@@ -8,6 +8,7 @@ from flowsheet.wording import listing
 
 _TAKEN_AS = {
     "the flow": (Kind.FLOW,),
+    "flows of phases": (Kind.PHASE_FLOW,),
     "component flows, balanced as they stand": (Kind.COMPONENT_FLOW,),
     "assays, balanced as flow × assay": (Kind.ASSAY,),
     "minerals": (Kind.MINERAL,),
@@ -17,7 +18,8 @@ _TAKEN_AS = {
     "readings that are converted to the flow's basis": (Kind.CONVERTED_FLOW, Kind.CONVERTED_ASSAY),
     "water": ABOUT_WATER,
     "size distributions": SIZES,
-    "assays by size": (Kind.CLASS_ASSAY,),
+    "shares in classes": (Kind.CLASS_SHARE,),
+    "assays by class": (Kind.CLASS_ASSAY,),
 }
 _NOT_BALANCED = {
     ("property", "time", "unused"): "properties, carried along and not balanced",
@@ -30,12 +32,15 @@ def about_columns(sheet: Flowsheet) -> list[str]:
     every = [*sheet.quantities, *sheet.properties]
     if len(every) == 1 and not (every[0].unit_of_measure or sheet.other_columns):
         return _about_doubts(sheet)
-    lines = []
+    lines, in_phases = [], [q for q in every if q.phase and not q.is_amount]
     for taken_as, kinds in _TAKEN_AS.items():
         # Sizes are many, and their names leave no doubt.
-        most = 3 if {*kinds} & {*SIZES, Kind.CLASS_ASSAY} else 30
-        if labels := [own.label for own in every if own.kind in kinds]:
+        most = 3 if {*kinds} & {*SIZES, Kind.CLASS_SHARE, Kind.CLASS_ASSAY} else 30
+        if labels := [own.label for own in every if own.kind in kinds and own not in in_phases]:
             lines.append(f"Taken as {taken_as}: {listing(labels, most)}.")
+    for flow in dict.fromkeys(assay.carrier for assay in in_phases):
+        labels = [assay.label for assay in in_phases if assay.carrier == flow]
+        lines.append(f"Taken as assays, balanced as {flow} × assay: {listing(labels, 30)}.")
     for word, taken_as in _NOT_BALANCED.items():
         if labels := [
             own.label for own in every if own.kind == Kind.PROPERTY and read_as(own) in word

@@ -9,10 +9,12 @@ from typing import Any
 
 from analysis.observability.classification import STATUSES
 from flowbal.reports.columns import about_columns
+from flowsheet.arrays import Mask
 from flowsheet.errors import InputError
 from flowsheet.model import Flowsheet
 from flowsheet.records import Result
 from flowsheet.wording import counted, listing
+from reconciliation.zeros import EXACT
 
 Row = dict[str, Any]
 
@@ -110,24 +112,40 @@ def named(row: Row) -> dict[str, str]:
     return {"stream": row["stream"] or "", "quantity": labelled(row), "status": row["status"]}
 
 
+def _does_not_apply(sheet: Flowsheet) -> Mask:
+    """Mark what a stream hasn't got, as a line of solution has no carbon and no assay of it."""
+    if not sheet.quantities.has_phases:
+        return sheet.absent
+    lacks = sheet.void.copy()
+    lacks[sheet.phase_flows] = sheet.fixed[sheet.phase_flows] == 0
+    lacks[sheet.phase_flows[lacks[sheet.phase_flows].all(axis=1)]] = False  # it is shut
+    return lacks
+
+
 def rows_that_apply(result: Result[Any]) -> Sequence[Row]:
     """Return the variables, without such as a heat stream's temperature."""
-    rows, absent = result.variables.rows(), result.sheet.absent
+    rows, absent = result.variables.rows(), _does_not_apply(result.sheet)
     if not absent.any():
         return rows
     return [row for place, row in enumerate(rows) if place >= len(absent) or not absent[place]]
 
 
 def about_statuses(result: Result[Any]) -> str:
-    counts = Counter(compress(result.variables.column("status"), (~result.sheet.absent).tolist()))
+    counts = Counter(
+        compress(result.variables.column("status"), (~_does_not_apply(result.sheet)).tolist())
+    )
     return f"Variables: {', '.join(f'{counts[s]:,} {s}' for s in STATUSES if counts[s])}."
 
 
-def zeros_met(zeros: Sequence[tuple[str, str]]) -> list[str]:
-    """Say how the readings of zero were taken, given each one's name and how."""
+def zeros_met(zeros: Sequence[tuple[str, str]], sheet: Flowsheet) -> list[str]:
+    """Say how the readings of zero were taken, given each one's name and how.
+
+    With phases, an exact zero only says that a stream lacks one, and most streams do.
+    """
     names: dict[str, list[str]] = {}
     for name, taken_as in zeros:
-        names.setdefault(taken_as, []).append(name)
+        if not (sheet.quantities.has_phases and taken_as == EXACT):
+            names.setdefault(taken_as, []).append(name)
     return [f"Zero taken as {_ZEROS.get(how, how)}: {listing(names[how], 4)}." for how in names]
 
 

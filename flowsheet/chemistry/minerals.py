@@ -8,7 +8,7 @@ stream, an assay is the sum of what the minerals bring to it:
 So the minerals are estimated with everything else, and have uncertainties of their own.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -86,15 +86,3 @@ class Mineralogy:
             rows = np.vstack([total / own[:, None], np.diag(pull)]) * most[stream]
             found[stream] = nnls(rows, np.r_[np.ones(len(own)), pull * near], maxiter=1000)[0]
         return np.where(is_read, grades, found.clip(0.02, 1) * most)
-
-
-def independent_balances(mineralogy: Mineralogy, names: Sequence[str], total: str) -> list[str]:
-    """Choose, in the order given, those of a unit's balances that the earlier ones don't imply."""
-    rows = dict(zip((*mineralogy.assays, total), mineralogy.with_total(), strict=False))
-    rows |= dict(zip(mineralogy.minerals, np.eye(len(mineralogy.minerals)), strict=True))
-    kept: list[str] = []
-    for name in names:
-        trial = np.array([rows[own] / np.abs(rows[own]).max() for own in (*kept, name)])
-        if np.linalg.matrix_rank(trial, 1e-9) > len(kept):
-            kept.append(name)
-    return kept

@@ -7,12 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask, mask_of
+from flowsheet.equations.conserved import (
+    ConservedSum,
+    add_conserved_sum,
+    carried,
+    in_a_balance,
+    sums_over_phases,
+)
 from flowsheet.equations.rows import EquationKind, Label, Rows
 from flowsheet.equations.stream_relations import Relation, relations_of
 from flowsheet.equations.system import System, Terms
-from flowsheet.graph import incidence_matrix
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import FLOW, WATER, Kind, Role
+from flowsheet.quantities import FLOW, SOLIDS, Kind, Role
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,7 @@ class Balances:
     system: System
     row_of: Ints  # units (and the outside) by quantities; -1 where there is no balance
     others: tuple[Label, ...]  # the rows after the balances
+    sums: tuple[ConservedSum, ...] = ()  # the first of those: balances over several phases
     undefined: tuple[str, ...] = ()  # the study's equations that divide by a stopped flow
 
     @cached_property
@@ -36,6 +43,10 @@ class Balances:
             if self.sheet.is_process
             else self.row_of
         )
+
+    @property
+    def rows_of_sums(self) -> Ints:
+        return self.system.rows - len(self.others) + np.arange(len(self.sums))
 
     def labels(self) -> list[Label]:
         count = self.system.rows - len(self.others)
@@ -54,7 +65,9 @@ class Balances:
 
     def names(self) -> list[str]:
         """Return every row's name."""
-        units, words = self.sheet.units, ["total", *self.sheet.quantities.names[1:]]
+        units, words = self.sheet.units, list(self.sheet.quantities.names)
+        if FLOW in self.sheet.quantities:
+            words[0] = "total"
         if Role.ENTHALPY in self.sheet.quantities.places:
             words[self.sheet.quantities.places[Role.ENTHALPY]] = "energy"
         own = [f"{words[quantity]} balance of {units[unit]}" for unit, quantity in self._places()]
@@ -75,7 +88,7 @@ class Balances:
     def tolerances(self, default: float = 0.0) -> Floats:
         """Return how far each equation may stay open. `default` serves the units' balances."""
         stated, balances = self.sheet.study.tolerances, self.system.rows - len(self.others)
-        found = np.where(np.arange(self.system.rows) < balances, default, 0.0)
+        found = np.where(np.arange(self.system.rows) < balances + len(self.sums), default, 0.0)
         for row, label in enumerate(self.labels()) if stated else ():
             general = stated.get((None, label.key or ""), found[row])
             found[row] = stated.get((label.unit, label.key or ""), general)
@@ -85,10 +98,10 @@ class Balances:
         """Mark the units that own any of these rows. The last entry is the outside's."""
         return np.asarray(np.append(rows, False)[self.row_of].any(axis=1))
 
-    def flow_ends(self) -> tuple[Ints, Ints]:
-        """Return each stream's ends, where a unit with no total balance counts as the outside."""
+    def flow_ends(self, flow: int = 0) -> tuple[Ints, Ints]:
+        """Return each stream's ends, where a unit that doesn't balance a flow is the outside."""
         outside = len(self.sheet.units)
-        node = np.where(self.plain_row_of[:, 0] >= 0, np.arange(outside + 1), outside)
+        node = np.where(self.plain_row_of[:, flow] >= 0, np.arange(outside + 1), outside)
         return node[self.sheet.source], node[self.sheet.target]
 
     def with_partial_flows(self, assays: Mask) -> System:
@@ -104,32 +117,7 @@ class Balances:
 
 def conserved_in(sheet: Flowsheet) -> Mask:
     """Tell which quantities each unit conserves. The last row is the outside's: none."""
-    return _in_a_balance(sheet) & ~with_sources(sheet)
-
-
-def _in_a_balance(sheet: Flowsheet) -> Mask:
-    conserved = np.ones((len(sheet.units) + 1, len(sheet.quantities)), dtype=bool)
-    conserved[-1], conserved[:, ~sheet.is_balanced] = False, False
-    for unit, quantity in sheet.study.unconserved:
-        conserved[unit, quantity] = False
-    if sheet.fluids:  # a unit may meet nothing but heat
-        is_bare = ~mask_of(np.r_[sheet.source, sheet.target], len(conserved))
-        conserved[np.ix_(is_bare, ~sheet.quantities.are(Kind.ENTHALPY))] = False
-    if chemistry := sheet.study.chemistry:
-        changed = [own.quantity or 0 for own in chemistry.followed if own.atoms]
-        is_total_changed = chemistry.is_molar or WATER in sheet.quantities
-        for unit in chemistry.conserving or ():
-            conserved[unit, changed + [0] * is_total_changed] = False
-    if mineralogy := sheet.mineralogy:  # where an element is lost, its minerals have reacted
-        assays, minerals = (
-            [sheet.quantities.index(name) for name in names]
-            for names in (mineralogy.assays, mineralogy.minerals)
-        )
-        conserved[:, minerals] &= ~(~conserved[:, assays] @ (mineralogy.matrix > 0))
-        if mineralogy.remainder:
-            is_whole = conserved[:, [0, *minerals]].all(axis=1)
-            conserved[:, sheet.quantities.index(mineralogy.remainder)] = is_whole
-    return conserved
+    return in_a_balance(sheet) & ~with_sources(sheet)
 
 
 def with_sources(sheet: Flowsheet) -> Mask:
@@ -161,16 +149,17 @@ def balances_of(sheet: Flowsheet) -> Balances:
     """
     conserved = conserved_in(sheet)
     alike = _equal_assays(sheet, conserved)
-    has_row = conserved | (with_sources(sheet) & _in_a_balance(sheet))
+    has_row = conserved | (with_sources(sheet) & in_a_balance(sheet))
     row_of = np.where(has_row, np.cumsum(has_row).reshape(has_row.shape) - 1, -1)
     rows = Rows(_balance_terms(sheet, row_of), int(has_row.sum()))
+    sums = tuple(sums_over_phases(sheet))
+    for conserved_sum in sums:
+        add_conserved_sum(rows, sheet, conserved_sum)
     _add_splitters(rows, sheet, alike, conserved)
     _add_stream_relations(rows, sheet)
     _add_partitions(rows, sheet)
-    feeds = sheet.layout[sheet.feeds, 0]
-    if sheet.basis is not None and (sheet.fixed[feeds] != 0).any():
-        label = Label(EquationKind.BASIS, "basis of the feeds", quantity=FLOW)
-        rows.add(label, 1.0, feeds, constant=-sheet.basis)
+    if sheet.basis is not None:
+        _add_basis(rows, sheet, sheet.basis)
     if sheet.is_process:
         _add_process(rows, sheet, row_of)
     undefined = _add_formulas(rows, sheet)
@@ -185,17 +174,32 @@ def balances_of(sheet: Flowsheet) -> Balances:
         system=system,
         row_of=row_of,
         others=tuple(rows.labels),
+        sums=sums,
         undefined=tuple(undefined),
     )
 
 
 def _balance_terms(sheet: Flowsheet, row_of: Ints) -> Terms:
     """Return a term for each entry of M and each quantity: its sign × what the stream carries."""
-    incidence = incidence_matrix(sheet.source, sheet.target, units=len(sheet.units)).tocoo()
-    own = sheet.layout[incidence.col]
-    flows, assays = np.where(sheet.is_amount, own, own[:, :1]), np.where(sheet.is_amount, -1, own)
+    incidence = sheet.network.incidence().tocoo()
+    flows = sheet.carriers[incidence.col]
+    assays = np.where(sheet.is_amount, -1, sheet.layout[incidence.col])
     terms = Terms.of(row_of[incidence.row], incidence.data[:, None], flows, assays)
     return terms.where(terms.row >= 0)
+
+
+def _add_basis(rows: Rows, sheet: Flowsheet, basis: float) -> None:
+    """The feeds of each plant in the file sum to the basis."""
+    feeds = sheet.feeds
+    plants = sheet.network.plants[feeds]
+    running = np.unique(plants[sheet.fixed[sheet.layout[feeds, 0]] != 0]).tolist()
+    for plant in running:
+        members = feeds[plants == plant]
+        name = "basis of the feeds"
+        if len(running) > 1:
+            name += f" with {sheet.streams[members[0]]}"
+        label = Label(EquationKind.BASIS, name, quantity=sheet.quantities.names[0])
+        rows.add(label, 1.0, sheet.layout[members, 0], constant=-basis)
 
 
 def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int]]:
@@ -205,13 +209,18 @@ def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int
     """
     pairs = []
     is_share = (sheet.is_balanced & ~sheet.is_amount) | sheet.quantities.are(Kind.SOLIDS)
+    carriers = sheet.quantities.carriers
     for unit in sheet.study.splitters:
         entering = np.flatnonzero((sheet.target == unit) & (sheet.source != unit))
         leaving = np.flatnonzero(sheet.source == unit)
         for quantity in np.flatnonzero(is_share).tolist():
             feeds, alike = (sheet.layout[streams, quantity] for streams in (entering, leaving))
             feeds, alike = feeds[~sheet.void[feeds]], alike[~sheet.void[alike]]
-            if len(feeds) == 1 and conserved[unit, quantity] and conserved[unit, 0]:
+            if (
+                len(feeds) == 1
+                and conserved[unit, quantity]
+                and conserved[unit, carriers[quantity]]
+            ):
                 alike = np.r_[feeds, alike]
                 conserved[unit, quantity] = False
             if sheet.quantities[quantity].kind != Kind.ENTHALPY:  # see `energy.py`
@@ -222,7 +231,7 @@ def _equal_assays(sheet: Flowsheet, conserved: Mask) -> list[tuple[int, int, int
 def _add_splitters(
     rows: Rows, sheet: Flowsheet, alike: list[tuple[int, int, int]], conserved: Mask
 ) -> None:
-    """A splitter's products have equal assays, and so equal ratios of component flow to flow."""
+    """A splitter's products have equal assays, and take equal shares of every phase."""
 
     def label(unit: int, variable: int, text: str) -> Label:
         name = f"splitter {sheet.units[unit]}: {text}"
@@ -231,23 +240,31 @@ def _add_splitters(
     for unit, first, second in alike:
         text = f"{sheet.tag(first)} = {sheet.tag(second)}"
         rows.add(label(unit, first, text), [1, -1], [first, second])
-    is_component_flow = sheet.quantities.are(Kind.COMPONENT_FLOW)
+    quantities = sheet.quantities
+    is_split = quantities.are(Kind.COMPONENT_FLOW) | mask_of(quantities.flows, len(quantities))
+    if SOLIDS in quantities and quantities.liquid:  # equal percent solids see to that
+        is_split[quantities.index(quantities.liquid.name)] = False
     for unit in sheet.study.splitters:
-        products = sheet.layout[(sheet.source == unit) & (sheet.fixed[sheet.layout[:, 0]] != 0)]
-        for quantity in np.flatnonzero(is_component_flow & conserved[unit]).tolist():
-            for flow, own in products[1:, [0, quantity]].tolist():
-                # own / flow = (all products' component) / (all products' flow)
-                others = products[products[:, 0] != flow]
-                count, text = len(others), f"{sheet.tag(own)} in proportion to the flow"
-                flows, amounts = np.r_[others[:, 0], [flow] * count], [own] * count
-                signs = np.repeat([1.0, -1.0], count)
-                rows.add(label(unit, own, text), signs, flows, np.r_[amounts, others[:, quantity]])
+        products = sheet.layout[sheet.source == unit]
+        is_open = sheet.fixed[products] != 0
+        # The others follow the first phase that passes, which in a line of solution is no solids.
+        lead = next((flow for flow in quantities.flows if is_open[:, flow].any()), 0)
+        products, is_passing = products[is_open[:, lead]], is_open.any(axis=0)
+        is_passing |= quantities.are(Kind.COMPONENT_FLOW)
+        for quantity in np.flatnonzero(is_split & is_passing & conserved[unit]).tolist():
+            for flow, amount in products[1:, [lead, quantity]].tolist() if quantity != lead else ():
+                # amount / flow = (all products' amounts) / (all products' flows)
+                others = products[products[:, lead] != flow]
+                count, text = len(others), f"{sheet.tag(amount)} in proportion to the flow"
+                flows = np.r_[others[:, lead], [flow] * count]
+                amounts = np.r_[[amount] * count, others[:, quantity]]
+                rows.add(label(unit, amount, text), np.repeat([1.0, -1.0], count), flows, amounts)
 
 
 def _add_stream_relations(rows: Rows, sheet: Flowsheet) -> None:
     variables = dict(zip(sheet.quantities.names, sheet.layout.T, strict=True))
     none = np.full(len(sheet.streams), -1)
-    for relation in relations_of(sheet):
+    for relation in relations_of(sheet.quantities, sheet.mineralogy):
         streams = np.flatnonzero(_holds(sheet, relation, variables))
         numbers = len(rows.constants) + np.arange(len(streams))
         factors, firsts, seconds = zip(*relation.terms, strict=True)
@@ -264,7 +281,7 @@ def _add_stream_relations(rows: Rows, sheet: Flowsheet) -> None:
 def _holds(sheet: Flowsheet, relation: Relation, variables: dict[str, Ints]) -> Mask:
     """Mark the streams in which a relation says something: its shares exist, and are still open."""
     holds = np.ones(len(sheet.streams), dtype=bool)
-    for _, first, second in relation.terms if sheet.emptiness or sheet.fluids else ():
+    for _, first, second in relation.terms if sheet.has_voids else ():
         holds &= ~sheet.void[variables[first]]
         if second:
             holds &= ~sheet.void[variables[second]]
@@ -276,18 +293,12 @@ def _holds(sheet: Flowsheet, relation: Relation, variables: dict[str, Ints]) -> 
 def _add_partitions(rows: Rows, sheet: Flowsheet) -> None:
     """A stated share of what enters a unit leaves it by one stream."""
     for unit, product, quantity, share in sheet.study.partitions:
-        members, own = (
-            np.r_[np.flatnonzero(sheet.target == unit), product],
-            sheet.quantities[quantity],
-        )
+        members = np.r_[np.flatnonzero(sheet.target == unit), product]
         shares = np.r_[np.full(len(members) - 1, share), -1.0]
-        flows, values = sheet.layout[members, 0], sheet.layout[members, quantity]
-        name = f"partition of {own.name} to {sheet.streams[product]}"
-        label = Label(EquationKind.PARTITION, name, sheet.units[unit], own.name, key="partition")
-        if own.is_amount:
-            rows.add(label, shares, values)
-        else:
-            rows.add(label, shares, flows, values)
+        name = sheet.quantities.names[quantity]
+        text = f"partition of {name} to {sheet.streams[product]}"
+        label = Label(EquationKind.PARTITION, text, sheet.units[unit], name, key="partition")
+        rows.add(label, shares, *carried(sheet, members, {quantity: 1.0})[1:])
 
 
 def _add_formulas(rows: Rows, sheet: Flowsheet) -> list[str]:

@@ -5,11 +5,11 @@ balances stay as they were, with one more linear term.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Ints
+from flowsheet.arrays import Ints
+from flowsheet.equations.conserved import ConservedSum, add_conserved_sum, carried
 from flowsheet.equations.rows import EquationKind, Label, Rows
 from flowsheet.errors import InputError
 from flowsheet.model import Flowsheet
@@ -49,28 +49,6 @@ def atoms_of(chemistry: Chemistry, element: str) -> Weights:
     return {own.quantity or 0: own.atoms[element] * own.moles for own in holders}
 
 
-def carried(
-    sheet: Flowsheet, streams: Iterable[int], weights: Weights
-) -> tuple[Floats, Ints, Ints]:
-    """Return the terms of a weighted sum of what these streams carry: factors and variables."""
-    variables, places = sheet.layout[list(streams)], list(weights)
-    own, is_amount = variables[:, places], sheet.is_amount[places]
-    factors = np.broadcast_to(list(weights.values()), own.shape)
-    first, second = np.where(is_amount, own, variables[:, :1]), np.where(is_amount, -1, own)
-    return factors.ravel(), first.ravel(), second.ravel()
-
-
-def _add_balance(
-    rows: Rows, sheet: Flowsheet, label: Label, unit: int, weights: Weights, kept: float = 1.0
-) -> None:
-    """Add `kept × what enters = what leaves`."""
-    row = rows.add(label, [], [])
-    for ends, share in ((sheet.target, kept), (sheet.source, -1.0)):
-        factors, first, second = carried(sheet, np.flatnonzero(ends == unit), weights)
-        if share:
-            rows.add_terms(row, share * factors, first, second)
-
-
 def add_chemistry(rows: Rows, sheet: Flowsheet, row_of: Ints) -> None:
     if (chemistry := sheet.study.chemistry) is None:
         return
@@ -90,7 +68,7 @@ def add_chemistry(rows: Rows, sheet: Flowsheet, row_of: Ints) -> None:
             label = Label(
                 EquationKind.ELEMENT, f"{name} balance of {sheet.units[unit]}", sheet.units[unit]
             )
-            _add_balance(rows, sheet, label, unit, weights)
+            add_conserved_sum(rows, sheet, ConservedSum(label, unit, weights))
     for unit, name, percent in chemistry.conversions:
         label = Label(
             EquationKind.CONVERSION,
@@ -98,7 +76,7 @@ def add_chemistry(rows: Rows, sheet: Flowsheet, row_of: Ints) -> None:
             sheet.units[unit],
         )
         weights = {chemistry.species[name].quantity or 0: 1.0}
-        _add_balance(rows, sheet, label, unit, weights, kept=1 - percent / 100)
+        add_conserved_sum(rows, sheet, ConservedSum(label, unit, weights, 1 - percent / 100))
     _require_complete(sheet, chemistry)
     for stream in np.flatnonzero(chemistry.is_complete & (sheet.fixed[sheet.layout[:, 0]] != 0)):
         _add_composition(rows, sheet, chemistry, int(stream))

@@ -8,7 +8,9 @@ import numpy as np
 from flowsheet.arrays import Floats, Ints
 from flowsheet.errors import InputError, Origin
 from flowsheet.model import Flowsheet
+from flowsheet.network import Network
 from flowsheet.readings import Readings
+from flowsheet.sieve_errors import with_retained_errors
 from flowsheet.study import Partition, Study
 
 if TYPE_CHECKING:
@@ -60,12 +62,14 @@ class Unrolled:
         np.fmax.at(bounds[0], self.variable.ravel(), np.tile(plant.minimum / self.unit, count))
         np.fmin.at(bounds[1], self.variable.ravel(), np.tile(plant.maximum / self.unit, count))
         readings = self._readings(values, sd, tol)
-        self.sheet = replace(
+        sheet = replace(
             plant,
-            streams=self._named(plant.streams, own),
-            units=self._named(plant.units, np.ones((count, len(plant.units)), dtype=bool)),
-            source=source[own],
-            target=target[own],
+            network=Network(
+                streams=self._named(plant.streams, own),
+                units=self._named(plant.units, np.ones((count, len(plant.units)), dtype=bool)),
+                source=source[own],
+                target=target[own],
+            ),
             readings=readings,
             minimum=bounds[0],
             maximum=bounds[1],
@@ -76,6 +80,7 @@ class Unrolled:
             warnings=(),
             study=self._study(self._named(study.names, fresh), steps),
         )
+        self.sheet = with_retained_errors(sheet)
 
     def _named(self, names: tuple[str, ...], present: np.ndarray) -> tuple[str, ...]:
         return tuple(f"{names[k]} @ {self._labels[t]}" for t, k in np.argwhere(present).tolist())
@@ -145,6 +150,8 @@ class Unrolled:
             },
             splitters=tuple(t * units + unit for t, _ in periods for unit in study.splitters),
             unconserved=tuple((t * units + u, q) for t, _ in periods for u, q in study.unconserved),
+            transfers=tuple((t * units + u, c) for t, _ in periods for u, c in study.transfers),
+            has_retained_errors=study.has_retained_errors,
             parameters=tuple(self.variable[0, list(study.parameters)].tolist()),
             partitions=tuple(
                 Partition(t * units + unit, int(self._stream[t, stream]), quantity, share)

@@ -8,7 +8,7 @@ import numpy as np
 
 from flowsheet.equations.rows import EquationKind, Label, Rows
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import WATER, Role
+from flowsheet.quantities import Role
 
 
 def add_volumes(rows: Rows, sheet: Flowsheet) -> None:
@@ -16,8 +16,8 @@ def add_volumes(rows: Rows, sheet: Flowsheet) -> None:
         return
     quantities, places = sheet.quantities, sheet.quantities.places
     masses, scales = [0], [1.0]
-    if WATER in quantities:
-        masses, scales = [0, quantities.index(WATER)], [1.0, quantities[WATER].scale]
+    if liquid := quantities.liquid:
+        masses, scales = [0, quantities.index(liquid.name)], [1.0, liquid.scale]
     is_slurry = Role.SOLIDS_DENSITY in places or volumes.solids_density is not None
     for stream in np.flatnonzero(~sheet.void[sheet.layout[:, places[Role.DENSITY]]]).tolist():
         own, name = sheet.layout[stream], sheet.streams[stream]

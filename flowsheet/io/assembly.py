@@ -26,6 +26,7 @@ from flowsheet.io.study.document import Section, check_format, parse_document, r
 from flowsheet.io.study.hints import check_declared, hints_of
 from flowsheet.io.tables.grid import Grid
 from flowsheet.model import Flowsheet
+from flowsheet.network import Network
 from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
 from flowsheet.readings import Readings
 from flowsheet.wording import listing
@@ -198,10 +199,7 @@ def _without_streams(description: Description, origin: Origin) -> Flowsheet:
     numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
     return Flowsheet(
         description=description,
-        streams=(),
-        units=(),
-        source=numbers,
-        target=numbers,
+        network=Network(streams=(), units=(), source=numbers, target=numbers),
         quantities=Quantities([Quantity(FLOW, Kind.FLOW)]),
         readings=Readings(numbers, values, sd=values, row=numbers, tol=values, rsd=values),
         minimum=values,

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, mask_of
+from flowsheet.components import in_several_phases
 from flowsheet.equations.balances import conserved_in
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import Kind
+from flowsheet.quantities import FLOW, Kind
 from flowsheet.wording import WASTE
 from reconciliation.metallurgy.amounts import slopes_of_sum
 
@@ -48,12 +49,14 @@ def boundary_of(sheet: Flowsheet) -> Boundary | None:
     leaving = np.flatnonzero((sheet.target == outside) & (sheet.source != outside))
     leaving = np.setdiff1d(leaving, sheet.study.stock_streams)
     receipts = sheet.feeds[sheet.target[sheet.feeds] != outside]
-    if not (len(receipts) and len(leaving) and is_conserved[0]):
+    if not (len(receipts) and len(leaving) and is_conserved[0] and FLOW in sheet.quantities):
         return None
     tails = sheet.study.tails
     if tails is None:
         tails = tuple(stream for stream in leaving.tolist() if WASTE.search(sheet.streams[stream]))
     is_accounted = sheet.quantities.are(Kind.FLOW, Kind.ASSAY, Kind.COMPONENT_FLOW)
+    is_accounted &= sheet.is_amount | (sheet.quantities.carriers == 0)
+    is_accounted &= ~in_several_phases(sheet.quantities)
     openings, closings = np.array(sheet.study.stocks, dtype=np.int64).reshape(-1, 2).T
     products, wasted = np.setdiff1d(leaving, tails), np.array(tails, dtype=np.int64)
     return Boundary(

@@ -57,7 +57,7 @@ def _ranges(sheet: Flowsheet, settings: Settings, clock: Clock) -> Ranges:
     unknown, is_plain = np.full((4, sheet.size), np.nan), not enclosure.is_empty()
     point = None
     if is_plain and (start := enclosure.least({}).point) is not None:
-        flows = mask_of(sheet.layout[:, 0], sheet.size) if settings.point == "sequential" else None
+        flows = mask_of(sheet.phase_flows, sheet.size) if settings.point == "sequential" else None
         point = _point(points, measured, weight, enclosure.state(start), flows, warnings)
         enclosure.note(point)
     if not (is_plain and (enclosure.tighten(clock.part(0.8)) or enclosure.example is not None)):

@@ -100,7 +100,7 @@ class CauseSearch:
         leaks = [own.unit for own in faults[:4] if own.kind == "leak" and own.significant][:2]
         causes = [Suspicion(CauseKind.LEAK, unit=sheet.units.index(unit or "")) for unit in leaks]
         best = self.ranked()[0]
-        flows = sheet.layout[:, 0]
+        flows = sheet.phase_flows
         is_pressed = (solution.held[flows] & (solution.point[flows] == 0)) | (
             (best.solution.point[flows] == 0) & best.solution.optimum.binding[flows]
         )
@@ -109,7 +109,7 @@ class CauseSearch:
                 true = best.solution.point[sheet.readings.variable[cause.readings[0]]]
                 is_pressed[cause.streams[0]] |= true <= 0
         is_pressed &= np.isnan(sheet.minimum[flows]) & np.isnan(sheet.fixed[flows])
-        for stream in np.flatnonzero(is_pressed)[:3].tolist():
+        for stream in np.flatnonzero(is_pressed.any(axis=1))[:3].tolist():
             amounts = np.isin(sheet.readings.variable, sheet.layout[stream, sheet.is_amount])
             own = np.flatnonzero(amounts & self._errors.used).tolist()
             causes.append(Suspicion(CauseKind.REVERSED, tuple(own), (stream,)))

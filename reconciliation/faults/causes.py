@@ -10,7 +10,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import CONDITIONS, GRADES, SIZES, Kind
+from flowsheet.quantities import CLASS_SHARES, CONDITIONS, GRADES, Kind
 from reconciliation.faults.spoilt_samples import LOOSENED
 from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 
@@ -68,7 +68,7 @@ def parts_of(sheet: Flowsheet, sample: Suspicion) -> list[Suspicion]:
     """Return a sample, and apart from that its assays and its sizes, if it has both."""
     quantity = sheet.readings.variable[list(sample.readings)] % len(sheet.quantities)
     parts = [sample]
-    for name, kinds in (("assays", (*GRADES, Kind.CLASS_ASSAY)), ("sizes", SIZES)):
+    for name, kinds in (("assays", (*GRADES, Kind.CLASS_ASSAY)), ("sizes", CLASS_SHARES)):
         own = np.array(sample.readings)[sheet.quantities.are(*kinds)[quantity]].tolist()
         if len(own) < len(sample.readings):
             parts.append(sample._replace(readings=tuple(own), part=name))

@@ -18,8 +18,8 @@ from reconciliation.faults.screening import Screen
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.faults.swap_screen import misfits_of_swaps
 from reconciliation.faults.trials import swap_price
+from reconciliation.least_squares.linearisation import linearised
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.least_squares.uncertainty import uncertainty_of
 from reconciliation.least_squares.weighted_problem import covariance_of, rough_sd
 from reconciliation.statistical_tests import detectable_shift
 
@@ -51,7 +51,7 @@ def detectable_biases(
     """Return it by variable, for the least revealing of its instruments. NaN if there is none."""
     biases = np.full(sheet.size, np.nan)
     if solution is not None and not np.isnan(sheet.readings.sd).any():
-        model = Sensitivity(solution, uncertainty_of(solution))
+        model = Sensitivity(solution, linearised(solution))
         tested = model.readings.where(model.redundancy > 0)
         shift = detectable_shift(len(tested), confidence, power)
         sizes = shift * tested.sd / np.sqrt(model.redundancy[model.redundancy > 0])

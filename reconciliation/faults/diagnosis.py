@@ -10,8 +10,8 @@ from reconciliation.faults.hypothesis import Hypothesis
 from reconciliation.faults.search import Stepwise, most_suspects, rank_sets
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.linearisation import linearised
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.least_squares.uncertainty import uncertainty_of
 from reconciliation.robust.losses import negligible_weight
 from reconciliation.statistical_tests import normal_limit
 
@@ -47,7 +47,7 @@ def _without(
         return solution, model
     stated = solver.as_stated(solution)
     held = _binding(solution)
-    return solution, Sensitivity(stated, uncertainty_of(stated, held if held.any() else None))
+    return solution, Sensitivity(stated, linearised(stated, held if held.any() else None))
 
 
 def _binding(solution: Solution) -> Mask:
@@ -64,7 +64,7 @@ def _model_of(fit: Fit) -> Sensitivity:
     if not held.any():
         return Sensitivity(fit.solution, fit.free)
     is_all = (held == fit.solution.held).all()
-    return Sensitivity(fit.solution, fit.bound if is_all else uncertainty_of(fit.solution, held))
+    return Sensitivity(fit.solution, fit.bound if is_all else linearised(fit.solution, held))
 
 
 def eliminate(solver: Solver, first: Fit, confidence: float, floor: float) -> Diagnosis:

@@ -27,3 +27,7 @@ class Doubt:
     @property
     def moves(self) -> Floats:
         return np.array(self._moves).reshape(len(self._moves), len(self.variance))
+
+    def variance_of(self, gradient: Floats) -> float:
+        """Return what the moves add to the variance of a function with this gradient."""
+        return float(sum((move @ gradient[: len(move)]) ** 2 for move in self._moves))

@@ -75,7 +75,7 @@ def _merged_units(balances: Balances, known: Mask) -> tuple[Ints, int]:
     test_of, count = np.full(balances.system.rows, -1), 0
     groups: dict[bytes, Ints] = {}  # most quantities are read in the same streams
     for quantity, row_of in enumerate(balances.plain_row_of.T):
-        is_carried = known[sheet.layout[:, 0]] | sheet.is_amount[quantity]
+        is_carried = known[sheet.carriers[:, quantity]]
         open_, unbalanced = (
             ~(is_carried & known[sheet.layout[:, quantity]]),
             np.flatnonzero(row_of < 0),

@@ -6,8 +6,8 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints, sum_by
 from reconciliation.least_squares.linear import LinearEstimate, linear_least_squares
+from reconciliation.least_squares.linearisation import Linearisation
 from reconciliation.least_squares.solver import Solution
-from reconciliation.least_squares.uncertainty import Uncertainty
 
 
 class Sensitivity:
@@ -18,7 +18,7 @@ class Sensitivity:
     """
 
     def __init__(
-        self, solution: Solution, found: Uncertainty, linear: LinearEstimate | None = None
+        self, solution: Solution, found: Linearisation, linear: LinearEstimate | None = None
     ) -> None:
         errors, problem = solution.errors, solution.problem
         self.readings = readings = errors.readings

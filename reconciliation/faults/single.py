@@ -79,13 +79,12 @@ def _leaks(balances: Balances, fit: Fit) -> Sparse:
     """Return how a leak of unit size opens each balance. It has its unit's mean composition."""
     sheet, solution, nodes = balances.sheet, fit.solution, len(balances.row_of)
     values: Floats = solution.point[sheet.layout]
-    flow = np.abs(values[:, 0])
-    throughput = sum_by(sheet.source, flow, nodes)
+    carriers = sheet.quantities.carriers
+    throughput = sum_by(sheet.source, np.abs(values[:, 0]), nodes)
     signature = np.ones(balances.row_of.shape)
     for quantity in range(1, len(sheet.quantities)):
-        carried = sum_by(
-            sheet.source, values[:, quantity] * (1 if sheet.is_amount[quantity] else flow), nodes
-        )
+        carrier = 1 if sheet.is_amount[quantity] else np.abs(values[:, carriers[quantity]])
+        carried = sum_by(sheet.source, values[:, quantity] * carrier, nodes)
         signature[:, quantity] = carried / np.where(throughput > 0, throughput, np.inf)
     # Where no uncertain stream leads to the outside, the balances leave no room for a leak.
     source, target = balances.flow_ends()
@@ -93,5 +92,10 @@ def _leaks(balances: Balances, fit: Fit) -> Sparse:
     part = groups_of(source[movable], target[movable], nodes)
     possible = (part == part[-1]) & (balances.row_of[:, 0] >= 0)
     units, quantities = np.nonzero((balances.row_of >= 0) & possible[:, None])
-    entries = signature[units, quantities], (balances.row_of[units, quantities], units)
+    slopes, rows = signature[units, quantities], balances.row_of[units, quantities]
+    for row, (_, unit, weights, _) in zip(balances.rows_of_sums, balances.sums, strict=True):
+        if possible[unit]:
+            slope = signature[unit, list(weights)] @ list(weights.values())
+            slopes, rows, units = np.r_[slopes, slope], np.r_[rows, row], np.r_[units, unit]
+    entries = slopes, (rows, units)
     return sparse.csc_array(entries, shape=(solution.problem.system.rows, nodes - 1))

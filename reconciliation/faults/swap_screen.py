@@ -105,12 +105,15 @@ class _Survey:
 def _shares(sheet: Flowsheet, value: Floats, sd: Floats, conserved: Mask) -> Mask:
     """Mark the shares that are read and balanced, after filling in those that readings imply."""
     quantities = sheet.quantities
-    for _, assays, parts in quantities.by_size:
-        for own in zip(quantities.size_classes, assays, parts, strict=True):
-            size, assay, part = (quantities.index(quantity.name) for quantity in own)
-            value[part] = value[size] * value[assay]
-            sd[part] = np.hypot(sd[size] * value[assay], value[size] * sd[assay])
+    for part in sheet.parts.classes:
+        size = quantities.index(part.of_stream.name)
+        for head, assay in part.assays.items():
+            grade, points = quantities.index(assay.name), quantities.index(part.points[head].name)
+            value[points] = value[size] * value[grade]
+            sd[points] = np.hypot(sd[size] * value[grade], value[size] * sd[grade])
     for sieve in quantities.sieves:
         conserved[quantities.index(sieve.name)] = conserved[quantities.are(Kind.SIZE_CLASS)][0]
     is_share = quantities.are(*GRADES, Kind.SIZE_CLASS, Kind.PASSING, Kind.CLASS_PART)
+    is_share |= quantities.are(Kind.CLASS_SHARE) & sheet.is_balanced
+    is_share &= quantities.carriers == 0
     return np.asarray(is_share & ((np.abs(value) > 0).sum(axis=1) > 1))

@@ -21,8 +21,8 @@ from reconciliation.faults.causes import CauseKind, Causes, Suspicion, corrected
 from reconciliation.faults.prior import implausibility
 from reconciliation.faults.screening import Screen
 from reconciliation.faults.spoilt_samples import price_of_misfit
+from reconciliation.least_squares.linearisation import Linearisation, linearised
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.least_squares.uncertainty import Uncertainty, uncertainty_of
 from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 
 _RARER = 3.0  # than a biased reading: a leak, or a stream that is drawn the wrong way
@@ -49,8 +49,8 @@ class Trial:
         return self.solver.balances.sheet
 
     @cached_property
-    def uncertainty(self) -> Uncertainty:
-        return uncertainty_of(self.solution)
+    def uncertainty(self) -> Linearisation:
+        return linearised(self.solution)
 
 
 def is_collapsed(sheet: Flowsheet, solution: Solution) -> bool:
@@ -84,7 +84,8 @@ class Judge:
         self._of_a_reading = _READING_IN_A_SURVEY if is_survey else 0.0
         self._of_a_sample = _SAMPLE_IN_A_SURVEY if is_survey else _SAMPLE_AMONG_METERS
         self._of_a_sample += 2 * math.log(0.05 / (1 - confidence))
-        self._sampled = self.sheet.layout[[sample.streams[0] for sample in samples], 0]
+        sampled = self.sheet.readings.variable[[k for sample in samples for k in sample.readings]]
+        self._sampled = self.sheet.carriers.take(sampled)
         self._problem = errors.problem(self.sheet, solver.balances.system, solver.allow_negative)
         self._is_assay = self.sheet.quantities.are(*GRADES, Kind.CLASS_ASSAY)
 

@@ -10,8 +10,8 @@ from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
 from reconciliation.least_squares.linear import LinearEstimate, linear_least_squares
+from reconciliation.least_squares.linearisation import Linearisation, linearised
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.least_squares.uncertainty import Uncertainty, uncertainty_of
 from reconciliation.metallurgy.normalised import normalised_samples
 from reconciliation.statistical_tests import GlobalTest, global_test
 
@@ -22,8 +22,8 @@ class Fit:
     a binding bound moves the readings as one more equation would."""
 
     solution: Solution
-    free: Uncertainty
-    bound: Uncertainty
+    free: Linearisation
+    bound: Linearisation
     linear: LinearEstimate  # of the equations linearised at the optimum, with no bound held
     adjustment: Floats  # by reading
     normalised: int  # samples whose size classes were scaled to the whole, which checks nothing
@@ -49,20 +49,20 @@ def best_fit(solver: Solver) -> Fit:
     if not solver.balances.system.is_linear:
         return fit_of(sheet, solver.solve())
     start = solver.unsolved()
-    free = uncertainty_of(start)
+    free = linearised(start)
     linear = linear_least_squares(start, free)
     return fit_of(sheet, solver.from_unbounded(linear.point), (free, linear))
 
 
 def fit_of(
-    sheet: Flowsheet, solution: Solution, known: tuple[Uncertainty, LinearEstimate] | None = None
+    sheet: Flowsheet, solution: Solution, known: tuple[Linearisation, LinearEstimate] | None = None
 ) -> Fit:
     """Work out an optimum's statistics, and on the way check that it is one."""
-    free = known[0] if known else uncertainty_of(solution)
+    free = known[0] if known else linearised(solution)
     linear = known[1] if known else linear_least_squares(solution, free)
     bound, solved = free, linear.adjustment
     if solution.held.any():
-        bound = uncertainty_of(solution, solution.held, free.classification)
+        bound = linearised(solution, solution.held, free.classification)
         solved = linear_least_squares(solution, bound).adjustment
     readings = solution.errors.readings
     direct = solution.point[readings.variable] - readings.value

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats
+from reconciliation.least_squares.linearisation import Linearisation
 from reconciliation.least_squares.solver import Solution
-from reconciliation.least_squares.uncertainty import Uncertainty
 
 
 class LinearEstimate(NamedTuple):
@@ -15,7 +15,7 @@ class LinearEstimate(NamedTuple):
     adjustment: Floats  # by reading: its variable's estimate less the reading
 
 
-def linear_least_squares(around: Solution, factorised: Uncertainty) -> LinearEstimate:
+def linear_least_squares(around: Solution, factorised: Linearisation) -> LinearEstimate:
     """Return the values closest to the readings that meet linear equations, bounds aside.
 
     With x the readings, V their covariance and M the incidence matrix, the estimate x̂ minimises

@@ -110,7 +110,8 @@ class MeasurementCovariance:
             lower=np.r_[lower, np.full(added, -np.inf)],
             upper=np.r_[upper, np.full(added, np.inf)],
             typical=np.r_[typical_values(sheet), np.ones(added)],
-            carriers=mask_of(sheet.layout[~sheet.is_heat, 0], len(self.target)) & sheet.has_assays,
+            carriers=mask_of(sheet.phase_flows[~sheet.is_heat], len(self.target))
+            & sheet.has_assays,
         )
 
     def correlation(self, power: int = 1) -> Sparse:

@@ -6,13 +6,13 @@ from flowsheet.arrays import Floats, Ints
 from flowsheet.model import Flowsheet
 from reconciliation.least_squares.estimate import Fit
 
-_MOST_SOLVES = 2000  # streams, for the standard deviations of flow × assay
+MOST_SOLVES = 2000  # streams, for the standard deviations of flow × assay
 
 
 def amounts(sheet: Flowsheet, values: Floats) -> Floats:
     """Turn each assay into flow × assay, and leave out the study's variables."""
     table = values[..., sheet.layout]
-    table[..., ~sheet.is_amount] *= table[..., :1]
+    table[..., ~sheet.is_amount] *= table[..., sheet.quantities.carriers[~sheet.is_amount]]
     return table.reshape(*values.shape[:-1], -1)
 
 
@@ -22,8 +22,9 @@ def change_of_amounts(sheet: Flowsheet, point: Floats, change: Floats) -> Floats
         own[..., : sheet.layout.size].reshape(*own.shape[:-1], *sheet.layout.shape)
         for own in (point, change)
     )
-    table = np.where(sheet.is_amount, 1.0, at[..., :1]) * moved
-    table += np.where(sheet.is_amount, 0.0, at) * moved[..., :1]
+    flows = sheet.quantities.carriers
+    table = np.where(sheet.is_amount, 1.0, at[..., flows]) * moved
+    table += np.where(sheet.is_amount, 0.0, at) * moved[..., flows]
     return table.reshape(*table.shape[:-2], sheet.layout.size)
 
 
@@ -39,10 +40,13 @@ def variance_of_amounts(sheet: Flowsheet, fit: Fit) -> Floats:
     """Each stream that has assays takes one solve, for their covariance with its flow."""
     precision, point = fit.free.precision, fit.solution.point[sheet.layout]
     variance, cross = precision.variance[sheet.layout], np.full(point.shape, np.nan)
-    if sheet.has_assays and len(sheet.streams) <= _MOST_SOLVES:
-        for stream, variables in enumerate(sheet.layout):
-            cross[stream] = precision.column(int(variables[0]))[variables]
-    flow, most = point[:, :1], np.sqrt(variance * variance[:, :1])
+    flows = sheet.quantities.carriers
+    if sheet.has_assays and len(sheet.streams) <= MOST_SOLVES:
+        for phase in sheet.quantities.flows:
+            riders = np.flatnonzero(flows == phase)
+            for stream, variables in enumerate(sheet.layout):
+                cross[stream, riders] = precision.column(int(variables[phase]))[variables[riders]]
+    flow, most = point[:, flows], np.sqrt(variance * variance[:, flows])
     cross = cross.clip(-most, most)  # or rounding would give an exact amount a variance
-    of_product = point**2 * variance[:, :1] + flow**2 * variance + 2 * flow * point * cross
+    of_product = point**2 * variance[:, flows] + flow**2 * variance + 2 * flow * point * cross
     return np.asarray(np.where(sheet.is_amount, variance, np.maximum(of_product, 0)).ravel())

@@ -7,19 +7,14 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.chemistry.formulas import assayed_element
-from flowsheet.contents import content_unit
+from flowsheet.components import components_of, content_of, in_several_phases
 from flowsheet.equations.balances import conserved_in
+from flowsheet.equations.conserved import is_conserved_throughout
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import GRADES, SOLIDS, WATER, Kind, Quantity
+from flowsheet.quantities import FLOW, GRADES, SOLIDS, WATER, Kind, Quantity
 from reconciliation.faults.doubt import Doubt
 from reconciliation.least_squares.estimate import Fit
-from reconciliation.metallurgy.amounts import (
-    amounts,
-    change_of_amounts,
-    slopes_of_sum,
-    variance_of_amounts,
-)
-from reconciliation.metallurgy.determinacy import freedom_of
+from reconciliation.metallurgy.distribution import Contents
 from reconciliation.metallurgy.partition_curves import sieves_of, size_passing_80
 from reconciliation.metallurgy.quotients import slopes_of
 from reconciliation.steady_state.balance_sheet import BalanceColumn, BalanceSheet, Values
@@ -31,7 +26,7 @@ class Tabulator:
     """`values` are those of the plant's variables, with NaN for what is not known."""
 
     def __init__(self, sheet: Flowsheet, values: Values, fit: Fit, doubt: Doubt) -> None:
-        self._sheet, self._fit, self._moves = sheet, fit, doubt.moves
+        self._sheet, self._fit, self._doubt = sheet, fit, doubt
         self._values = Values(*(own[sheet.layout] for own in values))
         self._point = fit.solution.point
 
@@ -42,16 +37,28 @@ class Tabulator:
 
     def balance(self) -> BalanceSheet:
         sheet, quantities = self._sheet, self._sheet.quantities
-        carried = _Carried(sheet, self._values, self._fit, self._moves)
-        is_ore = WATER in quantities or bool(quantities.size_classes or sheet.mineralogy)
+        carried = Contents(sheet, self._values.measured, self._fit, self._doubt)
+        is_ore = (
+            WATER in quantities
+            or bool(sheet.parts.divisions or sheet.mineralogy)
+            or quantities.has_phases
+        )
         if not sheet.study.chemistry:
             is_ore |= any(assayed_element(own.name) for own in quantities.of_kind(Kind.ASSAY))
-        columns = [self._variable("", "solids" if is_ore else "flow", quantities[0])]
-        if len(sheet.feeds) and (sheet.components or not sheet.fluids):
+        columns = [
+            self._variable(
+                "", quantities[0].phase or ("solids" if is_ore else "flow"), quantities[0]
+            )
+        ]
+        if len(sheet.feeds) and (sheet.components or not sheet.fluids) and FLOW in quantities:
             name = "of feed" if sheet.study.chemistry and sheet.study.chemistry.is_molar else "mass"
-            columns.append(BalanceColumn("", name, "%", carried.distribution(0)))
-        if WATER in quantities:
-            columns.append(self._variable("", "water", quantities[WATER]))
+            columns.append(BalanceColumn("", name, "%", carried.distribution({0: 1.0})))
+        for flow in quantities.of_kind(Kind.PHASE_FLOW, Kind.WATER):
+            if flow is not quantities[0]:
+                columns.append(
+                    self._variable("", "water" if flow.name == WATER else flow.phase or "", flow)
+                )
+        if SOLIDS in quantities:
             columns.append(self._variable("", "percent solids", quantities[SOLIDS]))
         columns += self._p80()
         columns += [self._variable("", q.name, q) for q in quantities.of_kind(Kind.TEMPERATURE)]
@@ -59,17 +66,28 @@ class Tabulator:
         before_grades, grades = len(columns), quantities.of_kind(*GRADES, Kind.CONVERTED_ASSAY)
         columns += [self._variable("grade", q.name, q) for q in grades]
         is_conserved, shares = (~conserved_in(sheet)[:-1]).sum(axis=0) == 0, []
+        is_conserved &= ~in_several_phases(quantities)
         for quantity in quantities.of_kind(*GRADES, Kind.COMPONENT_FLOW):
             place = quantities.index(quantity.name)
             if quantity.is_amount:
                 columns.append(self._variable("", quantity.name, quantity))
             else:
-                factor, unit = content_unit(quantities[0].unit_of_measure, quantity)
-                values = Values(*(factor * own for own in carried.amount(place)))
+                factor, unit = content_of(quantity, quantities)
+                values = carried.amount({place: factor})
                 columns.append(BalanceColumn("flow", quantity.name, unit, values))
             if is_conserved[place] and len(sheet.feeds):
-                values = carried.distribution(place)
+                values = carried.distribution({place: 1.0})
                 shares.append(BalanceColumn("distribution", quantity.name, "%", values))
+        for component in components_of(quantities).values():
+            name, weights, unit, obstacle = component
+            if not obstacle:
+                columns.append(
+                    BalanceColumn("flow", f"{name} total", unit, carried.amount(weights))
+                )
+            if is_conserved_throughout(sheet, component) and len(sheet.feeds):
+                shares.append(
+                    BalanceColumn("distribution", name, "%", carried.distribution(weights))
+                )
         if sheet.is_heat.any():  # such a stream's flow is its duty, which has a column of its own
             nothing = np.where(sheet.is_heat, np.nan, 0.0)
             columns, shares = (
@@ -108,9 +126,8 @@ class Tabulator:
             if not np.isnan(found[stream]):
                 gradient = np.zeros(len(self._point))
                 gradient[sheet.layout[stream, sieves.classes]] = slopes_of(p80, shares) * percent
-                variance = float(gradient @ self._fit.free.precision.spread(gradient))
-                doubt = self._moves @ gradient[: sheet.size]
-                sd[stream] = np.sqrt(max(variance, 0.0) + doubt @ doubt)
+                variance = self._fit.free.variance_of(gradient) + self._doubt.variance_of(gradient)
+                sd[stream] = np.sqrt(variance)
         measured = np.array([p80(own) for own in self._retained()[:, sieves.classes] * percent])
         yield BalanceColumn("", "P80", sheet.quantities.size_unit, Values(found, measured, sd))
 
@@ -127,7 +144,12 @@ class Tabulator:
     def by_size(self) -> BalanceSheet:
         """Return each stream's size × assay matrix, with its classes from coarse to fine."""
         sheet, quantities = self._sheet, self._sheet.quantities
-        classes, sieves = quantities.size_classes, sieves_of(quantities)
+        classes, sieves, by_size = (
+            quantities.size_classes,
+            sieves_of(quantities),
+            sheet.parts.by_size,
+        )
+        assert by_size is not None
         places = [quantities.index(own.name) for own in classes]
         order = [places.index(q) for q in sieves.classes[::-1]] if sieves else range(len(classes))
         streams = np.flatnonzero(~sheet.void[sheet.layout[:, places]].all(axis=1))
@@ -142,7 +164,8 @@ class Tabulator:
         if sieves:
             passing = Values(*(own[:, ::-1].cumsum(axis=1)[:, ::-1] - own for own in retained))
             found.append(("", "passing", "%", passing._replace(sd=np.nan * retained.sd)))
-        for head, assays, _ in quantities.by_size:
+        for name in by_size.components:
+            head, assays = quantities[name], [part.assays[name] for part in by_size.classes]
             scales = np.array([assays[place].scale for place in order])
             grades = Values(*(own * scales for own in matrix(assays)))
             found.append(("grade", head.name, head.unit_of_measure, grades))
@@ -150,10 +173,32 @@ class Tabulator:
             found.append(("distribution", head.name, "%", shares._replace(sd=np.nan * grades.sd)))
         labels = {
             "stream": [sheet.streams[stream] for stream in streams for _ in order],
-            "size": [classes[place].size_class or "" for place in order] * len(streams),
+            "size": [classes[place].part or "" for place in order] * len(streams),
         }
         found.sort(key=lambda own: ("", "grade", "distribution").index(own[0]))
         columns = (BalanceColumn(*own[:3], Values(*map(np.ravel, own[3]))) for own in found)
+        return BalanceSheet(labels, tuple(columns))
+
+    def by_class(self) -> BalanceSheet:
+        """Return each stream's share in every class that is no size, and the assays there."""
+        sheet, quantities = self._sheet, self._sheet.quantities
+        parts = [part for part in sheet.parts.classes if part.measure.kind == Kind.CLASS_SHARE]
+        streams = np.flatnonzero(sheet.fixed[sheet.layout[:, 0]] != 0)
+
+        def column(members: list[Quantity | None], scales: list[float]) -> Values:
+            places = [quantities.index(member.name) if member else 0 for member in members]
+            return Values(*((view[streams][:, places] * scales).ravel() for view in self._values))
+
+        shares = column([part.measure for part in parts], [100 / p.measure.whole for p in parts])
+        columns = [BalanceColumn("", "share", "%", shares)]
+        for head in dict.fromkeys(head for part in parts for head in part.assays):
+            assays = [part.assays.get(head) for part in parts]
+            grades = column(assays, [assay.scale if assay else np.nan for assay in assays])
+            columns.append(BalanceColumn("grade", head, quantities[head].unit_of_measure, grades))
+        labels = {
+            "stream": [sheet.streams[stream] for stream in streams for _ in parts],
+            "class": [part.measure.name for part in parts] * len(streams),
+        }
         return BalanceSheet(labels, tuple(columns))
 
 
@@ -162,56 +207,3 @@ def _shares(retained: Floats, grades: Floats) -> Floats:
     metal = np.where(retained == 0, 0.0, retained * grades)
     total = metal.sum(axis=1, keepdims=True)
     return np.asarray(100 * metal / np.where(total == 0, np.nan, total))
-
-
-class _Carried:
-    """Each stream's amount of every quantity, and its share of the feeds'. All are tables."""
-
-    def __init__(self, sheet: Flowsheet, values: Values, fit: Fit, moves: Floats) -> None:
-        self._sheet, self._fit, point = sheet, fit, fit.solution.point
-        shape, (free, is_lost) = sheet.layout.shape, freedom_of(fit)
-        self._value = amounts(sheet, point).reshape(shape)
-        self._value[is_lost[sheet.layout] | is_lost[sheet.layout[:, :1]]] = np.nan
-        self._variance = variance_of_amounts(sheet, fit).reshape(shape)
-        self._moves = change_of_amounts(sheet, point, moves).reshape(-1, *shape)
-        self._free = change_of_amounts(sheet, point, free).reshape(shape)
-        self._reach = change_of_amounts(sheet, np.abs(point), np.abs(free)).reshape(shape)
-        self._measured = amounts(sheet, values.measured.ravel()).reshape(shape)
-        self._measured[(values.measured[:, :1] == 0) & ~sheet.is_amount] = 0.0
-        # A stream of water alone has no grade, yet it is known to carry no metal.
-        self._measured[(sheet.fixed[sheet.layout[:, :1]] == 0) & ~sheet.is_amount] = 0.0
-
-    def amount(self, quantity: int) -> Values:
-        is_fixed = np.abs(self._free[:, quantity]) <= 1e-6 * self._reach[:, quantity]
-        value = np.where(is_fixed, self._value[:, quantity], np.nan)
-        variance = self._variance[:, quantity] + (self._moves[..., quantity] ** 2).sum(axis=0)
-        return Values(value, self._measured[:, quantity], np.sqrt(variance) + 0 * value)
-
-    def distribution(self, quantity: int) -> Values:
-        """A share may be known where the amounts aren't, as it is from assays alone."""
-        sheet, point, feeds = self._sheet, self._fit.solution.point, self._sheet.feeds
-        value, measured, free, reach, variance, moves = (
-            own[..., quantity]
-            for own in (
-                *(self._value, self._measured, self._free),
-                *(self._reach, self._variance, self._moves),
-            )
-        )
-        fed = value[feeds].sum() or np.nan
-        share = value / fed
-        change = free - share * free[feeds].sum()
-        is_fixed = np.abs(change) <= 1e-6 * (reach + np.abs(share) * reach[feeds].sum())
-        own = sheet.layout[feeds, quantity]
-        flows = own if sheet.is_amount[quantity] else sheet.layout[feeds, 0]
-        gradient = slopes_of_sum(point, flows, own)
-        spread = self._fit.free.precision.spread(gradient)
-        cross = change_of_amounts(sheet, point, spread)[sheet.layout[:, quantity]]
-        left = variance - 2 * share * cross + share**2 * (gradient @ spread)
-        left = np.where(left <= 1e-9 * variance + (1e-8 * value) ** 2 * (variance == 0), 0.0, left)
-        left += ((moves - share * moves[:, feeds].sum(axis=1, keepdims=True)) ** 2).sum(axis=0)
-        share = np.where(is_fixed, share, np.nan)
-        return Values(
-            reconciled=100 * share,
-            measured=100 * measured / (measured[feeds].sum() or np.nan),
-            sd=100 * np.sqrt(left) / abs(fed) + 0 * share,
-        )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from flowsheet.arrays import Floats
+from flowsheet.components import components_of
 from flowsheet.equations.balances import balances_of
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Kind
@@ -17,6 +18,7 @@ def unit_closures(sheet: Flowsheet, variables: Records[Any], point: Floats) -> R
     """Return a row for each balance of each unit. What a reaction makes counts as entering."""
     balances = balances_of(sheet)
     system, count = balances.system, balances.system.rows - len(balances.others)
+    single, count = count, count + len(balances.sums)
     measured, estimates = (variables.array(name)[: sheet.size] for name in ("measured", "estimate"))
     is_stream = system.terms.first < sheet.layout.size
 
@@ -28,19 +30,25 @@ def unit_closures(sheet: Flowsheet, variables: Records[Any], point: Floats) -> R
         return (sign * one_side.residual(values)[:count] + 0.0)[kept]
 
     names = [str(name) for name in balances.quantities()[:count]]
-    kept = [row for row, name in enumerate(names) if sheet.quantities[name].kind != Kind.ENTHALPY]
+    kept = [
+        row
+        for row, name in enumerate(names)
+        if row >= single or sheet.quantities[name].kind != Kind.ENTHALPY
+    ]
+    measures = [sheet.quantities.unit_of_balance(name) or None for name in names[:single]]
+    measures += [components_of(sheet.quantities)[name].unit_of_measure for name in names[single:]]
     entering, leaving, units = side(1, measured), side(-1, measured), balances.units()
     closures = Records(
         UnitClosure,
         unit=[units[row] for row in kept],
         quantity=[names[row] for row in kept],
-        kind=["balance"] * len(kept),
+        kind=["balance" if row < single else "phases" for row in kept],
         measured_in=entering,
         measured_out=leaving,
         open_percent=100 * (entering - leaving) / np.where(entering > 0, entering, np.nan),
         reconciled_in=side(1, estimates),
         reconciled_out=side(-1, estimates),
-        unit_of_measure=[sheet.quantities.unit_of_balance(names[row]) or None for row in kept],
+        unit_of_measure=[measures[row] for row in kept],
     )
     if not (sheet.study.energy or sheet.study.chemistry):
         return closures

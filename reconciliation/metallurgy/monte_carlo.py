@@ -15,8 +15,8 @@ from flowsheet.errors import InputError, NoSolutionError, check_count
 from flowsheet.model import Flowsheet
 from flowsheet.wording import counted
 from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.least_squares.linearisation import linearised
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.least_squares.uncertainty import uncertainty_of
 from reconciliation.metallurgy.figure_list import figures_of
 from reconciliation.steady_state.result import Reconciliation
 
@@ -104,7 +104,7 @@ def _quickly(solver: Solver, solution: Solution, drawn: Floats) -> Iterator[Floa
     problem, readings = solution.problem, solution.errors.readings
     if problem.system.is_linear and not solution.held.any():
         model, unit = (
-            Sensitivity(solution, uncertainty_of(solution)),
+            Sensitivity(solution, linearised(solution)),
             np.where(readings.sd > 0, readings.sd, np.inf),
         )
         for values in drawn:

@@ -6,9 +6,9 @@ degree of freedom would make the global test lenient.
 
 import numpy as np
 
-from flowsheet.arrays import sum_by
+from flowsheet.arrays import mask_of, sum_by
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import Kind
+from flowsheet.parts import Division
 from flowsheet.readings import Readings
 
 # How far a sum is from the whole, in its own standard deviations:
@@ -18,10 +18,13 @@ _NO_CHANCE = 1e-3
 
 
 def normalised_samples(sheet: Flowsheet, readings: Readings) -> int:
-    """Count the samples whose size classes sum to the whole more closely than chance allows."""
-    is_class = sheet.quantities.are(Kind.SIZE_CLASS)
-    if not is_class.any():
-        return 0
+    """Count the samples whose classes sum to the whole more closely than chance allows."""
+    return sum(_normalised(sheet, readings, division) for division in sheet.parts.divisions)
+
+
+def _normalised(sheet: Flowsheet, readings: Readings, division: Division) -> int:
+    places = [sheet.quantities.index(part.measure.name) for part in division.classes]
+    is_class = mask_of(places, len(sheet.quantities))
     from scipy.special import chdtr
 
     own = readings.where(sheet.by_variable(is_class, False)[readings.variable])
@@ -32,7 +35,7 @@ def normalised_samples(sheet: Flowsheet, readings: Readings) -> int:
     wanted = is_open[sheet.layout[samples[:, 0]]][:, is_class].sum(axis=1)
     variance = sum_by(sample, own.sd**2, count)
     is_whole = (sum_by(sample, 1.0 * is_open[own.variable], count) == wanted) & (variance > 0)
-    excess = sum_by(sample, own.value, count) - sheet.size_total
+    excess = sum_by(sample, own.value, count) - division.classes[0].measure.whole
     apart = np.abs(excess[is_whole]) / np.sqrt(variance[is_whole])
     are_all_near = len(apart) > 0 and chdtr(len(apart), apart @ apart) < _NO_CHANCE
     return int((apart < (_ROUNDED if are_all_near else _EXACT)).sum())

@@ -88,7 +88,7 @@ def with_figures(
 
 def _is_share(sheet: Flowsheet, name: Name) -> bool:
     """Tell whether a figure lies between 0 and 100 %. A recycle can carry more than the feed."""
-    if name.kind in ("mass pull", "recovery"):
+    if name.kind in ("mass pull", "recovery", "recovery by phase"):
         return bool(sheet.target[sheet.stream_numbers[name.stream]] == len(sheet.units))
     return name.kind in (
         "stage recovery",
@@ -96,6 +96,8 @@ def _is_share(sheet: Flowsheet, name: Name) -> bool:
         "water split",
         "recovery by size",
         "bank recovery",
+        *("extraction", "soluble loss", "wash efficiency", "floats yield"),
+        "stage recovery by phase",
         *("conversion", "yield", "selectivity"),
     )
 
@@ -103,11 +105,7 @@ def _is_share(sheet: Flowsheet, name: Name) -> bool:
 def _uncertainty(
     sheet: Flowsheet, fit: Fit, gradient: Floats
 ) -> tuple[float, tuple[Contribution, ...]]:
-    errors, spread = fit.solution.errors, fit.free.precision.spread(gradient)
-    own = spread[errors.readings.variable] / np.where(
-        errors.readings.sd > 0, errors.readings.sd, np.inf
-    )
-    parts = own * (errors.correlation(-1) @ own if errors.groups else own)
+    errors, parts = fit.solution.errors, fit.free.influence_on(gradient).variance
     if (variance := float(parts.sum())) <= (
         1e-13 * np.abs(gradient) @ np.abs(fit.solution.point)
     ) ** 2:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from flowsheet.arrays import Floats, Mask, Sparse, sum_by
 from flowsheet.equations.balances import conserved_in
+from flowsheet.equations.conserved import Weights, carried
 from flowsheet.equations.system import System, Terms
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import WATER, Kind
@@ -24,6 +25,7 @@ class Name(NamedTuple):
     unit: str | None = None
     component: str | None = None
     size: float | None = None
+    density: float | None = None
 
 
 class _ReadOff(NamedTuple):
@@ -52,16 +54,49 @@ class Quotients:
         self._read_off: list[_ReadOff] = []
         self.is_of_solids = _is_of_solids(sheet)
         self.warnings: list[str] = []
+        self._feeds = self._by_plant(sheet.feeds.tolist())
 
     def __len__(self) -> int:
         return len(self._named) + len(self._read_off)
 
     def amount(self, streams: Iterable[int], quantity: int) -> Products:
         """Return what these streams carry of a quantity."""
-        layout = self.sheet.layout[list(streams)]
+        streams = list(streams)
+        flows = self.sheet.carriers[streams, quantity].tolist()
         if self.sheet.is_amount[quantity]:
-            return [(variable, -1) for variable in layout[:, quantity].tolist()]
-        return list(zip(layout[:, 0].tolist(), layout[:, quantity].tolist(), strict=True))
+            return [(flow, -1) for flow in flows]
+        return list(zip(flows, self.sheet.layout[streams, quantity].tolist(), strict=True))
+
+    def add_share(
+        self, name: Name, part: tuple[list[int], Weights], whole: tuple[list[int], Weights]
+    ) -> None:
+        """Add a percentage. Each side is some streams, and the weights of what they carry."""
+        (factors, *above), (signs, *below) = (carried(self.sheet, *side) for side in (part, whole))
+        self.add(
+            name,
+            list(zip(*above, strict=True)),
+            list(zip(*below, strict=True)),
+            100 * factors,
+            signs=signs,
+        )
+
+    def carries(self, streams: Iterable[int], quantity: int) -> list[int]:
+        """Return those of the streams that have the phase which a quantity is in."""
+        fixed, carriers = self.sheet.fixed, self.sheet.carriers
+        return [stream for stream in streams if fixed[carriers[stream, quantity]] != 0]
+
+    def feeds_for(self, stream: int) -> list[int]:
+        """Return the feeds of a stream's own plant."""
+        return self._feeds.get(int(self.sheet.network.plants[stream]), [])
+
+    def products_by_plant(self) -> list[list[int]]:
+        return list(self._by_plant(self.into[len(self.sheet.units)]).values())
+
+    def _by_plant(self, streams: list[int]) -> dict[int, list[int]]:
+        found = defaultdict(list)
+        for stream, plant in zip(streams, self.sheet.network.plants[streams].tolist(), strict=True):
+            found[plant].append(stream)
+        return found
 
     def separators(self, quantities: list[int]) -> list[int]:
         """Return the units that part the solids by their nature, and conserve these quantities."""
@@ -125,7 +160,7 @@ def _is_of_solids(sheet: Flowsheet) -> bool:
     """
     flow, shares = sheet.quantities[0], sheet.quantities.of_kind(Kind.ASSAY, Kind.CONVERTED_ASSAY)
     measures = [measure_of(own.unit_of_measure) for own in (flow, *shares)]
-    if any(own and own.amount != MASS for own in measures[:1]):
+    if flow.phase or any(own and own.amount != MASS for own in measures[:1]):
         return False
     if any(own and own.dimension in (MOLE_FRACTION, VOLUME_FRACTION) for own in measures):
         return False

@@ -1,35 +1,44 @@
 """The figures of where the mass and the metals go: recoveries, circulating loads and banks."""
 
+from functools import cache
+
 import numpy as np
 
 from analysis.graphs.forest import groups_of, recycles
+from flowsheet.components import in_several_phases
 from flowsheet.quantities import GRADES, Kind
-from reconciliation.metallurgy.quotients import MOST_FIGURES, Name, Quotients
+from reconciliation.metallurgy.quotients import MOST_FIGURES, Name, Products, Quotients
 
 _RECOVERED = (*GRADES, Kind.COMPONENT_FLOW, Kind.WATER)
+_MOST_TERMS = 300 * MOST_FIGURES  # in all the recoveries' denominators together
 _ENRICHED = 1.2  # times the grade of its feed, for a cell's product to be a concentrate
 
 
 def add_recoveries(found: Quotients, streams: list[int]) -> None:
     """What some unit makes or destroys has no recovery. Only an ore has a mass pull."""
-    sheet, feeds = found.sheet, found.sheet.feeds.tolist()
+    sheet = found.sheet
     is_recovered = sheet.quantities.are(*_RECOVERED) & found.conserved[:-1].all(axis=0)
-    components = np.flatnonzero(is_recovered).tolist()
-    fed = {quantity: found.amount(feeds, quantity) for quantity in (0, *components)}
-    for stream in streams if feeds else ():
-        if len(found) * len(feeds) > 300 * MOST_FIGURES or not found.has_room():
+    components = np.flatnonzero(is_recovered & ~in_several_phases(sheet.quantities)).tolist()
+
+    @cache
+    def fed(plant_of: int, quantity: int) -> Products:
+        return found.amount(found.feeds_for(plant_of), quantity)
+
+    for stream in (stream for stream in streams if found.feeds_for(stream)):
+        name, feeds = sheet.streams[stream], found.feeds_for(stream)
+        if len(found) * len(feeds) > _MOST_TERMS or not found.has_room():
             found.is_cut = True
             return
-        name = sheet.streams[stream]
-        if found.is_of_solids:
-            found.add(Name("mass pull", name), found.amount([stream], 0), fed[0])
-        for quantity in components:
-            own = name, None, sheet.quantities.names[quantity]
-            found.add(Name("recovery", *own), found.amount([stream], quantity), fed[quantity])
-            is_grade = found.is_of_solids and not sheet.is_amount[quantity]
+        is_listed = not sheet.quantities.has_phases  # a line of carbon has no mass pull
+        if found.is_of_solids and (is_listed or found.has_solids[stream]):
+            found.add(Name("mass pull", name), found.amount([stream], 0), fed(feeds[0], 0))
+        for quantity in (q for q in components if is_listed or found.carries([stream], q)):
+            of, whole = (name, None, sheet.quantities.names[quantity]), fed(feeds[0], quantity)
+            found.add(Name("recovery", *of), found.amount([stream], quantity), whole)
+            is_grade = found.is_of_solids and quantity and not sheet.quantities.carriers[quantity]
             if is_grade and found.point[sheet.layout[stream, 0]]:
-                grade = [(flow, int(sheet.layout[stream, quantity])) for flow, _ in fed[0]]
-                found.add(Name("enrichment", *own), grade, fed[quantity], factor=1.0)
+                grade = [(flow, int(sheet.layout[stream, quantity])) for flow, _ in whole]
+                found.add(Name("enrichment", *of), grade, whole, factor=1.0)
 
 
 def add_circulating_loads(found: Quotients) -> None:
@@ -48,7 +57,8 @@ def add_circulating_loads(found: Quotients) -> None:
 
 def add_stage_recoveries(found: Quotients) -> None:
     sheet, quantities = found.sheet, found.sheet.quantities
-    whole = np.flatnonzero(quantities.are(*GRADES, Kind.COMPONENT_FLOW)).tolist()
+    is_whole = quantities.are(*GRADES, Kind.COMPONENT_FLOW) & ~in_several_phases(quantities)
+    whole = np.flatnonzero(is_whole).tolist()
     components = whole + np.flatnonzero(quantities.are(Kind.CLASS_PART)).tolist()
     for unit in found.separators([0]) if len(sheet.units) > 1 else ():
         conserved = [quantity for quantity in components if found.conserved[unit, quantity]]
@@ -66,7 +76,8 @@ def add_banks(found: Quotients) -> None:
     that the first cell enriches most.
     """
     sheet, point = found.sheet, found.point
-    assays = np.flatnonzero(sheet.quantities.are(Kind.ASSAY) & found.conserved[:-1].all(axis=0))
+    is_of_solids = sheet.quantities.are(Kind.ASSAY) & (sheet.quantities.carriers == 0)
+    assays = np.flatnonzero(is_of_solids & found.conserved[:-1].all(axis=0))
     cells = {}
     for unit in found.separators([0]) if len(assays) else ():
         products = [stream for stream in found.out_of[unit] if found.has_solids[stream]]

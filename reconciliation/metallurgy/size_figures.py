@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.quantities import WATER, Kind
+from flowsheet.quantities import DENSITY, Kind
 from flowsheet.wording import listing
 from reconciliation.metallurgy.partition_curves import (
     class_sizes,
@@ -55,8 +55,8 @@ def add_partitions(found: Quotients) -> None:
                 (Name("partition", *own, names[quantity], size), quantity)
                 for quantity, size in sizes.items()
             ]
-            if WATER in sheet.quantities:
-                shares.append((Name("water split", *own), sheet.quantities.index(WATER)))
+            if liquid := sheet.quantities.liquid:
+                shares.append((Name("water split", *own), sheet.quantities.index(liquid.name)))
             rows = [
                 found.add(name, found.amount([stream], quantity), found.amount(feeds, quantity))
                 for name, quantity in shares
@@ -65,7 +65,7 @@ def add_partitions(found: Quotients) -> None:
                 continue
             curve, points = list(compress(rows, on_curve)), np.array([*sizes.values()])[on_curve]
             # The fines that follow the water, or else the finest class, bypass the classifier.
-            bypass = rows[-1] if WATER in sheet.quantities else curve[0]
+            bypass = rows[-1] if liquid else curve[0]
             found.read_off(Name("cut size", *own), curve, partial(cut_size, points))
             shares_on_curve = found.values_of(curve)
             if (
@@ -92,7 +92,10 @@ def _is_classifier(found: Quotients, unit: int, products: list[int]) -> bool:
         return sheet.study.classifiers[unit]
     if _BY_SIZE.search(sheet.units[unit]) or _BY_NATURE.search(sheet.units[unit]):
         return bool(_BY_SIZE.search(sheet.units[unit]))
-    grades = found.point[sheet.layout[products][:, sheet.quantities.are(Kind.ASSAY)]]
+    if any(division.classification == DENSITY for division in sheet.parts.divisions):
+        return False
+    is_of_solids = sheet.quantities.are(Kind.ASSAY) & (sheet.quantities.carriers == 0)
+    grades = found.point[sheet.layout[products][:, is_of_solids]]
     return not (grades.max(axis=0) > _CONCENTRATED * grades.min(axis=0)).any()
 
 
@@ -128,17 +131,21 @@ def add_recoveries_by_size(found: Quotients) -> None:
     With no mill on the way, that is its recovery from the same class of the feed.
     """
     sheet, quantities, sizes = found.sheet, found.sheet.quantities, _classes(found)
-    products = [own for own in found.into[len(sheet.units)] if found.has_solids[own]]
     shown = [(quantity, quantity, size) for quantity, size in sizes.items()]
-    for head, assays, parts in quantities.by_size:
-        if found.conserved[:-1, quantities.index(head.name)].all():
-            for size_class, assay, part in zip(quantities.size_classes, assays, parts, strict=True):
-                if (own := quantities.index(size_class.name)) in sizes:
-                    named, carried = quantities.index(assay.name), quantities.index(part.name)
-                    shown.append((named, carried, sizes[own]))
-    for stream in products if 1 < len(products) <= _MOST_STREAMS else ():
-        for named, carried, size in shown if found.has_room() else ():
-            name = Name(
-                "recovery by size", sheet.streams[stream], None, quantities.names[named], size
-            )
-            found.add(name, found.amount([stream], carried), found.amount(products, carried))
+    by_size = sheet.parts.by_size
+    for head in by_size.components if by_size else ():
+        if by_size and found.conserved[:-1, quantities.index(head)].all():
+            for part in by_size.classes:
+                share, named, carried = (
+                    quantities.index(quantity.name)
+                    for quantity in (part.measure, part.assays[head], part.points[head])
+                )
+                if share in sizes:
+                    shown.append((named, carried, sizes[share]))
+    for leaving in found.products_by_plant() if shown else ():
+        products = [stream for stream in leaving if found.has_solids[stream]]
+        for stream in products if 1 < len(products) <= _MOST_STREAMS else ():
+            for named, carried, size in shown if found.has_room() else ():
+                of = sheet.streams[stream], None, quantities.names[named], size
+                above, below = found.amount([stream], carried), found.amount(products, carried)
+                found.add(Name("recovery by size", *of), above, below)

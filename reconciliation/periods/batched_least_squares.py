@@ -15,8 +15,8 @@ from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.correlation import correlated_groups
 from flowsheet.equations.balances import Balances
 from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.least_squares.linearisation import linearised
 from reconciliation.least_squares.solver import Solver
-from reconciliation.least_squares.uncertainty import uncertainty_of
 from reconciliation.periods.lean import pulls
 
 MOST_DENSE = 300  # variables
@@ -147,7 +147,7 @@ def solve_large(
     sheet, every = balances.sheet, np.full((2, len(present)), np.nan)
     every[:, present] = values[0], sd[0]
     solution = Solver(balances, replace(sheet.readings, value=every[0], sd=every[1]), True).solve()
-    found = uncertainty_of(solution)
+    found = linearised(solution)
     model, unit = Sensitivity(solution, found), np.where(sd[0] > 0, sd[0], np.inf)
     moves = [model.shift(np.arange(len(unit)), (values[0] - row) / unit) for row in values]
     point = (solution.point + np.array(moves))[:, : sheet.size]
@@ -168,5 +168,5 @@ def solve_large(
         adjustment_sd=spread[1],
         objective=objective,
         sound=np.ones(len(values), dtype=bool),
-        sum_variance=np.array([[own @ found.precision.spread(own) for own in sums]]),
+        sum_variance=np.array([[found.variance_of(weights) for weights in sums]]),
     )

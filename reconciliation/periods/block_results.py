@@ -82,7 +82,7 @@ class BlockResults:
         extras.lean[row] = change_of_amounts(sheet, point, lean_of(fit))
         if self._boundary:
             slopes = self._boundary.gradients(sheet, point)
-            spread = np.apply_along_axis(fit.free.precision.spread, 2, slopes)
+            spread = np.apply_along_axis(fit.free.covariance_with, 2, slopes)
             doubt = ((slopes[..., : sheet.size] @ moves.T) ** 2).sum(axis=2)
             extras.line_variance[row] = (slopes * spread).sum(axis=2) + doubt
 

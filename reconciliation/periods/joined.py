@@ -146,8 +146,7 @@ class Joined:
         It takes one solve, as the periods' estimates are correlated.
         """
         sheet, variance = self._periods.sheet, 0.0
-        own = sheet.layout[:, quantity]
-        flows = own if sheet.is_amount[quantity] else sheet.layout[:, 0]
+        own, flows = sheet.layout[:, quantity], sheet.carriers[:, quantity]
         for rows, unrolled, _, work in self._parts:
             if work and weights[rows].any():
                 gradient = slopes_of_sum(
@@ -156,9 +155,8 @@ class Joined:
                     own=unrolled.variable[:, own].ravel(),
                     weights=(weights[rows] * unrolled.unit[flows]).ravel(),
                 )
-                doubt = work.outcome.doubt.moves @ gradient[: unrolled.sheet.size]
-                spread = work.outcome.fit.free.precision.spread(gradient)
-                variance += float(gradient @ spread + doubt @ doubt)
+                variance += work.outcome.fit.free.variance_of(gradient)
+                variance += work.outcome.doubt.variance_of(gradient)
         return max(variance, 0.0)
 
     def variance_of_totals(self, members: list[Mask]) -> Floats:

@@ -34,4 +34,4 @@ def lean_of(fit: Fit) -> Floats:
     )
     if not own.any():
         return np.zeros(len(point))
-    return fit.bound.precision.spread(sum_by(readings.variable, own, len(point)))
+    return fit.bound.covariance_with(sum_by(readings.variable, own, len(point)))

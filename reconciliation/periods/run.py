@@ -133,7 +133,7 @@ class Run:
         self._objective, self._counts["freedom"] = joined.overall()
         if self._periods.sheet.has_assays:
             batch.amount_sd = np.full((len(block.rows), self._periods.sheet.layout.size), np.nan)
-            flows = self._periods.sheet.layout[:, 0]
+            flows = self._periods.sheet.phase_flows.ravel()
             batch.amount_sd[:, flows] = batch.columns["estimate_sd"][:, flows]
         members = self._add_up(batch)
         if not batch.has_ranges:

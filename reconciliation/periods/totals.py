@@ -101,7 +101,7 @@ class Totals:
         value = amounts(sheet, batch.columns["estimate"])
         sd = batch.columns["estimate_sd"][:, :size] if batch.amount_sd is None else batch.amount_sd
         # A stopped stream has no assay, yet it is known to have carried nothing.
-        flows = np.repeat(sheet.layout[:, 0], len(sheet.quantities))
+        flows = sheet.carriers.ravel()
         doubt = batch.columns["upper" if batch.has_ranges else "estimate_sd"][:, flows]
         is_stopped = (batch.columns["estimate"][:, flows] == 0) & (doubt == 0)
         is_stopped &= np.tile(~sheet.is_amount, len(sheet.streams))

@@ -55,7 +55,8 @@ class BlockWorker:
         """Whether periods with assays can follow from one of them: see `with_assays.py`."""
         is_plain = self.sheet.has_assays and not balances_of(self.sheet).system.formulas
         is_plain &= not self.sheet.study.energy  # whose states are checked in every period
-        is_small = self.sheet.size <= MOST_VARIABLES and not self.sheet.study.correlations
+        are_correlated = self.sheet.study.correlations or self.sheet.study.has_retained_errors
+        is_small = self.sheet.size <= MOST_VARIABLES and not are_correlated
         return (
             self.settings.method == "least-squares" and is_plain and is_small and not self.is_shared
         )

@@ -7,6 +7,7 @@ import numpy as np
 from analysis.observability.slips import Finding
 from flowsheet.arrays import Mask, mask_of
 from flowsheet.basis import NO_FLOW, flow_readings
+from flowsheet.components import components_of
 from flowsheet.equations.balances import Balances
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import CHANGED_BY_MILLS, SIZES
@@ -23,6 +24,7 @@ _MOST_SLIPS = 20
 _CLOSE_RIVAL = 0.2  # a relative likelihood that is worth a warning
 _CLOSE_FIT = 4.0  # in chi-square: two standard deviations
 
+_SURELY_FAILS = 0.99  # the confidence of a global test that calls for a hint
 _ABOUT_ZEROS = {
     DEAD: "Zero taken as a dead meter, since the other readings show a flow there: {}. It "
     "is tested like any reading, and pulls on least squares until it is blanked or set aside.",
@@ -62,6 +64,7 @@ class Cautions:
         if len(slips) > _MOST_SLIPS:
             yield f"The findings list {counted(len(slips) - _MOST_SLIPS, 'more possible slip')}."
         yield from self._about_absurd_flows()
+        yield from self._about_transfers()
         yield from self._about_process()
         if search and self._outcome.method == "least-squares":
             yield from self._about_search(search)
@@ -84,6 +87,23 @@ class Cautions:
             is_later = sheet.by_variable(~sheet.is_amount, False)[numbers]
             ordered = numbers[np.argsort(is_later, kind="stable")]
             yield text.format(listing(ordered.tolist(), name=sheet.tag))
+
+    def _about_transfers(self) -> Iterator[str]:
+        """Name the units at which one phase could gain from another, if the study names none."""
+        sheet, components = self._sheet, components_of(self._sheet.quantities)
+        if not components or self._outcome.fit.global_test(_SURELY_FAILS).passed is not False:
+            return
+        for name, component in components.items():
+            has_phase = sheet.fixed[sheet.carriers[:, list(component.weights)]] != 0
+            meets = np.zeros((len(sheet.units) + 1, len(component.weights)), dtype=bool)
+            np.logical_or.at(meets, sheet.target, has_phase)
+            units = [sheet.units[unit] for unit in np.flatnonzero(meets[:-1].sum(axis=1) > 1)]
+            if units and not any(moved == name for _, moved in sheet.study.transfers):
+                yield (
+                    f"{name} is balanced in each phase by itself. If it leaches, adsorbs or is "
+                    f'extracted in {listing(units)}, write transfers = ["{name}"] under '
+                    "[units.NAME] in a study."
+                )
 
     def _about_process(self) -> Iterator[str]:
         if self._sheet.is_process:
@@ -247,7 +267,7 @@ class Cautions:
         )
         is_said = any(NO_FLOW in warning for warning in sheet.warnings)
         lacks_scale = sheet.has_assays and sheet.basis is None and not flow_readings(sheet)
-        if lacks_scale and unobservable[sheet.layout[:, 0]].any():
+        if lacks_scale and unobservable[sheet.phase_flows].any():
             unobservable &= ~sheet.by_variable(sheet.is_amount, False)
             if not is_said:
                 yield NO_FLOW[0].upper() + NO_FLOW[1:]

@@ -8,8 +8,8 @@ from flowsheet.arrays import Floats, mask_of
 from flowsheet.equations.balances import Balances, balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.readings import Readings
+from reconciliation.least_squares.linearisation import linearised
 from reconciliation.least_squares.solver import Solver
-from reconciliation.least_squares.uncertainty import uncertainty_of
 from reconciliation.least_squares.weighted_problem import rough_sd
 from reconciliation.steady_state.result_tables import unknown_values
 from reconciliation.zeros import with_zeros_settled
@@ -56,6 +56,8 @@ def nominal_state(balances: Balances) -> tuple[Floats, Floats | None]:
     except NoSolutionError:
         return given, None
     point = solution.point[: sheet.size]
-    found = np.where(unknown_values(solution, uncertainty_of(solution)), np.nan, point)
-    is_regular = not (solution.optimum.limited or (point[sheet.layout[:, 0]] == 0).any())
+    found = np.where(unknown_values(solution, linearised(solution)), np.nan, point)
+    is_stopped = (point[sheet.phase_flows] == 0).all(axis=1)
+    is_stopped |= ((point == 0) & np.isnan(sheet.fixed))[sheet.phase_flows].any(axis=1)
+    is_regular = not (solution.optimum.limited or is_stopped.any())
     return np.where(np.isnan(given), found, given), point if is_regular else None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from analysis.observability.slips import Finding
 from flowsheet.errors import InputError
 from flowsheet.model import Flowsheet
+from flowsheet.quantities import Kind
 from flowsheet.records import Records, Result
 from reconciliation.faults.doubt import Doubt
 from reconciliation.faults.records import (
@@ -121,6 +122,7 @@ class Figure:
     simulated_sd: float | None
     contributors: tuple[Contribution, ...]
     poorly_determined: bool
+    density: float | None = None  # of a class on a partition curve, or at which floats are taken
 
 
 @dataclass(frozen=True)
@@ -168,6 +170,7 @@ class Reconciliation(Result[Estimate]):
     _closures: Sequence[UnitClosure] = field(default=(), repr=False)  # for a full report
     _balance: BalanceSheet | None = field(default=None, repr=False)  # for any report
     _by_size: BalanceSheet | None = field(default=None, repr=False)
+    _by_class: BalanceSheet | None = field(default=None, repr=False)
 
     def balance_table(self, view: str = "reconciled") -> "pd.DataFrame":
         """Return the metallurgical balance, with a row for each stream.
@@ -190,6 +193,22 @@ class Reconciliation(Result[Estimate]):
         if not self.sheet.quantities.size_classes:
             raise InputError("There are no sizes. Add columns such as size:75 or passing:75.")
         return (self._by_size or self._tabulator().by_size()).to_frame(view)
+
+    def class_table(self, view: str = "reconciled") -> "pd.DataFrame":
+        """Return each stream's classes of density, liberation or the like, with their assays.
+
+        Parameters
+        ----------
+        view
+            "reconciled", "measured", "difference" or "sd", as in `balance_table`.
+
+        Returns
+        -------
+        A DataFrame by stream and class. The washability, which is cumulative, is among `figures`.
+        """
+        if not self.sheet.quantities.of_kind(Kind.CLASS_SHARE):
+            raise InputError("There are no such classes. Add columns such as density:F1.4.")
+        return (self._by_class or self._tabulator().by_class()).to_frame(view)
 
     def closure_table(self) -> "pd.DataFrame":
         """Return what enters and what leaves each unit, as measured and as reconciled.

@@ -13,8 +13,8 @@ from flowsheet.readings import Readings, merged
 from flowsheet.records import Records
 from flowsheet.wording import ABSENT
 from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.linearisation import Linearisation
 from reconciliation.least_squares.solver import Solution
-from reconciliation.least_squares.uncertainty import Uncertainty
 from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 from reconciliation.steady_state.outcome import Outcome
 from reconciliation.steady_state.result import (
@@ -42,14 +42,14 @@ def mean_readings(errors: MeasurementCovariance, size: int) -> tuple[Floats, Flo
     return found.mean, np.where(np.isnan(found.sd), np.nan, np.sqrt(variance)), found.share
 
 
-def unknown_values(solution: Solution, found: Uncertainty) -> Mask:
+def unknown_values(solution: Solution, found: Linearisation) -> Mask:
     """Mark the plant's variables that get no estimate."""
     unobservable = found.classification.unobservable
     size = len(unobservable)
     return unobservable | solution.flowless[:size] | solution.optimum.runaway[:size] | solution.void
 
 
-def active_bounds(solution: Solution, found: Uncertainty) -> Ints:
+def active_bounds(solution: Solution, found: Linearisation) -> Ints:
     """Return -1 or +1 for each of the plant's variables that ended at its minimum or maximum."""
     problem, point = solution.problem, solution.point
     size = len(found.classification.unobservable)
@@ -95,10 +95,12 @@ def estimates(
     reason[solution.optimum.runaway[:size]] = (
         "the fit keeps improving as this flow grows without end"
     )
-    flows = sheet.layout[:, :1]
-    empty = sheet.layout[:, 1:][(estimate[flows] == 0) & unknown[sheet.layout[:, 1:]]]
+    empty = sheet.layout[(estimate[sheet.carriers] == 0) & unknown[sheet.layout]]
     reason[sheet.void] = "not measured, and its size class is empty"
     reason[empty] = "not measured, and its stream has no flow"
+    for place in sheet.quantities.flows if sheet.quantities.has_phases else ():
+        lacking = np.intersect1d(empty, sheet.layout[:, sheet.quantities.carriers == place])
+        reason[lacking] = f"its stream has no {sheet.quantities[place].phase or 'solids'}"
     reason[sheet.absent] = ABSENT
     unused = sheet.readings.where(sheet.void[sheet.readings.variable]).with_values()
     reason[unused.variable[~sheet.absent[unused.variable]]] = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Mask
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import CONDITIONS, SIZES
+from flowsheet.quantities import CLASS_SHARES, CONDITIONS
 
 _SMALL_SHARE = 0.05  # of the whole: a size fraction that is known to this is known to be small
 _WIDE_SHARE = 0.25  # of the whole: with this sd, the 95 % interval spans every possible value
@@ -19,8 +19,9 @@ def poorly_determined(
     a reading to within its own error, and a flow of 0 to within the `typical` flow nearby. The
     arrays go by variable, and may have a row for each period.
     """
-    is_size = sheet.by_variable(sheet.quantities.are(*SIZES), False)
-    whole = np.where(is_size, sheet.size_total, sheet.ceiling)
+    is_size = sheet.by_variable(sheet.quantities.are(*CLASS_SHARES), False)
+    wholes = sheet.by_variable([quantity.whole for quantity in sheet.quantities], np.nan)
+    whole = np.where(is_size, wholes, sheet.ceiling)
     size = np.fmax(np.abs(estimate), np.where(is_size, _SMALL_SHARE * whole, 0.0))
     size = np.where((estimate == 0) & ~is_size, typical, size)
     # A temperature near 0 is not thereby small.

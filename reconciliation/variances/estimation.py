@@ -18,8 +18,8 @@ from flowsheet.model import Flowsheet, require_answered, require_flowsheet
 from flowsheet.records import Records, Result
 from flowsheet.wording import counted, listing
 from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.least_squares.linearisation import linearised
 from reconciliation.least_squares.solver import Solver
-from reconciliation.least_squares.uncertainty import uncertainty_of
 from reconciliation.settings import settings_of
 from reconciliation.steady_state.reconcile import reconcile_with
 from reconciliation.steady_state.result import Reconciliation
@@ -209,7 +209,7 @@ def _checks(periods: _DataSets, rows: list[int], sd: Floats) -> CheckResiduals:
         solution = Solver(balances_of(sheet), sheet.readings, allow_negative=True).solve(False)
     except NoSolutionError as error:
         raise _placed(error, periods, rows[0]) from None
-    found = uncertainty_of(solution)
+    found = linearised(solution)
     model = Sensitivity(solution, found)
     tested = np.flatnonzero(model.redundancy > 0)
     basis = np.linalg.eigh(model.columns(tested.tolist())[:, tested])[1][:, ::-1]

@@ -22,7 +22,8 @@ _LEAST_FALL = 0.5  # percent
 def meter(asked: Asked, *, stream: str, percent: float, flow: float | None = None) -> ForPage:
     """Compare the plant with the same plant and one more meter, which reads the expected `flow`."""
     check_range("The error", percent, 1e-6, 1e4, 2)
-    planned = add_instruments(asked.study, variables=[(stream, FLOW)], percent=percent)
+    metered = stream, _main_flow(audited(asked).sheet, stream)
+    planned = add_instruments(asked.study, variables=[metered], percent=percent)
     before, after = audited(asked), fb.audit(planned.flowsheet(asked.name))
     later = {row.tag: row.status for row in after.variables}
     changes = [(own.tag, own.status, later[own.tag]) for own in before.variables]
@@ -31,7 +32,7 @@ def meter(asked: Asked, *, stream: str, percent: float, flow: float | None = Non
     verdict = [f"Becomes observable: {listing(known, 20) or 'nothing more'}."]
     if checked:
         verdict.append(f"Can then be checked: {listing(checked, 20)}.")
-    rows = _falls(asked, stream, percent, flow) if flow and has_readings(before.sheet) else None
+    rows = _falls(asked, metered, percent, flow) if flow and has_readings(before.sheet) else None
     if rows is None:
         verdict.append(
             "With readings, and the flow that you expect, this also shows each sd's fall."
@@ -46,14 +47,25 @@ def meter(asked: Asked, *, stream: str, percent: float, flow: float | None = Non
         "verdict": verdict,
         "tables": tables_of([Table("Standard deviations, the largest fall first", rows or [])]),
         "marks": marks,
-        "variables": [(stream, FLOW)],
+        "variables": [metered],
     }
 
 
-def _falls(asked: Asked, stream: str, percent: float, flow: float) -> list[dict[str, Any]]:
-    sheet = sheet_of(asked)
-    count = int(sheet.readings.count(sheet.size)[sheet.layout[sheet.stream_numbers[stream], 0]])
-    draft = fb.Draft(sheet).set_reading(f"{stream}#{count + 1}", flow, rsd=percent)
+def _main_flow(sheet: fb.Flowsheet, stream: str) -> str:
+    """Return the flow of the first phase that a stream has."""
+    if stream not in sheet.stream_numbers:
+        return FLOW
+    is_there = sheet.fixed[sheet.phase_flows[sheet.stream_numbers[stream]]] != 0
+    return sheet.quantities.names[sheet.quantities.flows[int(is_there.argmax())]]
+
+
+def _falls(
+    asked: Asked, metered: tuple[str, str], percent: float, flow: float
+) -> list[dict[str, Any]]:
+    sheet, (stream, quantity) = sheet_of(asked), metered
+    variable = int(sheet.layout[sheet.stream_numbers[stream], sheet.quantities.index(quantity)])
+    count = int(sheet.readings.count(sheet.size)[variable])
+    draft = fb.Draft(sheet).set_reading(f"{sheet.tag(variable)}#{count + 1}", flow, rsd=percent)
     before, after = (_deviations(own) for own in (sheet, draft.flowsheet()))
     rows = []
     for name, (own_stream, sd) in after.items():

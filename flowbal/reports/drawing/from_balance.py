@@ -6,6 +6,7 @@ import numpy as np
 
 from flowbal.reports.drawing.marks import Marks, shortened
 from flowbal.reports.number_formats import rounded
+from flowsheet.components import components_of
 from flowsheet.errors import InputError, check_choice
 from flowsheet.quantities import FLOW, WATER
 from reconciliation.steady_state.balance_sheet import BalanceColumn
@@ -56,8 +57,16 @@ def as_sankey(
     """Give each stream the flow of one metal, which its width then follows, and its share."""
     columns, quantities = _columns(subject), subject.sheet.quantities
     amounts = {FLOW: columns[0]} | {own.name: own for own in columns if own.group == "flow"}
+    amounts |= {
+        name: amounts.pop(f"{name} total")
+        for name in components_of(quantities)
+        if f"{name} total" in amounts
+    }
     for column in (own for own in columns if not own.group):
-        name = WATER if column.name == "water" else column.name
+        of_phase = (
+            flow.name for flow in quantities if flow.is_amount and flow.phase == column.name
+        )
+        name = WATER if column.name == "water" else next(of_phase, column.name)
         if name in quantities and quantities[name].is_amount:
             amounts[name] = column
     check_choice("quantity with a flow", quantity, tuple(amounts))

@@ -8,6 +8,7 @@ from analysis.observability.result import FlowStatuses
 from flowbal.printable import printable
 from flowbal.reports.content import POOR
 from flowbal.reports.number_formats import figure, short
+from flowsheet.arrays import Floats
 from flowsheet.errors import InputError, check_choice
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import FLOW, WATER, Kind, Role
@@ -43,8 +44,9 @@ def shortened(name: str) -> str:
 
 def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
     sheet = sheet_of(subject)
-    check_choice("quantity", quantity, sheet.quantities.names)
-    column, count = sheet.quantities.index(quantity), sheet.readings.count(sheet.size)
+    check_choice("quantity", quantity, tuple(dict.fromkeys([FLOW, *sheet.quantities.names])))
+    asked = 0 if quantity == FLOW else sheet.quantities.index(quantity)
+    count = sheet.readings.count(sheet.size)
     read = np.full(sheet.size, np.nan)
     read[sheet.readings.variable] = sheet.readings.value
     found, every, is_converted = [], None, sheet.quantities.are(Kind.CONVERTED_FLOW)
@@ -58,7 +60,15 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
             if every is None
             else [every[v] for v in variables]
         )
+        phases = _phases_in(sheet, variables, read) if quantity == FLOW else [asked]
+        column = phases[0]
         lines = [shortened(sheet.streams[stream]), _value(rows[column], read[variables[column]])]
+        if quantity == FLOW and sheet.quantities.has_phases:
+            lines[1:] = [
+                f"{sheet.quantities[place].phase or 'solids'} {text}"
+                for place in phases
+                if (text := _value(rows[place], read[variables[place]]))
+            ]
         if is_heat := bool(sheet.is_heat[stream]):
             duty, unit = _value(rows[0], read[variables[0]]), sheet.units_of_measure[variables[0]]
             lines[1] = f"{duty} {unit}" if duty and "%" not in duty else duty
@@ -69,7 +79,7 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
                 lines.append(
                     f"{short(value)} {sheet.quantities[warmth].unit_of_measure or 'degrees'}"
                 )
-        if WATER in sheet.quantities and not (column or is_heat):
+        if WATER in sheet.quantities and not (column or is_heat or sheet.quantities[WATER].phase):
             water = variables[sheet.quantities.index(WATER)]
             text = _value(rows[water - variables[0]], read[water])
             if text:
@@ -110,10 +120,16 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
     return found
 
 
+def _phases_in(sheet: Flowsheet, variables: list[int], read: Floats) -> list[int]:
+    """Return the flows of the phases that a stream has, or else the first."""
+    flows = sheet.quantities.flows
+    return [q for q in flows if 0 not in (sheet.fixed[variables[q]], read[variables[q]])] or [0]
+
+
 def _sensor_for(sheet: Flowsheet, quantity: str) -> str:
     if sheet.quantities[quantity].role == Role.TEMPERATURE:
         return "thermometer"
-    return "meter" if quantity == FLOW else "sample"
+    return "meter" if sheet.quantities[quantity].is_amount else "sample"
 
 
 def _value(row: dict[str, Any], reading: float) -> str:

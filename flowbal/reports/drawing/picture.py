@@ -2,6 +2,7 @@
 
 import html
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -296,7 +297,11 @@ class Drawing:
 
 
 def _caption(sheet: Flowsheet, quantity: str, marks: list[Marks]) -> str:
-    caption = shortened(sheet.quantities[quantity].label)
+    if quantity == FLOW and sheet.quantities.has_phases:
+        flows = (sheet.quantities[place] for place in sheet.quantities.flows)
+        caption = ", ".join(replace(flow, name=flow.phase or "solids").label for flow in flows)
+    else:
+        caption = shortened(sheet.quantities[quantity].label)
     if any("±" in "".join(own.lines[1:2]) for own in marks):
         caption += " ± sd"
     if quantity == FLOW and WATER in sheet.quantities and sheet.quantities[WATER].unit_of_measure:

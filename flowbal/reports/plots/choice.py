@@ -22,6 +22,7 @@ _KINDS = {
         "sizes",
         "recovery-by-size",
         "grade-recovery",
+        "washability",
     ),
     "SensorDesign": ("flowsheet",),
     "StateEstimates": ("states",),

@@ -22,7 +22,7 @@ def draw(result: Reconciliation, ax: Axes) -> None:
             "There is no size distribution to plot. It takes size classes that are named by their "
             "sieves, down to a pan, such as size:75 and size:pan, or passing:75."
         )
-    sieve_of = {own.size_class: own.lower_size for own in sheet.quantities.size_classes}
+    sieve_of = {own.part: own.lower_size for own in sheet.quantities.size_classes}
     sieves = np.array([sieve_of[size] or np.nan for size in table.labels["size"]])
     streams = np.array(table.labels["stream"])
     p80 = {row.stream: row.value for row in result.figures or () if row.kind == "P80"}

@@ -7,7 +7,7 @@ from typing import Any
 
 from flowbal.reports.content import POOR, Row, Table
 from flowbal.reports.number_formats import rounded, short
-from flowsheet.quantities import SIZES, Kind
+from flowsheet.quantities import CLASS_SHARES, Kind
 from flowsheet.wording import listing
 from reconciliation.steady_state.balance_sheet import VIEWS, BalanceSheet
 from reconciliation.steady_state.result import Reconciliation
@@ -62,7 +62,7 @@ def _table(title: str, table: BalanceSheet, view: str, **options: Any) -> Table:
 def _flagged(result: Reconciliation, table: BalanceSheet) -> Table:
     """Return the reconciled balance, with a last column for what is amiss in each stream."""
     plain, sheet = _table("Balance", table, "reconciled"), result.sheet
-    is_shown = ~sheet.quantities.are(*SIZES, Kind.CLASS_ASSAY, Kind.CLASS_PART)
+    is_shown = ~sheet.quantities.are(*CLASS_SHARES, Kind.CLASS_ASSAY, Kind.CLASS_PART)
     marks = {"SUSPECT": "suspect", POOR: "poorly_determined"}
 
     def view(row: Row) -> dict[str, str]:
@@ -100,8 +100,14 @@ def balance_tables(result: Reconciliation) -> list[Table]:
     tables = [replace(_flagged(result, result._balance), on_screen=has_more)]
     tables += [_table("Balance", result._balance, view, on_screen=has_more) for view in VIEWS[1:]]
     if result._by_size:
-        title = "Size by assay" if result.sheet.quantities.by_size else "Sizes"
+        sizes = result.sheet.parts.by_size
+        title = "Size by assay" if sizes and sizes.components else "Sizes"
         tables += [
             _table(title, result._by_size, view, on_screen=view == "reconciled") for view in VIEWS
+        ]
+    if result._by_class:
+        tables += [
+            _table("Classes", result._by_class, view, on_screen=view == "reconciled")
+            for view in VIEWS
         ]
     return tables

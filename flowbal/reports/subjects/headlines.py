@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from flowbal.reports.content import POOR
 from flowbal.reports.number_formats import rounded
 from flowsheet.chemistry.formulas import assayed_element, element_names
-from flowsheet.quantities import Kind
+from flowsheet.quantities import FLOW, SIZE, Kind
 from flowsheet.wording import WASTE, listing
 from reconciliation.steady_state.result import Figure, Reconciliation
 
@@ -87,9 +87,15 @@ def headlines(result: Reconciliation) -> Iterator[str]:
             text += f", at a grade of {rounded(grade.estimate, grade.estimate_sd)}"
             text += f" {grade.unit_of_measure}" if grade.unit_of_measure else ""
         yield text + "."
+    yield from _of_phases(result)
+    yield from _of_washers(result)
     cuts, mills = (
         _known(result, "corrected cut size"),
-        [unit for unit, quantity in sheet.study.unconserved if quantities[quantity].size_class],
+        [
+            unit
+            for unit, quantity in sheet.study.unconserved
+            if quantities[quantity].classification == SIZE
+        ],
     )
     if not (mills or cuts or _known(result, "cut size")):
         return
@@ -107,6 +113,36 @@ def headlines(result: Reconciliation) -> Iterator[str]:
         yield f"{row.kind.capitalize()} of {row.unit}: {_stated(row, quantities.size_unit)}."
 
 
+def _of_phases(result: Reconciliation) -> Iterator[str]:
+    """Give the figures of whole circuits. Those of single units are in the tables."""
+    sheet, quantities = result.sheet, result.sheet.quantities
+    if not quantities.has_phases:
+        return
+    for row in [row for row in _known(result, "extraction") if not row.unit][:_MOST_PRODUCTS]:
+        assay = quantities[row.component or ""]
+        source = f"from the {assay.phase or 'solids'}, ahead of {row.stream}"
+        yield f"Extraction of {assay.component} {source}: {_stated(row, '%')}."
+    for row in _known(result, "recovery") if FLOW in quantities else ():
+        flows = sheet.phase_flows[sheet.stream_numbers[row.stream]]
+        has_phase = zip(quantities.flows, sheet.fixed[flows] != 0, strict=True)
+        is_loaded = not any(has and (not q or quantities[q].is_liquid) for q, has in has_phase)
+        if is_loaded and is_product(result, row):  # carbon, resin or organic
+            yield f"Recovery of {row.component} to {row.stream}: {_stated(row, '%')}."
+    for kind, word in (("soluble loss", "in"), ("wash efficiency", "to")):
+        for row in [row for row in _known(result, kind) if not row.unit][:_MOST_OF_A_KIND]:
+            figure = f"{kind.capitalize()} of {row.component}, {word} {row.stream}"
+            yield f"{figure}: {_stated(row, '%')}."
+
+
+def _of_washers(result: Reconciliation) -> Iterator[str]:
+    sharpness = {(row.unit, row.stream): row for row in _known(result, "Ep") if not row.component}
+    cuts = [row for row in _known(result, "cut density") if not row.component]
+    for row in cuts[: _MOST_OF_A_KIND + 1]:
+        ep = sharpness.get((row.unit, row.stream))
+        of_ep = f", with an Ep of {_stated(ep, None)}" if ep else ""
+        yield f"Cut density of {row.unit}: {_stated(row, None)}{of_ep}."
+
+
 def next_steps(result: Reconciliation) -> Iterator[str]:
     """Advise on the gravest thing that is open. What a warning has advised is not repeated."""
     table, best = result.variables, result.explanations[:1]
@@ -121,7 +157,7 @@ def next_steps(result: Reconciliation) -> Iterator[str]:
     if deciding := result.next_measurement:
         yield f"A new reading of {deciding.tag} would best tell the explanations apart."
     is_open = (table.array("status") == "unobservable")[: result.sheet.size] & ~result.sheet.void
-    if is_open[result.sheet.layout[:, 0]].any() or result.initial_test.passed is None:
+    if is_open[result.sheet.phase_flows].any() or result.initial_test.passed is None:
         yield "The command 'sensors' finds the cheapest readings that would fill the gaps."
     elif not result.has_failed():
         for row in main_recoveries(result)[:_MOST_OF_A_KIND]:

@@ -1,5 +1,6 @@
 """The parts of a reconciliation's report that a metallurgist hands over."""
 
+import math
 from functools import partial
 
 from flowbal.reports.content import POOR, Row, Table
@@ -8,50 +9,60 @@ from flowbal.reports.subjects.headlines import is_product
 from flowsheet.quantities import Quantities
 from reconciliation.steady_state.result import Reconciliation
 
+_RECOVERIES = ("mass pull", "recovery", "recovery by phase", "enrichment")
+_TO_PRODUCTS, _TO_OTHERS = "Recoveries to the products", "Recoveries to other streams"
+_ALWAYS, _IF_FEW, _NEVER = math.inf, 30, 0  # the most streams at which a table is on the screen
 _TABLES = {
-    "Recoveries to the products": ("mass pull", "recovery", "enrichment"),
-    "Circulating loads": ("circulating load",),
-    "Partition curves": ("partition", "water split", "cut size", "corrected cut size"),
-    "Sizes that 80 % passes": ("P80", "F80"),
-    "Recoveries by size": ("recovery by size",),
-    "Down each bank": ("bank grade", "bank recovery"),
-    "Recoveries to other streams": ("mass pull", "recovery", "enrichment"),
-    "Stage recoveries": ("stage recovery",),
-    "Reactors": ("conversion", "yield", "selectivity"),
+    _TO_PRODUCTS: (_RECOVERIES, _ALWAYS),
+    "Extraction and washing": (("extraction", "soluble loss", "wash efficiency"), _ALWAYS),
+    "Circulating loads": (("circulating load",), _IF_FEW),
+    "Partition curves": (
+        ("partition", "water split", "cut size", "corrected cut size", "cut density", "Ep"),
+        _IF_FEW,
+    ),
+    "Washability": (("floats yield", "floats grade"), _IF_FEW),
+    "Sizes that 80 % passes": (("P80", "F80"), _IF_FEW),
+    "Recoveries by size": (("recovery by size",), _IF_FEW),
+    "Down each bank": (("bank grade", "bank recovery"), _IF_FEW),
+    _TO_OTHERS: (_RECOVERIES, _NEVER),
+    "Stage recoveries": (("stage recovery", "stage recovery by phase"), _NEVER),
+    "Reactors": (("conversion", "yield", "selectivity"), _ALWAYS),
 }
 _CLOSURES = {
     "balance": "Closure by unit",
+    "phases": "Closure over the phases",
     "energy": "Energy balance",
     "element": "Element balances",
 }
 
 
 def figure_tables(result: Reconciliation) -> list[Table]:
-    tables, few = [], len(result.sheet.streams) <= 30
+    tables = []
     view = partial(_figure, quantities=result.sheet.quantities)
-    for number, (title, kinds) in enumerate(_TABLES.items()):
+    for title, (kinds, most) in _TABLES.items():
         rows = [
             {key: value for key, value in vars(row).items() if key != "contributors"}
             | {"contributors": ", ".join(f"{c.tag} ({c.share:.0%})" for c in row.contributors[:3])}
             for row in result.figures or ()
             if row.kind in kinds
-            and ("recovery" not in kinds or is_product(result, row) == (number == 0))
+            and (kinds != _RECOVERIES or is_product(result, row) == (title == _TO_PRODUCTS))
         ]
-        tables.append(Table(title, rows, number in (0, 8) or (number < 6 and few), view))
+        tables.append(Table(title, rows, len(result.sheet.streams) <= most, view))
     return [*tables, Table("Monte Carlo intervals", [vars(row) for row in result.intervals or ()])]
 
 
 def _figure(row: Row, quantities: Quantities) -> dict[str, str]:
     sd, of_size = row["sd"], f" ({quantities.size_unit})" if quantities.size_unit else ""
     units = dict.fromkeys(("cut size", "corrected cut size", "P80", "F80"), of_size)
-    units["enrichment"] = ""
-    if row["kind"] == "bank grade":
-        units["bank grade"] = quantities[row["component"]].label.removeprefix(row["component"])
+    units |= dict.fromkeys(("enrichment", "cut density", "Ep"), "")
+    if row["kind"] in ("bank grade", "floats grade"):
+        units[row["kind"]] = quantities[row["component"]].label.removeprefix(row["component"])
     cells = {name: row[name] or "" for name in ("unit", "stream")}
     cells |= {
         "figure": row["kind"] + units.get(row["kind"], " (%)"),
         "of": row["component"] or "",
         f"size{of_size}>": short(row["size"], 3),
+        "density>": short(row["density"], 4),
     }
     cells |= {"value>": figure(row["value"], sd and 10 * sd), "sd>": short(sd, 2)}
     cells |= {
@@ -68,7 +79,7 @@ def closure_table(result: Reconciliation, kind: str = "balance") -> Table:
     rows = [
         {
             "unit": row.unit,
-            "quantity": f"flow × {row.quantity}"
+            "quantity": f"{quantities.flow_of(row.quantity).name} × {row.quantity}"
             if kind == "balance" and not quantities[row.quantity].is_amount
             else row.quantity,
             "in, measured": row.measured_in,

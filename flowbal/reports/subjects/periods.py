@@ -149,7 +149,9 @@ def _verdict(result: PeriodResults) -> Iterator[str]:
         *(f"{n:,} {text}" for text, n in counts.items() if n),
     ]
     yield f"Periods: {', '.join(parts)}."
-    yield from zeros_met([(_how_often(zeros), zeros.taken_as) for zeros in result.zeros])
+    yield from zeros_met(
+        [(_how_often(zeros), zeros.taken_as) for zeros in result.zeros], result.sheet
+    )
     if result.global_test:
         yield f"Global test of all periods {test_line(result.global_test)}."
     elif result.method not in RANGE_METHODS:

@@ -38,7 +38,7 @@ def content(result: Ranges) -> Content:
         title=f"Ranges of {result.sheet.name}: {result.sheet.describe()}",
         verdict=[
             *_verdict(result),
-            *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros]),
+            *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros], result.sheet),
             about_statuses(result),
         ],
         warnings=result.warnings,

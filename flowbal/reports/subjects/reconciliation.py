@@ -24,7 +24,6 @@ from flowbal.reports.subjects.balance import balance_tables, brief_balance
 from flowbal.reports.subjects.headlines import headlines, next_steps
 from flowbal.reports.subjects.performance import closure_table, figure_tables
 from flowbal.reports.subjects.verdict import about_normalised, suspects_of, verdict_on
-from flowsheet.quantities import FLOW
 from flowsheet.wording import listing
 from reconciliation.faults.records import Explanation
 from reconciliation.steady_state.result import Reconciliation
@@ -40,7 +39,7 @@ def content(result: Reconciliation) -> Content:
             *verdict_on(result),
             *headlines(result),
             *about_normalised(result),
-            *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros]),
+            *zeros_met([(zero.tag, zero.taken_as) for zero in result.zeros], result.sheet),
             about_statuses(result),
         ],
         result.warnings,
@@ -120,10 +119,13 @@ def full_content(result: Reconciliation) -> Content:
         plots.append(("Corrections, beside those of least squares", result, "corrections"))
     kinds = {row.kind for row in result.figures or () if row.value is not None}
     sized = {row.kind for row in result.figures or () if row.value is not None and row.size}
+    feeds = {result.sheet.streams[stream] for stream in result.sheet.feeds.tolist()}
+    of_feeds = {r.kind for r in result.figures or () if r.value is not None and r.stream in feeds}
     of_sizes = result._by_size.columns if result._by_size else ()
     for caption, kind, is_there in (
         ("Size distributions", "sizes", any(own.name == "passing" for own in of_sizes)),
-        ("Partition curves", "partition", "partition" in sized),
+        ("Partition curves", "partition", "partition" in sized or "cut density" in kinds),
+        ("Washability", "washability", "floats yield" in of_feeds),
         ("Recovery by size", "recovery-by-size", "recovery by size" in sized),
         ("Grade against recovery", "grade-recovery", {"bank grade", "bank recovery"} <= kinds),
     ):
@@ -135,6 +137,7 @@ def full_content(result: Reconciliation) -> Content:
         Table("Suspects", [dict(vars(row)) for row in suspects], view=_estimate),
         *others,
         closure_table(result),
+        closure_table(result, "phases"),
     ]
     advice = [step for step in next_steps(result) if "`details" not in step]
     return replace(short_form, verdict=[*short_form.verdict, *advice], tables=tables, plots=plots)
@@ -170,7 +173,7 @@ def _fault_tables(result: Reconciliation) -> list[Table]:
             "sd": fault.size_sd,
             "in": unit_of(sheet, fault.tag)
             if fault.tag
-            else sheet.quantities.unit_of_balance(FLOW),
+            else sheet.quantities.unit_of_balance(sheet.quantities.names[0]),
             "chi-square removed": round(fault.statistic, 2),
             "likelihood": round(fault.relative_likelihood, 3),
         }

@@ -6,7 +6,13 @@ from collections import defaultdict
 from flowsheet.errors import Place
 from flowsheet.inputs import InputColumn, SkippedRow
 from flowsheet.io.data_files.found import Datum, Found, Hints, StreamNames
-from flowsheet.io.data_files.sizes import SizeCell, by_size, derived_headings, is_no_class
+from flowsheet.io.data_files.sizes import (
+    SizeCell,
+    by_size,
+    class_name,
+    derived_headings,
+    is_no_class,
+)
 from flowsheet.io.meaning.header_rows import is_size_label, role_alone
 from flowsheet.io.meaning.headings import heading_of, is_set_aside, is_unit
 from flowsheet.io.meaning.totals import BY_LABEL, is_bare_total, is_total_label
@@ -83,6 +89,7 @@ def stream_columns(
             word = word if streams.find(stream) else "unused"
             found.columns[place] = InputColumn(typed[place] or second[place], word)
             found.data += data
+            found.sieves.setdefault(stream, set()).update(class_name(c.size) for c in cells)
             continue
         role = role or role_alone(second[place]) if second[place] or role else None
         for cell, (_, row) in zip(cells, body, strict=True):
@@ -128,7 +135,10 @@ def size_blocks(
         elif (
             len(filled) <= 2
             and not any(map(looks_numeric, row[column + 1 :]))
-            and not is_size_label(row[column])
+            and (
+                not is_size_label(row[column])
+                or _starts_a_block(row[column], rows, number, streams)
+            )
         ):
             title = re.sub(r"(?i)^(stream|sample)\b:? *", "", filled[-1])
             stream, count = filled[-1] if streams.find(filled[-1]) else title, count + 1
@@ -150,6 +160,7 @@ def size_blocks(
     for (stream, count, heading), cells in blocks.items():
         if heading and heading not in derived and not is_set_aside(heading):
             found.data += by_size(stream, heading, cells, count, "", unit, hints)
+            found.sieves.setdefault(stream, set()).update(class_name(c.size) for c in cells)
     found.warnings = [f"{h!r} is not balanced, as {why}." for h, why in derived.items() if why]
     for place, (text, heading) in enumerate(zip(typed, header, strict=False)):
         word = "error" if heading_of(heading).role else "assay"
@@ -163,6 +174,13 @@ def size_blocks(
         word = "tag" if place in headed_at else "stream" if place < column else word
         found.columns.append(InputColumn(text, word, heading_of(heading).unit or None))
     return found
+
+
+def _starts_a_block(cell: str, rows: Numbered, number: int, streams: StreamNames) -> bool:
+    """Tell a stream that is called "undersize" or "fines" from a pan with no reading."""
+    following = next((row for later, row in rows if later > number), None)
+    has_sizes_below = following and any(is_size_heading(c) or is_size_label(c) for c in following)
+    return bool(streams.find(cell) and has_sizes_below and not looks_numeric(cell))
 
 
 def _unit_of_sizes(heading: str) -> str:

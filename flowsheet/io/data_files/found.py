@@ -31,6 +31,7 @@ class Found:
     is_by_heading: bool = False  # each heading of the data is a column of the file, or a row
     naming_place: int = 0  # if so, the place among them of the streams' names
     has_row_of_units: bool = False
+    sieves: dict[str, set[str]] = field(default_factory=dict)  # that are listed for each stream
 
 
 class Hints(NamedTuple):

@@ -21,12 +21,14 @@ from flowsheet.io.meaning.water import WaterSigns, settle_water
 from flowsheet.io.stream_table.editing import EditedTable
 from flowsheet.io.tables.grid import MOST_BYTES, Grid
 from flowsheet.io.tables.numbers import (
+    SKIPPED,
     decimal_mark,
     looks_numeric,
     parse_plain,
     pointed,
 )
 from flowsheet.io.tables.rows import Row, Source, open_sources, path_and_worksheet
+from flowsheet.quantities import SIZE_PREFIX
 from flowsheet.wording import counted, listing, quoted, suggestion
 
 
@@ -54,6 +56,7 @@ def with_data(
     log.check()
     merged = OpenTable(table.grid())
     settle_water(merged, signs)  # a moisture may have come into a column on the dry mass
+    _mark_skipped_sieves(merged, tables, streams)
     kinds = {name: kind for own in tables for name, kind in own.stated_kinds().items()}
     for place in merged.in_use():
         if kind := kinds.get(merged.headings[place].name):
@@ -71,6 +74,24 @@ def with_data(
         warnings=[*grid.warnings, *log.warnings, *done.warnings],
         inputs=(*grid.inputs, *(own.account() for own in tables)),
     ), digests
+
+
+def _mark_skipped_sieves(merged: OpenTable, tables: list[DataTable], streams: StreamNames) -> None:
+    """A sample that has a list of its own sieves went through no others."""
+    listed = {
+        streams.find(stream): sieves
+        for table in tables
+        for stream, sieves in table.found.sieves.items()
+    }
+    places = [p for p in merged.readings() if merged.headings[p].name.startswith(SIZE_PREFIX)]
+    names = merged.columns[merged.place_of("stream") or 0]
+    for place in places if listed else ():
+        sieve, cells = merged.headings[place].name[len(SIZE_PREFIX) :], list(merged.columns[place])
+        for row, stream in enumerate(names):
+            is_sized = any(looks_numeric(merged.columns[other][row]) for other in places)
+            if is_sized and not cells[row] and sieve not in listed.get(stream, [sieve]):
+                cells[row] = SKIPPED
+        merged.set_cells(place, cells)
 
 
 def _tables_in(

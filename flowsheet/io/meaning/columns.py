@@ -1,12 +1,13 @@
 """The one reader of columns: a header and cells in, and flowbal's own headings out."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import flowsheet.io.meaning.words as words
 from flowsheet.description import ReadingOptions
 from flowsheet.inputs import ReadAs
 from flowsheet.io.meaning.certificates import blank_codes, merge_reassays
+from flowsheet.io.meaning.classes import class_shares_among
 from flowsheet.io.meaning.derived import verdicts
 from flowsheet.io.meaning.error_columns import (
     apply_error_columns,
@@ -29,6 +30,7 @@ from flowsheet.io.meaning.junctions import Circuit
 from flowsheet.io.meaning.kinds import kind_of, no_material, reserved_kind, unit_in_name
 from flowsheet.io.meaning.neighbours import apply_flag_columns
 from flowsheet.io.meaning.overrides import Overrides
+from flowsheet.io.meaning.phases import columns_of_phases
 from flowsheet.io.meaning.replicates import replicate_of
 from flowsheet.io.meaning.rounded import Rounded
 from flowsheet.io.meaning.table import OpenTable
@@ -58,6 +60,7 @@ class Setting:
     with_errors: Collection[str] = ()  # the quantities whose errors are stated elsewhere
     has_reactions: bool = False  # so that a share may do anything from one stream to the next
     from_laboratory: bool = False
+    of_parts: Collection[str] = ()  # the columns of phases and classes, which no flow explains
 
 
 def opened(grid: Grid, overrides: Overrides) -> OpenTable:
@@ -105,6 +108,7 @@ def explain(table: OpenTable, options: ReadingOptions, setting: Setting) -> None
     typed = {place: table.header[place] for place in ignored}
     for place in ignored:  # for the time being, so that nothing is made of them
         table.rename(place, f"{typed[place]} ({IGNORED})")
+    setting = _with_parts(table, setting)
     if not any(table.headings[place].name == FLOW for place in ignored):
         _name_the_flow(table, setting)
     split_errors_from_cells(table)
@@ -123,6 +127,24 @@ def explain(table: OpenTable, options: ReadingOptions, setting: Setting) -> None
     for place, heading in typed.items():
         table.rename(place, heading)
         table.note(place, ReadAs.UNUSED, "ignored, as asked")
+
+
+def _with_parts(table: OpenTable, setting: Setting) -> Setting:
+    """Where metal changes phase, no assay need lie between those of a unit's products."""
+    headings = [table.headings[place] for place in table.in_use()]
+    of_phases = columns_of_phases(headings)
+    of_classes = class_shares_among(
+        (heading.base for heading in headings if not heading.role),
+        lambda name: table.numbers(table.place_of(name) or 0).values,
+    )
+    if not (of_parts := of_phases | of_classes):
+        return setting
+    return replace(
+        setting,
+        of_parts=of_parts,
+        is_declared=lambda name: name in of_parts or setting.is_declared(name),
+        circuit=(lambda: None) if of_phases else setting.circuit,
+    )
 
 
 def _is_ignored(table: OpenTable, place: int, options: ReadingOptions) -> bool:
@@ -230,6 +252,8 @@ def _headed(
     """Return what a column's heading says, with no numbers yet. A property explains nothing."""
     name, _, unit = table.headings[place]
     if (name in RESERVED and name != FLOW) or "@" in name or name.casefold().startswith("true"):
+        return None
+    if name in setting.of_parts:
         return None
     roles = {table.headings[other].role for other in table.companions(place)}
     has_errors = bool(roles & {*_OF_ERRORS}) or name in setting.with_errors

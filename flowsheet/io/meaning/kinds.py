@@ -163,7 +163,7 @@ def _is_unit_of_flow(unit: str, flow_unit: str | None) -> bool:
 
 
 _READ_AS = {
-    ReadAs.FLOW: (Kind.FLOW, Kind.WATER, Kind.WET, Kind.CONVERTED_FLOW),
+    ReadAs.FLOW: (Kind.FLOW, Kind.PHASE_FLOW, Kind.WATER, Kind.WET, Kind.CONVERTED_FLOW),
     ReadAs.COMPONENT_FLOW: (Kind.COMPONENT_FLOW,),
     ReadAs.PROPERTY: CONDITIONS,
 }

@@ -20,12 +20,14 @@ from flowsheet.io.stream_table.parsing import ParsedTable, StudyHints
 from flowsheet.io.stream_table.process_columns import stream_fluids, volumes_of
 from flowsheet.io.stream_table.readings import RowReadings, stream_bounds
 from flowsheet.io.stream_table.sieves import with_one_name_for_each_class
-from flowsheet.io.stream_table.slurry import check_sizes, check_water
+from flowsheet.io.stream_table.skipped_sieves import with_spans_apart
+from flowsheet.io.stream_table.slurry import check_classes, check_sizes, check_water
 from flowsheet.io.stream_table.stream_rows import times_by_row
 from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.measures import whole_in
 from flowsheet.model import Carried, Flowsheet
+from flowsheet.network import Network
 from flowsheet.process.heat import StreamFluids
 from flowsheet.process.volumes import Volumes
 from flowsheet.quantities import CONDITIONS, FLOW, Kind, Quantity, Role
@@ -40,9 +42,14 @@ def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> 
     if hints.process.has_chemistry:
         grid = with_bases_apart(grid)
     table = ParsedTable(grid, options, hints)
+    typed = as_read = table.as_typed()
+    if not table.log.problems and (with_spans := with_spans_apart(table)):
+        grid, table = with_spans, ParsedTable(with_spans, options, hints)
+        as_read = table.as_typed()
     quantities, streams, log = table.quantities, table.streams, table.log
     bounds = np.array([_bounds(table, quantity) for quantity in quantities])
-    size_total = check_sizes(quantities, table.readings, log)
+    check_sizes(quantities, table.readings, log)
+    check_classes(quantities, table.readings, table.questions)
     check_water(quantities, table.readings, log)
     mineralogy = mineralogy_of(quantities, hints.minerals, table.readings, log)
     fluids = _fluids(table) if hints.process.has_energy else None
@@ -57,24 +64,24 @@ def build_flowsheet(grid: Grid, description: Description, hints: StudyHints) -> 
     warn_of_doubts(table, readings, has_replicates=options.replicates)
     questions = open_questions(table)
     is_heat = fluids.is_heat if fluids else False
-    typed = table.as_typed()
     kept = [
         p for p in sorted(table.columns.unused) if not (fluids and grid.columns[p] is table.fluids)
     ]
     return Flowsheet(
         description=replace(description, table=typed),
-        streams=streams.names,
-        units=streams.units,
-        source=np.where(is_heat, len(streams.units), streams.source),
-        target=np.where(is_heat, len(streams.units), streams.target),
+        network=Network(
+            streams=streams.names,
+            units=streams.units,
+            source=np.where(is_heat, len(streams.units), streams.source),
+            target=np.where(is_heat, len(streams.units), streams.target),
+        ),
         quantities=quantities,
         readings=readings,
         minimum=bounds[:, 0].T.ravel(),
         maximum=bounds[:, 1].T.ravel(),
         origin=grid.origin,
         stream_of_row=streams.of_row,
-        table=_CleanedColumns(typed, options, hints),
-        size_total=size_total,
+        table=_CleanedColumns(as_read, options, hints),
         mineralogy=mineralogy,
         modelled_errors={name: own.modelled for name, own in table.readings.items()},
         properties=tuple(table.properties),
@@ -141,7 +148,7 @@ def _bounds(table: ParsedTable, quantity: Quantity) -> tuple[Floats, Floats]:
         quantity.name, readings, streams.of_row, len(streams.names), table.log
     )
     if quantity.is_amount and quantity.kind != Kind.FLOW:  # it goes wherever its stream does
-        flows = table.readings[FLOW]
+        flows = table.readings[table.quantities.names[0]]
         may_reverse = mask_of(streams.of_row[flows.minimum < 0], len(streams.names))
         minimum = np.where(np.isnan(minimum) & may_reverse, -np.inf, minimum)
     if quantity.kind in (Kind.SOLIDS, Kind.MOISTURE):

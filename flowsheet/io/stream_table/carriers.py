@@ -44,7 +44,23 @@ def mismatch(share: Quantity, quantities: Sequence[Quantity]) -> str | None:
     """Say why the flow can't carry an assay, if it can't. The flow is the first quantity."""
     if share.kind not in (Kind.ASSAY, Kind.CONVERTED_ASSAY):
         return None
+    if share.phase:
+        return _off_its_phase(share, next(q for q in quantities if q.name == share.carrier))
     return _per_other_amount(share, quantities) or _on_other_wetness(share, quantities)
+
+
+def _off_its_phase(share: Quantity, flow: Quantity) -> str | None:
+    of_share, of_flow = measure_of(share.unit_of_measure), measure_of(flow.unit_of_measure)
+    per = of_share and _counted_in(of_share)
+    if not (per and of_flow) or flow.density or of_flow.amount not in (MASS, VOLUME):
+        return None
+    if per == of_flow.amount:
+        return None
+    density = ", or state liquid_density in a study" if flow.is_liquid else ""
+    return (
+        f"{share.unit_of_measure} is per {per}, and {flow.label} is by {of_flow.amount}, so their "
+        f"product is no amount. Give {flow.name} by {per}{density}."
+    )
 
 
 def is_dilute(share: Quantity, largest: float, quantities: Sequence[Quantity]) -> bool:
@@ -52,7 +68,7 @@ def is_dilute(share: Quantity, largest: float, quantities: Sequence[Quantity]) -
     own, flow = (measure_of(each.unit_of_measure) for each in (share, quantities[0]))
     if not (own and flow and own.dimension == CONCENTRATION and flow.amount == MASS):
         return False
-    has_solids = flow.basis or any(other.kind in ABOUT_WATER for other in quantities)
+    has_solids = flow.basis or any(q.kind in ABOUT_WATER or q.phase for q in quantities)
     return largest * own.factor < _DILUTE and not (has_solids or _has_density(quantities))
 
 
@@ -70,11 +86,11 @@ def _counted_in(share: Measure) -> str | None:
 def _per_other_amount(share: Quantity, stated: Sequence[Quantity]) -> str | None:
     own, flow = measure_of(share.unit_of_measure), measure_of(stated[0].unit_of_measure)
     per, unit = own and _counted_in(own), share.unit_of_measure
-    has_water = any(other.kind in ABOUT_WATER for other in stated)
+    has_water = any(other.kind in ABOUT_WATER or other.is_liquid for other in stated)
     if per == VOLUME and has_water:
         return (
-            f"{unit} is an assay of the solution, and the flow is that of the solids. flowbal "
-            "can't yet balance a solution beside solids: give what it carries, as in g/h."
+            f"{unit} is an assay of the solution, and the flow is that of the solids. Head it "
+            f"'{share.name} in solution ({unit})'."
         )
     has_density = _has_density(stated)
     has_volumes = any("volume" in words_of(other.name) for other in stated)

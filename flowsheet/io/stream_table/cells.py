@@ -11,7 +11,7 @@ from flowsheet.io.meaning.headings import Heading
 from flowsheet.io.meaning.words import SIGNED, substance_in, words_of
 from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import parse_column
-from flowsheet.quantities import SIZES, Kind, Quantity
+from flowsheet.quantities import CLASS_SHARES, Kind, Quantity
 from flowsheet.wording import quoted
 
 ERROR_ROLES = ("sd", "rsd", "cap", "tol", "rtol")
@@ -112,7 +112,7 @@ class QuantityCells:
         """Settle what an error's heading means by %: a share of the reading, or its own unit."""
         if "%" not in self._unit[role] or "rel" in self._unit[role].casefold():
             return "rel" in self._unit[role].casefold()
-        is_share = self._quantity.kind in (*SIZES, Kind.SOLIDS, Kind.MOISTURE)
+        is_share = self._quantity.kind in (*CLASS_SHARES, Kind.SOLIDS, Kind.MOISTURE)
         if not (
             self._stated_unit or is_share or self._quantity.is_amount or "abs" in self._unit[role]
         ):

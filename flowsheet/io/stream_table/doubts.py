@@ -5,9 +5,10 @@ import re
 
 import numpy as np
 
+from flowsheet.arrays import mask_of
 from flowsheet.basis import NO_FLOW
 from flowsheet.chemistry.formulas import is_plain_formula
-from flowsheet.errors import InputProblem, Log
+from flowsheet.errors import InputProblem
 from flowsheet.io.meaning.headings import is_remark
 from flowsheet.io.meaning.overrides import advice
 from flowsheet.io.meaning.words import substance_in
@@ -15,7 +16,7 @@ from flowsheet.io.stream_table.bases import BY_MASS, basis_of
 from flowsheet.io.stream_table.carriers import ABOUT_DILUTE, is_dilute, mismatch
 from flowsheet.io.stream_table.cells import ERROR_ROLES
 from flowsheet.io.stream_table.parsing import ParsedTable
-from flowsheet.quantities import FLOW, WATER, Kind, Quantity
+from flowsheet.quantities import FLOW, SOLIDS, WATER, Kind, Quantity
 from flowsheet.readings import Readings
 from flowsheet.unit_spellings import VOLUME, measure_of
 from flowsheet.wording import listing
@@ -55,6 +56,8 @@ def warn_of_doubts(table: ParsedTable, readings: Readings, *, has_replicates: bo
     _warn_of_units(table)
     if WATER in quantities:
         _warn_of_water(table)
+    if quantities.has_phases:
+        _warn_of_phases(table)
     if not has_replicates and (copies := _copies(readings)):
         log.warn(
             "this repeats an earlier reading of the same stream, and counts as a second "
@@ -65,8 +68,11 @@ def warn_of_doubts(table: ParsedTable, readings: Readings, *, has_replicates: bo
 
 def open_questions(table: ParsedTable) -> tuple[InputProblem, ...]:
     """Return what must be settled before the table is balanced. It opens all the same."""
-    every, log = [*table.quantities, *table.properties], Log(table.log.origin)
+    every, log = [*table.quantities, *table.properties], table.questions
+    asked = tuple(log.problems)
     for share in (own for own in table.quantities if not table.is_declared(own.name)):
+        if any(problem.column == share.name for problem in asked):
+            continue
         if not (reason := mismatch(share, every)):
             continue
         table.doubts[share.name] = "it is on another basis than the flow"
@@ -139,6 +145,42 @@ def _warn_of_water(table: ParsedTable) -> None:
     water, solids = (measure_of(table.quantities[name].unit_of_measure) for name in (WATER, FLOW))
     if water and solids and VOLUME in water.dimension and VOLUME not in solids.dimension:
         table.log.remark("a cubic metre of water is taken to weigh a tonne.", column=WATER)
+
+
+def _warn_of_phases(table: ParsedTable) -> None:
+    quantities, streams, readings = table.quantities, table.streams, table.readings
+    is_end = (streams.source == len(streams.units)) | (streams.target == len(streams.units))
+    is_seen = np.any([readings[name].value > 0 for name in quantities.names], axis=0)
+    is_end &= mask_of(streams.of_row[is_seen], len(is_end))
+    for place in quantities.flows:
+        flow = quantities[place]
+        of_phase = [q for q in quantities if quantities.flow_of(q.name) is flow]
+        if flow is quantities.liquid or flow.name == FLOW:
+            of_phase += quantities.of_kind(Kind.SOLIDS, Kind.MOISTURE, Kind.WET, Kind.STATE)
+        is_read = np.any([readings[q.name].instrument for q in of_phase], axis=0)
+        is_bare = is_end[streams.of_row] & ~np.isin(streams.of_row, streams.of_row[is_read])
+        if is_read.any() and (rows := np.flatnonzero(is_bare).tolist()):
+            table.log.warn(
+                f"nothing is read of the {flow.phase or 'solids'} here, so this stream may carry "
+                "any amount of it. If it has none, write 0.",
+                rows,
+                flow.name,
+            )
+        measure = measure_of(flow.unit_of_measure)
+        if flow.density or not (measure and measure.amount == VOLUME):
+            continue
+        is_by_mass = (
+            (share := measure_of(q.unit_of_measure)) and share.follows_flow
+            for q in of_phase
+            if q.phase
+        )
+        is_tied = flow.is_liquid and flow.name != WATER and SOLIDS in quantities
+        if is_tied or any(is_by_mass):
+            table.log.warn(
+                f"a cubic metre of {flow.phase or 'it'} is taken to weigh a tonne."
+                + (" If it doesn't, state liquid_density in a study." if flow.is_liquid else ""),
+                column=flow.name,
+            )
 
 
 def _copies(readings: Readings) -> list[int]:

@@ -11,7 +11,7 @@ from flowsheet.chemistry.minerals import Mineral, Mineralogy
 from flowsheet.errors import Log
 from flowsheet.io.stream_table.readings import RowReadings
 from flowsheet.measures import whole_in
-from flowsheet.quantities import Kind, Quantities, Quantity
+from flowsheet.quantities import FLOW, Kind, Quantities, Quantity
 from flowsheet.wording import listing, suggestion
 
 
@@ -38,11 +38,12 @@ def mineralogy_of(
     if not minerals:
         return Mineralogy()
     grades, assays = quantities.of_kind(Kind.MINERAL), quantities.of_kind(Kind.ASSAY)
-    tied = [own for own in assays if any(mineral.content_of(own.name) for mineral in minerals)]
+    of_solids = [assay for assay in assays if assay.carrier == FLOW]
+    tied = [own for own in of_solids if any(m.content_of(own.component) for m in minerals)]
     tied = _without_valences(tied, log)
     _check_contents(minerals, [own.name for own in assays], log)
     wholes = [whole_in(own.unit_of_measure) for own in grades]
-    contents = [[mineral.content_of(own.name) for mineral in minerals] for own in tied]
+    contents = [[mineral.content_of(own.component) for mineral in minerals] for own in tied]
     scales = np.array([_whole_of(own, readings[own.name], log) for own in tied])
     remainders = [own.name for own, m in zip(grades, minerals, strict=True) if m.is_remainder]
     return Mineralogy(

@@ -12,15 +12,19 @@ from flowsheet.description import ReadingOptions, TypedTable
 from flowsheet.error_model import ErrorModel
 from flowsheet.errors import InputError, Log
 from flowsheet.graph import ENDS
+from flowsheet.io.meaning.classes import class_named, class_shares_among
 from flowsheet.io.meaning.columns import Setting
-from flowsheet.io.meaning.headings import KINDS, PRICES_AND_RATES, headings_of, mark_of
+from flowsheet.io.meaning.headings import KINDS, PRICES_AND_RATES, Heading, headings_of, mark_of
 from flowsheet.io.meaning.kinds import kind_of, reserved_kind, unit_in_name
 from flowsheet.io.meaning.overrides import advice
+from flowsheet.io.meaning.phases import assays_in_phases, columns_of_phases
+from flowsheet.io.meaning.rounded import Rounded
 from flowsheet.io.stream_table.bases import with_conversions
 from flowsheet.io.stream_table.carriers import on_other_basis
 from flowsheet.io.stream_table.cells import ERROR_ROLES, QuantityCells
 from flowsheet.io.stream_table.columns import sort_columns
 from flowsheet.io.stream_table.minerals import with_minerals
+from flowsheet.io.stream_table.phases import with_phases
 from flowsheet.io.stream_table.process_columns import (
     ProcessHints,
     declared_columns,
@@ -32,6 +36,7 @@ from flowsheet.io.stream_table.process_columns import (
 from flowsheet.io.stream_table.quantities import completed
 from flowsheet.io.stream_table.readings import RowReadings, read_quantity
 from flowsheet.io.stream_table.row_units import RowUnits
+from flowsheet.io.stream_table.slurry import with_wholes
 from flowsheet.io.stream_table.streams import connect
 from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import decimal_mark, parse_column, with_decimal_points
@@ -76,9 +81,13 @@ class ParsedTable:
         hints = replace(hints, kinds={**hints.kinds, **kinds})
         self.grid, self._options, self._hints = grid, options, hints
         self.log = log = Log(grid.origin)
+        self.questions = Log(grid.origin)  # what must be settled before it is balanced
         log.problems += grid.problems
         declared = {*hints.kinds, *hints.errors.rules, *(own.name for own in hints.minerals)}
-        declared |= declared_columns(headings_of(grid.header), hints.process)
+        headings = headings_of(grid.header)
+        declared |= declared_columns(headings, hints.process) | columns_of_phases(headings)
+        self._class_shares = self._shares_of_classes(headings) - hints.kinds.keys()
+        declared |= self._class_shares
         self.columns = columns = sort_columns(grid, options.ignore, declared, log)
         names, sources, targets = (grid.columns[columns.plain[name]] for name in ENDS)
         self.streams = connect(names, sources, targets, options.outside, log)
@@ -93,7 +102,7 @@ class ParsedTable:
 
         self.units = {name: self._units_of(name) for name in columns.quantities}
         stated = [self._quantity(name) for name in columns.quantities]
-        stated = with_minerals(stated, hints.minerals, log)
+        stated = self._with_phases(with_minerals(stated, hints.minerals, log))
         self.doubts: dict[str, str] = {}  # why a quantity may have been misread, by its name
         self._left_out = set() if hints.process.has_chemistry else self._on_other_basis(stated)
         stated = [replace(q, kind=Kind.PROPERTY) if q.name in self._left_out else q for q in stated]
@@ -108,23 +117,51 @@ class ParsedTable:
             log=log,
         )
         carried = [q for q in stated if q.kind == Kind.PROPERTY and not hints.mentions(q.name)]
-        variables = completed([quantity for quantity in stated if quantity not in carried], log)
+        variables = completed(
+            [quantity for quantity in stated if quantity not in carried],
+            log,
+            kept={*hints.kinds},
+            questions=self.questions,
+        )
         if len(variables) * len(names) > MOST_VARIABLES:
             message = f"a plant may have {MOST_VARIABLES:,} variables. Split it."
             raise InputError(message, grid.origin.name)
 
         self.readings: dict[str, RowReadings] = {}
         self._error_factors: dict[str, Floats] = {}  # from each row's unit to the results'
-        self.quantities = Quantities(
-            [self._read(q, options) for q in variables], variables.size_unit
-        )
+        self._has_phases = variables.has_phases
+        read = Quantities([self._read(q, options) for q in variables], variables.size_unit)
+        self.quantities = with_wholes(read, self.readings)
         as_given = ReadingOptions(below_limit=options.below_limit)
         self.properties = [self._read(q, as_given) for q in carried if self._holds_numbers(q)]
         self._prices = {name: self._price(name, place) for name, place in self._offers.items()}
 
+    def _shares_of_classes(self, headings: list[Heading]) -> set[str]:
+        places = {heading.base: p for p, heading in enumerate(headings) if not heading.role}
+        return class_shares_among(
+            places,
+            lambda name: Rounded.of(self.grid.columns[places[name]], self.grid.decimal).values,
+        )
+
+    def _with_phases(self, stated: list[Quantity]) -> list[Quantity]:
+        """What the user has called an assay rides on the flow, unless its phase has one."""
+        roles, kinds = self.columns.quantities, self._hints.kinds
+        found = assays_in_phases(
+            Heading(q.name, None, q.unit_of_measure or "")
+            for q in stated
+            if q.name in roles and kinds.get(q.name, Kind.ASSAY) == Kind.ASSAY
+        )
+        return with_phases(
+            stated,
+            {name: assay for name, assay in found.items() if assay.flow or name not in kinds},
+            has_flow_column=bool(roles[FLOW]),
+            process=self._hints.process,
+            questions=self.questions,
+        )
+
     def _on_other_basis(self, stated: list[Quantity]) -> set[str]:
         found = set()
-        for share in (own for own in stated if own.name not in self._hints.kinds):
+        for share in (q for q in stated if q.name not in self._hints.kinds and not q.phase):
             if reason := on_other_basis(share, stated[0]):
                 anyway = f"If all streams have one molar mass, use {self.advice(share, 'assay')}."
                 self.log.warn(f"{reason} {anyway}", column=share.name)
@@ -179,9 +216,11 @@ class ParsedTable:
     def _quantity(self, name: str) -> Quantity:
         roles, units, kind = self.columns.quantities[name], self.units[name], reserved_kind(name)
         unit = units.unit or (None if kind else unit_in_name(name))
+        kind = Kind.CLASS_SHARE if name in self._class_shares else kind
         kind = kind or self._hints.kinds.get(name)
+        head = name.partition("@")[0]  # in "Ash@density:F1.4", the class says nothing of the kind
         kind = kind or kind_of(
-            name,
+            head if class_named(name.partition("@")[2]) else name,
             unit=unit,
             flow_unit=self.units[FLOW].unit,
             has_errors=any(role in roles for role in ERROR_ROLES)
@@ -190,7 +229,8 @@ class ParsedTable:
         if kind in (Kind.SOLIDS, Kind.MOISTURE) and whole_in(unit) not in (100, np.inf):
             unit = "%"
         quantity = Quantity(name, kind, unit, flow_unit=self.units[FLOW].unit)
-        if not (quantity.is_amount and (units.of_stocks or self._hints.has_period_length)):
+        is_amount = quantity.is_amount or is_rate(unit) or bool(units.of_stocks)
+        if not (is_amount and (units.of_stocks or self._hints.has_period_length)):
             return quantity
         if unit and is_rate(unit):
             return replace(quantity, stock_unit=amount_unit(unit))
@@ -227,6 +267,10 @@ class ParsedTable:
         model = self._hints.errors.by_row(quantity, streams)
         if quantity.kind == Kind.WET and self.is_weighed_wet:
             model = model or self._hints.errors.by_row(Quantity(FLOW, Kind.FLOW), streams)
+        if self._has_phases and quantity.is_amount and not model and options.rsd is None:
+            numbers = cells.numbers  # a stream without a phase needs no error for that
+            is_bare = np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"])
+            numbers["sd"][is_bare & (numbers["value"] == 0)] = 0.0
         self.readings[name] = read_quantity(
             name,
             roles=roles,

@@ -17,7 +17,7 @@ from flowsheet.io.tables.numbers import is_blank
 from flowsheet.measures import is_rate, time_unit
 from flowsheet.process.heat import HEAT, WATERS, StreamFluids
 from flowsheet.process.volumes import Volumes
-from flowsheet.quantities import ABOUT_WATER, FLOW, WATER, Kind, Quantity, Role
+from flowsheet.quantities import ABOUT_WATER, FLOW, SOLIDS, WATER, Kind, Quantity, Role
 from flowsheet.unit_spellings import MASS, MOLES, measure_of
 
 _SPELLINGS = {
@@ -143,7 +143,9 @@ def with_roles(
         per = f"/{time_unit(flow.unit_of_measure or '')}" if is_rate(flow.unit_of_measure) else ""
         imply(Role.VOLUME_FLOW, f"m3{per}" if measure_of(flow.unit_of_measure) else None)
     has_pulp = any(own.kind in ABOUT_WATER for own in stated)
-    if is_slurry and not has_pulp:
+    if is_slurry and not has_pulp and any(quantity.is_liquid for quantity in stated):
+        quantities.append(Quantity(SOLIDS, Kind.SOLIDS))
+    elif is_slurry and not has_pulp:
         quantities.append(replace(quantities[0], name=WATER, kind=Kind.WATER))
     if hints.has_energy:
         measure = measure_of(quantities[0].unit_of_measure)

@@ -1,12 +1,12 @@
 """A table's quantities: those that have columns, and those that the balances need beside them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 from flowsheet.errors import Log
 from flowsheet.io.meaning.headings import is_remark
-from flowsheet.io.meaning.kinds import no_material
 from flowsheet.io.meaning.overrides import advice
+from flowsheet.io.stream_table.classes import add_classes
 from flowsheet.io.stream_table.sieves import openings_of
 from flowsheet.measures import (
     Conversion,
@@ -20,6 +20,7 @@ from flowsheet.quantities import (
     ABOUT_WATER,
     FLOW,
     PAN,
+    SIZE,
     SIZE_PREFIX,
     SIZES,
     SOLIDS,
@@ -28,21 +29,26 @@ from flowsheet.quantities import (
     Quantities,
     Quantity,
 )
-from flowsheet.unit_spellings import LENGTH, measure_of
+from flowsheet.unit_spellings import LENGTH, VOLUME, measure_of
+
+_SAME_SIEVE = 1.03  # times: 149 and 150 µm are one sieve, in two standards
 
 
-def completed(stated: list[Quantity], log: Log) -> Quantities:
+def completed(stated: list[Quantity], log: Log, *, kept: set[str], questions: Log) -> Quantities:
     """Tie each quantity to its sieve, head assay or flow, and add the ones that are implied.
 
     Shares passing imply the classes between the sieves. An assay by size implies its head assay.
-    Any measure of water implies the water's flow and the percent solids.
+    Any measure of water implies the percent solids, and the water's flow unless a solution has one.
     """
     found = {quantity.name: quantity for quantity in stated}
     size_unit = _add_sizes(found, log)
-    _add_assays_by_size(found)
-    flow_unit = found[FLOW].unit_of_measure
+    add_classes(found, kept=kept, questions=questions)
     if any(quantity.kind in ABOUT_WATER for quantity in stated):
-        found.setdefault(WATER, Quantity(WATER, Kind.WATER, flow_unit, found[FLOW].stock_unit))
+        flow = found[FLOW]
+        if not any(quantity.is_liquid for quantity in stated):
+            found.setdefault(
+                WATER, Quantity(WATER, Kind.WATER, flow.unit_of_measure, flow.stock_unit)
+            )
         found.setdefault(SOLIDS, Quantity(SOLIDS, Kind.SOLIDS))
     return Quantities(related_by_unit(list(found.values()), log), size_unit)
 
@@ -52,13 +58,18 @@ def related_by_unit(quantities: list[Quantity], log: Log) -> list[Quantity]:
     units, related = {own.name: own.unit_of_measure for own in quantities}, []
     for quantity in quantities:
         scale = 1.0
-        if quantity.kind == Kind.WATER:
+        if quantity.kind == Kind.WATER or (quantity.is_liquid and SOLIDS in units):
             scale = _scale(quantity, units[FLOW], log, water_conversion)
+            measure = measure_of(quantity.unit_of_measure)
+            if quantity.density and measure and measure.amount == VOLUME:
+                scale *= quantity.density
         elif quantity.kind == Kind.WET:
             scale = _scale(quantity, units[FLOW], log, _any_basis)
         elif quantity.kind == Kind.CLASS_ASSAY:
             scale = _scale(quantity, units[quantity.head or ""], log)
-        time_scale = _time_scale(quantity.unit_of_measure or "", units[FLOW] or "")
+        time_scale = _time_scale(
+            quantity.unit_of_measure or "", quantities[0].unit_of_measure or ""
+        )
         related.append(replace(quantity, scale=scale, time_scale=time_scale))
     return related
 
@@ -104,38 +115,38 @@ def _add_sizes(found: dict[str, Quantity], log: Log) -> str | None:
         found[name] = replace(
             found[name],
             unit_of_measure=None if measure and measure.dimension == LENGTH else unit,
-            size_class=size,
+            classification=SIZE,
+            part=size,
             lower_size=openings[size].lower,
             upper_size=openings[size].upper,
         )
+    _find_spans(found)
     sieves = Quantities(found.values()).sieves
     if sieves:
-        pan = replace(sieves[-1], size_class=PAN, lower_size=0.0, upper_size=None)
+        pan = replace(sieves[-1], part=PAN, lower_size=0.0, upper_size=None)
         for sieve in (*sieves, pan):
-            name = f"{SIZE_PREFIX}{sieve.size_class}"
+            name = f"{SIZE_PREFIX}{sieve.part}"
             found.setdefault(name, replace(sieve, name=name, kind=Kind.SIZE_CLASS))
     return size_unit
 
 
-def _add_assays_by_size(found: dict[str, Quantity]) -> None:
-    classes = [own.size_class or "" for own in found.values() if own.kind == Kind.SIZE_CLASS]
-    stated: dict[str, Quantity] = {}
-    for name, quantity in found.items():
-        head, _, size = name.rpartition("@")
-        if head and size in classes and not no_material(head, quantity.unit_of_measure):
-            stated.setdefault(head, quantity)
-    for head, first in stated.items():
-        unit = (found[head].unit_of_measure if head in found else None) or first.unit_of_measure
-        is_mineral = head in found and found[head].kind == Kind.MINERAL
-        found[head] = Quantity(head, Kind.MINERAL if is_mineral else Kind.ASSAY, unit)
-        for size in classes:
-            own = _unit_of(found, f"{head}@{size}") or unit
-            assay = Quantity(f"{head}@{size}", Kind.CLASS_ASSAY, own, size_class=size, head=head)
-            found[assay.name] = assay
-        for size in classes:
-            part = Quantity(f"{head}*{size}", Kind.CLASS_PART, unit, size_class=size, head=head)
-            found[part.name] = part
+def _find_spans(found: dict[str, Quantity]) -> None:
+    """A class such as -300+75 spans two if another sample was sieved at 150."""
+    stated = [quantity for quantity in found.values() if quantity.kind == Kind.SIZE_CLASS]
+    edges = sorted({share.lower_size for share in stated if share.lower_size is not None})
 
+    def covered(share: Quantity) -> list[float]:
+        if share.lower_size is None or share.upper_size is None:
+            return []
+        top = share.upper_size / _SAME_SIEVE
+        return [edge for edge in reversed(edges) if share.lower_size <= edge < top]
 
-def _unit_of(found: Mapping[str, Quantity], name: str) -> str | None:
-    return found[name].unit_of_measure if name in found else None
+    spans = [share for share in stated if len(covered(share)) > 1]
+    classes = {share.lower_size: share.name for share in stated if share not in spans}
+    for span in spans:
+        for edge in (edge for edge in covered(span) if edge not in classes):
+            part = f"{edge:g}" if edge else PAN
+            classes[edge] = name = SIZE_PREFIX + part
+            found[name] = replace(span, name=name, part=part, lower_size=edge, upper_size=None)
+        members = tuple(classes[edge] for edge in covered(span))
+        found[span.name] = replace(span, kind=Kind.SIZE_SPAN, spans=members)

@@ -1,5 +1,6 @@
 """The sizes that the names of size classes and sieves stand for."""
 
+import math
 import re
 from collections.abc import Collection
 from dataclasses import replace
@@ -14,6 +15,7 @@ from flowsheet.unit_spellings import LENGTH, measure_of
 
 _NUMBER = re.compile(r"(\d+(?:[.,]\d+)?)\s*(mm|[uµμ]m)?", re.IGNORECASE)
 _MESH = re.compile(r"#|mesh|tyler", re.IGNORECASE)
+ALL_COARSER = "all+"  # starts the name of a sample's top class, if others have coarser sieves
 _PANS = ("pan", "fines", "undersize", "slimes", "fondo", "fundo", "fond")
 
 
@@ -74,10 +76,18 @@ def _openings(name: str, unit: str) -> Openings:
         )
     if len(sizes) == 2:
         return Openings(min(sizes), max(sizes))
+    if len(sizes) == 1 and name.startswith(ALL_COARSER):
+        return Openings(sizes[0], math.inf)
     if len(sizes) == 1:
         is_undersize = name.lstrip()[:1] in "-<−"
         return Openings(0.0, sizes[0]) if is_undersize else Openings(sizes[0], None)
     return Openings(0.0 if name.casefold() in _PANS else None, None)
+
+
+def is_class_of_sizes(name: str) -> bool:
+    """Tell whether a name is a sieve's or the pan's, and nothing more."""
+    rest = _MESH.sub("", _NUMBER.sub("", name)).strip(" +-−<>")
+    return name.casefold() in _PANS or (not rest and _NUMBER.search(name) is not None)
 
 
 def class_size(name: str) -> float | None:
@@ -95,11 +105,13 @@ def class_spelling(name: str, known: Collection[str]) -> str:
     classes = [
         own.partition(":")[2] for own in known if own.startswith((SIZE_PREFIX, PASSING_PREFIX))
     ]
-    if not head or size in classes or _MESH.search(size + "".join(classes)):
+    if not head or size in classes or ":" in size or _MESH.search(size + "".join(classes)):
         return name
     classes += [PAN] * any(own.startswith(PASSING_PREFIX) for own in known)
-    lower = _openings(size, "um").lower
+    lower, upper = _openings(size, "um")
     alike = {own for own in classes if lower is not None and _openings(own, "um").lower == lower}
+    if len(alike) > 1:  # a class, and a span that ends on the same sieve
+        alike = {known for known in alike if _openings(known, "um").upper == upper}
     return f"{head}@{alike.pop()}" if len(alike) == 1 else name
 
 

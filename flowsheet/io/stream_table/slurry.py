@@ -1,22 +1,67 @@
-"""Checks on a table's size distributions and water."""
+"""Checks on a table's size distributions, other classes and water."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from flowsheet.arrays import Floats
 from flowsheet.errors import Log
+from flowsheet.io.meaning.classes import NEARLY_WHOLE
 from flowsheet.io.meaning.overrides import advice
 from flowsheet.io.meaning.water import share_of_water
 from flowsheet.io.meaning.words import words_of
 from flowsheet.io.stream_table.readings import RowReadings
-from flowsheet.quantities import SOLIDS, WATER, Kind, Quantities
+from flowsheet.parts import parts_of
+from flowsheet.quantities import SIZE, SOLIDS, WATER, Kind, Quantities
 from flowsheet.wording import listing
 
 
-def check_sizes(quantities: Quantities, readings: dict[str, RowReadings], log: Log) -> float:
-    """Return what a stream's size classes sum to: 1 for fractions, or else 100."""
+def with_wholes(quantities: Quantities, readings: dict[str, RowReadings]) -> Quantities:
+    """Tell each class's share what its classification sums to: 1 for fractions, or else 100."""
+    largest: dict[str | None, float] = {}
+    for _, classification, classes in parts_of(quantities).divisions:
+        sieves = quantities.sieves if classification == SIZE else []
+        shares = np.nan_to_num(
+            [readings[share.name].value for share in sieves or [c.measure for c in classes]]
+        )
+        sums = shares if sieves else shares.sum(axis=0)
+        largest[classification] = max(largest.get(classification, 0.0), sums.max(initial=0))
+    if not any(0 < most < 2 for most in largest.values()):
+        return quantities
+    return Quantities(
+        (
+            replace(share, whole=1.0) if 0 < largest.get(share.classification, 0) < 2 else share
+            for share in quantities
+        ),
+        quantities.size_unit,
+    )
+
+
+def _rows_far_from_whole(sums: Floats, whole: float) -> list[int]:
+    return list(
+        np.flatnonzero((np.abs(sums - whole) > NEARLY_WHOLE * whole) & (sums != 0)).tolist()
+    )
+
+
+def check_classes(quantities: Quantities, readings: dict[str, RowReadings], questions: Log) -> None:
+    for _, classification, classes in parts_of(quantities).divisions:
+        names, whole = [part.measure.name for part in classes], classes[0].measure.whole
+        sums = np.sum([readings[name].value for name in names], axis=0)
+        for row in _rows_far_from_whole(sums, whole) if classification != SIZE else ():
+            questions.problem(
+                f"the classes {listing(names)} sum to {sums[row]:g}, not to about {whole:g}. Give "
+                "the share in every class, and none cumulative. After an @, it is a share of that "
+                "class, and not of the whole stream.",
+                row,
+                names[0],
+            )
+
+
+def check_sizes(quantities: Quantities, readings: dict[str, RowReadings], log: Log) -> None:
     screens, classes = quantities.sieves, quantities.size_classes
-    known = listing([own.size_class for own in classes], 20)
+    known = listing([own.part for own in classes], 20)
     for assay in quantities.of_kind(Kind.ASSAY) if classes else ():
-        if "@" in assay.name:
+        if "@" in assay.name and ":" not in assay.name:
             log.problem(f"there is no such size class. Choose from {known}.", column=assay.name)
     for stray in [own for own in quantities.of_kind(Kind.SIZE_CLASS) if own not in classes][:1]:
         log.problem(
@@ -26,14 +71,8 @@ def check_sizes(quantities: Quantities, readings: dict[str, RowReadings], log: L
         )
     names = [own.name for own in screens or classes]
     if not names:
-        return 100.0
-    shares = np.array([readings[name].value for name in names])
-    largest = (
-        np.nan_to_num(shares).max(initial=0)
-        if screens
-        else np.nansum(shares, axis=0).max(initial=0)
-    )
-    total = 1.0 if 0 < largest < 2 else 100.0
+        return
+    shares, total = np.array([readings[name].value for name in names]), classes[0].whole
     if screens:
         rising = np.diff(np.r_[np.full((1, shares.shape[1]), total), shares], axis=0) > 0.05 * total
         for screen, row in np.argwhere(rising).tolist():
@@ -43,9 +82,9 @@ def check_sizes(quantities: Quantities, readings: dict[str, RowReadings], log: L
                 row,
                 names[screen],
             )
-        return total
+        return
     sums = shares.sum(axis=0)
-    for row in np.flatnonzero((np.abs(sums - total) > 0.15 * total) & (sums != 0)).tolist():
+    for row in _rows_far_from_whole(sums, total):
         log.problem(
             f"the size classes sum to {sums[row]:g}, not to about {total:g}. Give the share "
             "retained in every class, the finest too; for cumulative shares, name the columns "
@@ -53,7 +92,6 @@ def check_sizes(quantities: Quantities, readings: dict[str, RowReadings], log: L
             row,
             names[0],
         )
-    return total
 
 
 def check_water(quantities: Quantities, readings: dict[str, RowReadings], log: Log) -> None:

@@ -24,6 +24,7 @@ from flowsheet.io.study.units import (
 from flowsheet.measures import ConversionError, converted, is_rate, time_unit
 from flowsheet.model import Flowsheet
 from flowsheet.readings import Readings
+from flowsheet.sieve_errors import with_retained_errors
 from flowsheet.study import Study
 from flowsheet.unit_spellings import TIME, measure_of
 from flowsheet.wording import listing
@@ -45,6 +46,7 @@ STUDY_KEYS = (
     "dynamics",
     "period_length",
     "positions",
+    "sieve_errors",
     *("energy", "fluids", "species", "complete", "solids_density", "liquid_density"),
 )
 _READING_KEYS = ("value", "sd", "rsd", "half_width_95", "tol")
@@ -79,6 +81,8 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         splitters=tuple(units.splitters),
         classifiers=units.classifiers,
         unconserved=tuple(units.unconserved),
+        transfers=tuple(units.transfers),
+        has_retained_errors=_are_errors_retained(sheet, document["sieve_errors"]),
         partitions=tuple(units.partitions),
         tags=tags,
         stocks=stocks,
@@ -93,7 +97,15 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         period_length=_period_length(sheet, document["period_length"]),
         positions=read_positions(document["positions"]),
     )
-    return _with_process(replace(sheet, study=study), document)
+    return _with_process(with_retained_errors(replace(sheet, study=study)), document)
+
+
+def _are_errors_retained(sheet: Flowsheet, entry: Section) -> bool:
+    if entry and entry.text() not in ("retained", "passing"):
+        entry.fail('write "retained" if the masses on the sieves were weighed, or else "passing".')
+    if entry and not (sheet.quantities.sieves or sheet.quantities.size_classes):
+        entry.fail("the table has no sizes. Add columns such as passing:75, or remove this.")
+    return bool(entry and entry.text() == "retained" and sheet.quantities.sieves)
 
 
 def _with_process(sheet: Flowsheet, document: Section) -> Flowsheet:

@@ -36,7 +36,7 @@ def _rule(entry: Section, *more: str) -> ErrorRule:
 def check_error_model(sheet: Flowsheet, section: Section) -> None:
     """Refuse an entry for a column or a stream that the table lacks."""
     known = [own.name for own in (*sheet.quantities, *sheet.properties)]
-    known += [f"{own.head.name}@" for own in sheet.quantities.by_size]
+    known += [f"{head}@" for division in sheet.parts.divisions for head in division.components]
     header = sheet.description.table.header if sheet.description.table else ()
     known += [heading_of(unmarked(text)).base for text in header]  # those that are ignored too
     for column, entry in section.entries():

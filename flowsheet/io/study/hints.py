@@ -62,7 +62,8 @@ def check_declared(sheet: Flowsheet, document: Section) -> None:
     """Refuse a kind or an error for a column that the table lacks."""
     check_error_model(sheet, document["errors"])
     for key in ("solids_density", "liquid_density"):
-        if document[key] and not sheet.volumes:
+        is_of_a_phase = key == "liquid_density" and any(q.density for q in sheet.quantities)
+        if document[key] and not (sheet.volumes or is_of_a_phase):
             document[key].fail(
                 "this turns a pulp's density into percent solids. Add a column density."
             )

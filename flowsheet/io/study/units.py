@@ -1,20 +1,21 @@
 """What a study file says of its units, and of the tolerances on their balances."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from flowsheet.components import components_of
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.study.document import Section
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import CHANGED_BY_MILLS, Role
+from flowsheet.quantities import CHANGED_BY_MILLS, FLOW, Kind, Quantity, Role
 from flowsheet.study import Partition, Stock
 from flowsheet.wording import listing, suggestion
 
 Tolerances = dict[tuple[str | None, str], float]
 _KEYS = (
-    *("splitter", "mill", "classifier", "not_conserved", "partition", "tolerances"),
+    *("splitter", "mill", "classifier", "not_conserved", "transfers", "partition", "tolerances"),
     *("reactions", "conserves", "conversion", "key"),
 )
 
@@ -24,6 +25,7 @@ class Units:
     splitters: list[int] = field(default_factory=list)
     classifiers: dict[int, bool] = field(default_factory=dict)
     unconserved: list[tuple[int, int]] = field(default_factory=list)
+    transfers: list[tuple[int, str]] = field(default_factory=list)
     partitions: list[Partition] = field(default_factory=list)
     equations: list[tuple[str, Section]] = field(default_factory=list)  # shares that are variables
     tolerances: Tolerances = field(default_factory=dict)
@@ -43,6 +45,12 @@ def read_units(sheet: Flowsheet, section: Section) -> Units:
             found.unconserved += [(numbers[name], quantity) for quantity in changed]
         for item in entry["not_conserved"].items():
             found.unconserved += [(numbers[name], q) for q in _quantities(sheet, item.text(), item)]
+        for component in dict.fromkeys(
+            _transferred(sheet, item) for item in entry["transfers"].items()
+        ):
+            if entry["splitter"].flag():
+                entry["transfers"].fail("a splitter changes no assay. Make these two units.")
+            found.transfers.append((numbers[name], component))
         for stream, curve in entry["partition"].entries():
             _partition(sheet, numbers[name], stream, curve, found)
         found.tolerances |= read_tolerances(sheet, entry["tolerances"], name, [])
@@ -59,8 +67,23 @@ def unit_named(name: str, units: Collection[str], entry: Section) -> str:
     return alike[0]
 
 
+def _transferred(sheet: Flowsheet, item: Section) -> str:
+    components, name = components_of(sheet.quantities), item.text()
+    known = {quantity.component for quantity in sheet.quantities if not quantity.is_amount}
+    if name not in (*known, *components):
+        item.fail(f"there is no component {name!r}.{suggestion(name, known)} Correct the name.")
+    if name not in components:
+        item.fail(
+            f"{name} is assayed in one phase only, so it has nowhere to go. Add a column such as "
+            f"'{name} in solution', even if it is empty, beside that phase's flow."
+        )
+    if obstacle := components[name].obstacle:
+        item.fail(f"the phases' {name} can't be added up, for {obstacle}")
+    return name
+
+
 def _quantities(sheet: Flowsheet, text: str, item: Section) -> list[int]:
-    """Find a quantity, or all that "size" or "components" stands for."""
+    """Find a quantity, or all that "components", a classification or a component stands for."""
     if text in sheet.quantities:
         return [sheet.quantities.index(text)]
     if text == "energy" and Role.ENTHALPY in sheet.quantities.places:
@@ -68,11 +91,24 @@ def _quantities(sheet: Flowsheet, text: str, item: Section) -> list[int]:
     found = [
         number
         for number, quantity in enumerate(sheet.quantities)
-        if (text == "components" and number and not quantity.role)
-        or (text == "size" and quantity.kind in CHANGED_BY_MILLS)
+        if (
+            text == "components"
+            and number
+            and not (quantity.role or quantity.kind == Kind.PHASE_FLOW)
+        )
+        or (quantity.kind in CHANGED_BY_MILLS and text in _classifications(sheet, quantity))
+        or (text == quantity.component)
     ]
     known = listing(sheet.quantities.names, 20)
     return found or item.fail(f"there is no component {text!r}. Choose from {known}.")
+
+
+def _classifications(sheet: Flowsheet, quantity: Quantity) -> Iterator[str]:
+    """Yield those of the class that a quantity belongs to, and of the classes around that."""
+    part = next(p for p in sheet.parts.classes if p.measure.part == quantity.part)
+    while part.parent:
+        yield part.measure.classification or ""
+        part = part.parent
 
 
 def _partition(sheet: Flowsheet, unit: int, name: str, curve: Section, found: Units) -> None:
@@ -90,8 +126,12 @@ def _partition(sheet: Flowsheet, unit: int, name: str, curve: Section, found: Un
             sheet.find(share.text(), share.place)
             assay, is_amount = sheet.quantities.names[quantity], sheet.is_amount[quantity]
             feeds = [sheet.streams[stream] for stream in np.flatnonzero(sheet.target == unit)]
+            flow = sheet.quantities.flow_of(assay).name
+            of_flow = "" if flow == FLOW else f".`{flow}`"
             *parts, product = (
-                f"`{stream}`.`{assay}`" if is_amount else f"`{stream}` * `{stream}`.`{assay}`"
+                f"`{stream}`.`{assay}`"
+                if is_amount
+                else f"`{stream}`{of_flow} * `{stream}`.`{assay}`"
                 for stream in (*feeds, name)
             )
             text = f"`{share.text()}` * ({' + '.join(parts) or 0}) = {product}"

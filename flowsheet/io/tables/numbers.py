@@ -21,7 +21,8 @@ ABOUT_THOUSANDS = (
 
 DECIMAL_MARKS: dict[str | None, str] = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
-_BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none"])
+SKIPPED = "skipped"  # of a sieve that a sample didn't go through
+_BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none", SKIPPED])
 _NARROW = {0xFEE0 + ord(plain): plain for plain in "0123456789.,+-"} | {ord("−"): "-"}
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?|\d{4}\.\d\d?\.\d\d?")
 _WITH_UNIT = re.compile(r"[<>]?\s*(\d*[.,]\d+\s*|\d+\s+)[^\W\d][\w/]{0,5}")

@@ -26,6 +26,7 @@ from flowsheet.model import Flowsheet
 from flowsheet.quantities import FLOW, WET, Role
 from flowsheet.readings import Readings
 from flowsheet.resting import about_resting, rests_below_zero
+from flowsheet.sieve_errors import with_retained_errors
 from flowsheet.wording import counted, listing
 
 Instrument = tuple[int, int]  # a variable, and which of its instruments, from 0
@@ -72,7 +73,7 @@ class Periods:
         def flow_of(key: Instrument) -> Instrument | None:
             stream, quantity = divmod(key[0], len(sheet.quantities))
             is_share = key[0] < sheet.layout.size and not sheet.is_amount[quantity]
-            return (int(sheet.layout[stream, 0]), 0) if is_share else None
+            return (int(sheet.carriers[stream, quantity]), 0) if is_share else None
 
         self._rule, self._below = sheet.description.options.below_limit or "half", 0
         self._share, self._spread, self._reach = BELOW_LIMIT_RULES.get(self._rule, (np.nan,) * 3)
@@ -233,7 +234,7 @@ def with_readings(
 ) -> Flowsheet:
     """Return a plant with one period's readings."""
     readings = replace(sheet.readings, value=values, sd=sd, tol=sd * np.nan if tol is None else tol)
-    return replace(sheet, readings=readings, warnings=())
+    return with_retained_errors(replace(sheet, readings=readings, warnings=()))
 
 
 def _numbered(readings: Readings) -> dict[Instrument, int]:

@@ -16,7 +16,7 @@ from analysis.graphs.forest import parallel_to
 from analysis.linalg.newton_matrix import NewtonMatrix
 from analysis.linalg.pattern import Pattern
 from flowsheet.arrays import Floats, Mask
-from flowsheet.quantities import GRADES, SIZES, Kind
+from flowsheet.quantities import CLASS_SHARES, GRADES, Kind
 from reconciliation.least_squares.infeasibility import failure, unclosed_rows
 from reconciliation.least_squares.search.interior_point import MOST_STOPPED, Interior
 from reconciliation.least_squares.search.newton import each_by_newton
@@ -25,7 +25,7 @@ from reconciliation.least_squares.search.sqp import minimise
 from reconciliation.least_squares.search.starting_points import anchored
 from reconciliation.least_squares.weighted_problem import Optimum, Problem
 
-_SAMPLED = (*GRADES, *SIZES, Kind.SOLIDS, Kind.TEMPERATURE)
+_SAMPLED = (*GRADES, *CLASS_SHARES, Kind.SOLIDS, Kind.TEMPERATURE)
 _MOST_STARTS = 32
 _STARTS_FOR_EQUATIONS = 12  # a study's equation may have another root, however good the fit
 _MOST_EFFORT = 1500  # factorisations, for one start
@@ -58,12 +58,12 @@ class Descents:
         self._formulation, problem = formulation, formulation.problem
         self.has_assays = bool(problem.carriers.any()) and not problem.system.is_linear
         flows = problem.weight[problem.carriers & np.isfinite(problem.weight)]
-        has_sizes = bool(formulation.balances.sheet.quantities.size_classes)
+        has_classes = bool(formulation.balances.sheet.parts.divisions)
         is_sampled = formulation.balances.sheet.quantities.are(*_SAMPLED).any()
         self.is_survey = (
             self.has_assays
             and bool(is_sampled)
-            and (has_sizes or 2 * (flows == 0).sum() > len(flows))
+            and (has_classes or 2 * (flows == 0).sum() > len(flows))
         )
 
     @cached_property
@@ -232,7 +232,7 @@ class _Tally:
         sheet = self._formulation.balances.sheet
         return any(
             parallel_to(stream, sheet.source, sheet.target, outside=len(sheet.units)).any()
-            for stream in np.flatnonzero(flows[sheet.layout[:, 0]]).tolist()
+            for stream in np.flatnonzero(flows[sheet.phase_flows].any(axis=1)).tolist()
         )
 
     def outcome(self, is_cut_short: bool) -> tuple[Optimum, Search]:

@@ -1,8 +1,8 @@
 """A plant's problem, restated in the variables and equations that suit the solver."""
 
 import copy
+from collections import defaultdict
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from analysis.graphs.forest import Forest, groups_of
 from analysis.observability.classification import dependent_rows
 from analysis.operating_points.typical import generic_point
 from flowsheet.arrays import Floats, Ints, Mask, chained, mask_of
-from flowsheet.chemistry.minerals import independent_balances
 from flowsheet.equations.balances import Balances
-from flowsheet.quantities import FLOW
+from flowsheet.equations.stream_relations import echelon_pivots, factors_of, relations_of
+from flowsheet.quantities import Kind
 from flowsheet.readings import Readings
 from reconciliation.least_squares.infeasibility import check_exact_readings
 from reconciliation.least_squares.search.roots import Roots
@@ -66,11 +66,11 @@ class Formulation:
 
     def unit_rows(self) -> Mask:
         """Mark the rows of `problem` that are a unit's own balances."""
-        return np.flatnonzero(self._kept) < np.count_nonzero(self.balances.row_of >= 0)
+        count = np.count_nonzero(self.balances.row_of >= 0) + len(self.balances.sums)
+        return np.asarray(np.flatnonzero(self._kept) < count)
 
     def _flows_of(self, assays: Mask, values: Floats) -> Floats:
-        numbers = np.flatnonzero(assays)
-        return values.take(numbers - numbers % len(self.balances.sheet.quantities))
+        return values.take(self.balances.sheet.carriers.take(np.flatnonzero(assays)))
 
     def restated(self, assays: Mask) -> Problem:
         """Return the problem in which these assays stand for flow × assay."""
@@ -104,33 +104,47 @@ class Formulation:
         sheet, size = self.balances.sheet, len(self._partial)
         if not sheet.has_assays:
             return np.zeros(size, dtype=bool)
-        idle = self.balances.units_of(self.idle_rows(point))
-        return mask_of(sheet.layout[idle[sheet.source] | idle[sheet.target], 0], size)
+        is_idle, found = np.append(self.idle_rows(point), False), np.zeros(size, dtype=bool)
+        for flow in sheet.quantities.flows if is_idle.any() else ():
+            idle = np.asarray(is_idle[self._rows_on(flow)].any(axis=1))
+            found[sheet.layout[idle[sheet.source] | idle[sheet.target], flow]] = True
+        return found
+
+    def _rows_on(self, flow: int) -> Ints:
+        """Return, by unit, the rows of the balances whose assays a flow carries; -1 for none."""
+        sheet, row_of = self.balances.sheet, self.balances.row_of
+        rides = (sheet.quantities.carriers == flow) & ~sheet.is_amount
+        rows = row_of.copy()
+        for row, conserved in zip(self.balances.rows_of_sums, self.balances.sums, strict=True):
+            rows[conserved.unit, list(conserved.weights)] = row
+        return np.asarray(rows[:, rides])
 
     def idle_rows(self, point: Floats) -> Mask:
         """Mark the component balances of the units that the fit, and no reading, has emptied."""
-        sheet, row_of, system = self.balances.sheet, self.balances.row_of, self.whole.system
-        running, count = point[sheet.layout[:, 0]] != 0, self._plain.system.rows
-        if running.all() or not sheet.has_assays:
-            return np.zeros(count, dtype=bool)
-        is_running = mask_of(np.r_[sheet.source[running], sheet.target[running]], len(row_of))
-        if (
-            sheet.is_process
-        ):  # what is left of a shut unit's balances says that nothing happens in it
-            is_open = sheet.fixed[sheet.layout[:, 0]] != 0
-            is_running |= ~mask_of(np.r_[sheet.source[is_open], sheet.target[is_open]], len(row_of))
-        rows = row_of[~is_running][:, ~sheet.is_amount]
+        sheet, system, count = self.balances.sheet, self.whole.system, self._plain.system.rows
+        found, nodes = np.zeros(count + 1, dtype=bool), len(sheet.units) + 1
+        for flow in sheet.quantities.flows if sheet.has_assays else ():
+            running = point[sheet.layout[:, flow]] != 0
+            if running.all():
+                continue
+            is_running = mask_of(np.r_[sheet.source[running], sheet.target[running]], nodes)
+            if sheet.is_process:  # what is left of a shut unit's balances says that nothing happens
+                is_open = sheet.fixed[sheet.layout[:, flow]] != 0
+                is_running |= ~mask_of(np.r_[sheet.source[is_open], sheet.target[is_open]], nodes)
+            found[self._rows_on(flow)[~is_running]] = True
+        if not found[:count].any():
+            return found[:count]
         empty = (system.magnitude(point) == 0) & mask_of(system.terms.row, system.rows)
-        return np.asarray(mask_of(rows[rows >= 0], count) & empty[:count])
+        return np.asarray(found[:count] & empty[:count])
 
 
 def _live_flows(balances: Balances, problem: Problem) -> Mask:
     """Mark the flows that carry assays and that the balances leave free to be positive."""
     sheet = balances.sheet
     live = np.zeros(len(problem.scale), dtype=bool)
-    if sheet.has_assays:
-        flows, nodes = sheet.layout[:, 0], len(sheet.units) + 1
-        source, target = balances.flow_ends()
+    for flow in sheet.quantities.flows if sheet.has_assays else ():
+        flows, nodes = sheet.layout[:, flow], len(sheet.units) + 1
+        source, target = balances.flow_ends(flow)
         movable = np.isfinite(problem.weight[flows]) & (problem.upper[flows] > 0)
         passing = movable | (problem.target[flows] > 0)
         circuit = groups_of(source[passing], target[passing], nodes, "strong")
@@ -148,10 +162,10 @@ def _partial_flows(
     of zero. It takes an assay that is in no other equation and has no bound but its sign.
     """
     sheet, terms = balances.sheet, balances.system.terms
-    flows, assays = sheet.layout[:, :1], sheet.layout[:, 1:]
+    flows, assays = sheet.carriers[:, 1:], sheet.layout[:, 1:]
     if not assays.size:
         return np.zeros(len(live), dtype=bool)
-    is_own = terms.first == terms.second - terms.second % len(sheet.quantities)
+    is_own = terms.first == sheet.carriers.take(terms.second, mode="clip")
     elsewhere = [terms.first, terms.second[~is_own & (terms.second >= 0)], errors.readings.variable]
     elsewhere += [formula.variables for _, formula in balances.system.formulas]
     plain = ~mask_of(np.concatenate(elsewhere), sheet.size)[assays] & live[flows]
@@ -173,7 +187,6 @@ def _identities(balances: Balances, problem: Problem) -> Mask:
     rows, columns = system.slope_places
     implied = ~mask_of(rows[np.isfinite(problem.weight[columns])], system.rows)
     implied[_sums_of_balances(balances, implied)] = True
-    implied[_sums_of_minerals(balances)] = True
     own = balances.system
     may_repeat = own.may_have_several_roots or sheet.study.partitions or sheet.study.chemistry
     if may_repeat and (point := generic_point(balances)) is not None:
@@ -185,34 +198,33 @@ def _identities(balances: Balances, problem: Problem) -> Mask:
 
 
 def _sums_of_balances(balances: Balances, is_settled: Mask) -> Ints:
-    """Return the balances that a unit's others add up to: a head assay's, and one size class's."""
-    quantities, found = balances.sheet.quantities, []
-    row_of = dict(zip(quantities.names, balances.row_of.T, strict=True))
-    for head, _, parts in quantities.by_size:
-        has_all = np.min([row_of[own.name] for own in (head, *parts)], axis=0) >= 0
-        found.append(row_of[head.name][has_all])
-    if classes := [row_of[size.name] for size in quantities.size_classes]:
-        rows = np.array(classes)[:, np.min([row_of[FLOW], *classes], axis=0) >= 0]
-        last = np.where(is_settled[rows], -1, rows).max(axis=0)
-        found.append(last[last >= 0])
-    return chained(found)
+    """Return the balances that a unit's others add up to, as a head assay's from its classes'.
 
-
-def _sums_of_minerals(balances: Balances) -> Ints:
-    """Return the balances that follow from the minerals': their elements', and the remainder's.
-
-    With assays by size, a head assay's balance follows from its parts', so it is counted first.
+    Each sum that holds in every stream also holds among the unit's balances, so one of them is
+    spare. Elements go before minerals, those before the head assays of classes, and those before
+    the classes. The flow stays, and so does a balance that `is_settled` anyway.
     """
-    mineralogy, quantities = balances.sheet.mineralogy, balances.sheet.quantities
-    if not mineralogy:
+    sheet, row_of = balances.sheet, balances.row_of[:-1]
+    factors = factors_of(relations_of(sheet.quantities, sheet.mineralogy), sheet.quantities)
+    if not len(factors):
         return chained([])
-    heads = [own.head.name for own in quantities.by_size if own.head.name in mineralogy.assays]
-    first = [FLOW, *heads] if mineralogy.remainder else heads
-    minerals = sorted(mineralogy.minerals, key=lambda name: name == mineralogy.remainder)
-    names = list(dict.fromkeys([*first, *minerals, *mineralogy.assays]))
-    rows, found = balances.row_of[:, [quantities.index(name) for name in names]], []
-    for pattern in np.unique(rows >= 0, axis=0):
-        kept = independent_balances(mineralogy, list(compress(names, pattern)), total=FLOW)
-        is_implied = pattern & ~np.isin(names, [*kept, FLOW])
-        found.append(rows[((rows >= 0) == pattern).all(axis=1)][:, is_implied].ravel())
+    heads = {head for division in sheet.parts.divisions for head in division.components}
+
+    def turn(place: int) -> tuple[int, int]:
+        quantity = sheet.quantities[place]
+        if quantity.name in heads:
+            return 2, -place
+        return {Kind.ASSAY: 0, Kind.MINERAL: 1}.get(quantity.kind, 3), -place
+
+    places = np.array(sorted(np.flatnonzero(factors.any(axis=0)).tolist(), key=turn))
+    rows, found = row_of[:, places], []
+    # The sums that involve what a unit doesn't balance say nothing, so those columns lead.
+    turns = np.select([rows < 0, is_settled[rows] | (places == 0)], [0, 2], 1).astype(np.int8)
+    alike = defaultdict(list)
+    for unit, pattern in enumerate(turns):
+        alike[pattern.tobytes()].append(unit)
+    for units in alike.values():
+        order = np.argsort(turns[units[0]], kind="stable")
+        spare = order[echelon_pivots(factors[:, places[order]])]
+        found.append(rows[np.ix_(units, spare[turns[units[0], spare] == 1])].ravel())
     return chained(found)

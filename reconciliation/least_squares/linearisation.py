@@ -1,6 +1,13 @@
-"""The statistics of an optimum: what is determined, how precisely, and how adjustments scatter."""
+"""The equations linearised at an optimum, from which every standard deviation comes.
+
+Near the optimum the estimates are linear in the readings, with a covariance C that one sparse
+factor holds. So any function of them with the gradient g, be it a recovery, a month's total or a
+cut size, has the variance gᵀ C g, and one solve gives that, each reading's share of it, and what a
+bias in each reading would do to it.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,18 +16,43 @@ from analysis.observability.classification import Classification, classify
 from analysis.precision import Precision
 from flowsheet.arrays import Floats, Mask, mask_of
 from reconciliation.least_squares.solver import Solution
+from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 
-_MANY_SPARE = 24
+_MANY_SPARE = 24  # unobservable flows in one equation, from which a pattern of their own pays
+
+
+class Influence(NamedTuple):
+    """By reading: its part of a function's variance, and how far a bias of 1 in it moves that."""
+
+    variance: Floats
+    of_bias: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
+class Linearisation:
     """Statistics of the equations linearised at an optimum, with some variables held."""
 
+    errors: MeasurementCovariance
     classification: Classification
     precision: Precision
     weight: Floats  # by variable, as it was factorised: infinite for what is held
     adjustment_variance: Floats  # NaN where there is nothing to test
+
+    def covariance_with(self, gradient: Floats) -> Floats:
+        """Return the covariance of every estimate with the function that has this gradient."""
+        return self.precision.spread(gradient)
+
+    def variance_of(self, gradient: Floats) -> float:
+        """Return the variance of the function of the estimates that has this gradient."""
+        return max(float(gradient @ self.covariance_with(gradient)), 0.0)
+
+    def influence_on(self, gradient: Floats) -> Influence:
+        """Return how each reading bears on the function that has this gradient."""
+        readings = self.errors.readings
+        sd = np.where(readings.sd > 0, readings.sd, np.inf)
+        covariance = self.covariance_with(gradient)[readings.variable] / sd
+        of_one_sd = self.errors.correlation(-1) @ covariance if self.errors.groups else covariance
+        return Influence(variance=covariance * of_one_sd, of_bias=of_one_sd / sd)
 
 
 def classify_solution(
@@ -44,9 +76,9 @@ def classify_solution(
     )
 
 
-def uncertainty_of(
+def linearised(
     solution: Solution, held: Mask | None = None, free: Classification | None = None
-) -> Uncertainty:
+) -> Linearisation:
     """Work out every variance, treating the `held` variables as known exactly.
 
     If any are held, only the tests are of use.
@@ -84,7 +116,13 @@ def uncertainty_of(
     plain = own - precision.variance[variable]
     spread = np.where(errors.correlated, np.where(plain > 1e-12 * own, plain, 0.0), spread)
     testable = found.redundant[variable] & (own > 0) & (spread > 0)
-    return Uncertainty(found, precision, weight, np.where(testable, spread, np.nan))
+    return Linearisation(
+        errors=errors,
+        classification=found,
+        precision=precision,
+        weight=weight,
+        adjustment_variance=np.where(testable, spread, np.nan),
+    )
 
 
 def _are_crowded(pattern: Pattern, spare: Mask) -> bool:
