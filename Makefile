@@ -11,7 +11,7 @@ app: .venv/.app
 	$(BIN)/flowbal app
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses auto
 
 # A test of every dependency, on the lowest version that pyproject.toml allows.
 QUICK := released published zeros equation_domains bounded sensors reports
@@ -37,6 +37,9 @@ bench: .venv/.peers
 
 bench-surveys: .venv/.peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.survey_accuracy
+
+bench-circuits: .venv/.peers
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.circuit_peers
 
 bench-process: .venv/.peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.process

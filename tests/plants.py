@@ -14,6 +14,30 @@ EXPORTS = (
     Path(__file__).parent / "exports"
 )  # made-up files, in the layouts that other programs write
 UNTIDY = Path(__file__).parent / "untidy"  # made-up and simulated files, each with one awkwardness
+PHASES = Path(__file__).parent / "phases"  # simulated, with answers from IPOPT
+
+
+def edited(name, folder, changes=(), study=None, **options):
+    """Read a plant of `PHASES` with some text of its table replaced, or with another study."""
+    text, stored = (PHASES / f"{name}.csv").read_text(), PHASES / f"{name}.toml"
+    for old, new in dict(changes).items():
+        assert old in text
+        text = text.replace(old, new)
+    (folder / f"{name}.csv").write_text(text, encoding="utf-8")
+    if study is None:
+        study = stored.read_text().partition("\n")[2] if stored.exists() else ""
+    (folder / "study.toml").write_text(f'table = "{name}.csv"\n{study}')
+    return fb.read(folder / "study.toml", **options)
+
+
+def figure(result, kind, **where):
+    """Return the one figure of a kind that has these fields."""
+    (found,) = (
+        row
+        for row in result.figures
+        if row.kind == kind and all(getattr(row, key) == value for key, value in where.items())
+    )
+    return found
 
 
 def table(text, **options):

@@ -1,15 +1,15 @@
-"""Whatever a file holds, reading it ends in a result or an InputError."""
+"""Whatever a file holds, reading it ends in a sound result, or an error that names a place."""
 
-import contextlib
 import re
 import zipfile
+from itertools import product
 
 import numpy as np
 import pytest
 
 import flowbal as fb
 from tests import layouts
-from tests.plants import EXAMPLES, EXPORTS, seeds
+from tests.plants import EXAMPLES, EXPORTS, PHASES, seeds
 from tests.xlsb import write_xlsb
 
 TOKENS = [
@@ -58,12 +58,41 @@ def mutated(text, random):
     return "".join(pieces)
 
 
-def survives(path, text, random, use):
+def check(use, path):
+    """Return whether a file was taken. What is read must be in order, and a refusal of use."""
+    try:
+        found = use(path)
+    except fb.NoSolutionError:
+        return False
+    except fb.InputError as error:
+        refusal = error
+    else:
+        sheet = getattr(found, "sheet", found)
+        assert len(set(sheet.streams)) == len(sheet.streams) == len(sheet.source)
+        assert not np.isinf(sheet.readings.value).any()
+        assert not (sheet.readings.sd < 0).any()
+        assert len(sheet.to_frame()) >= len(sheet.streams)
+        return True
+    assert all(problem.file and problem.message for problem in refusal.problems), refusal
+    return False
+
+
+def taken(path, text, random, use):
+    """Count the mutations that are read, once the file itself has been."""
+    path.write_text(text, encoding="utf-8")
+    assert check(use, path)
+    count = 0
     for _ in range(CASES):
         path.write_text(mutated(text, random), encoding="utf-8")
-        with contextlib.suppress(fb.InputError, fb.NoSolutionError):
-            use(path)
-    return True
+        count += check(use, path)
+    return count
+
+
+@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("name", ["leach", "extraction", "size_by_density", "skipped_blank"])
+def test_phases_and_classes(name, seed, tmp_path):
+    text, random = (PHASES / f"{name}.csv").read_text(), np.random.default_rng(seed)
+    assert 0 < taken(tmp_path / "plant.csv", text, random, fb.read) < CASES
 
 
 @pytest.mark.parametrize("seed", seeds(2))
@@ -72,7 +101,7 @@ def survives(path, text, random, use):
 )
 def test_flowsheets(name, seed, tmp_path):
     text, random = (EXPORTS / name).read_text(), np.random.default_rng(seed)
-    assert survives(tmp_path / name, text, random, lambda path: fb.read(path).to_frame())
+    assert taken(tmp_path / name, text, random, fb.read) < CASES
 
 
 @pytest.mark.parametrize("seed", seeds(2))
@@ -84,26 +113,34 @@ def test_data_files(layout, seed, tmp_path):
     files = [
         layouts.save(tmp_path / f"{k}.csv", rows, random) for k, rows in enumerate(layout(table))
     ]
-    assert survives(
-        files[-1], files[-1].read_text(), random, lambda _: fb.read(files[0], data=files[1:])
+    assert (
+        taken(files[-1], files[-1].read_text(), random, lambda _: fb.read(files[0], data=files[1:]))
+        < CASES
     )
 
 
 @pytest.mark.parametrize("seed", seeds(2))
-@pytest.mark.parametrize("every", [None, "1h"])
-@pytest.mark.parametrize("name", ["long.csv", "pairs.csv", "hint.csv"])
+@pytest.mark.parametrize(
+    ("name", "every"), [("hint.csv", None), *product(["long.csv", "pairs.csv"], [None, "1h"])]
+)
 def test_readings_tables(name, every, seed, tmp_path):
     sheet, random = fb.read(EXPORTS / "hint.toml"), np.random.default_rng(seed)
     text = (EXPORTS / name).read_text()
-    assert survives(
-        tmp_path / name, text, random, lambda path: fb.reconcile_periods(sheet, path, every=every)
+    assert (
+        taken(
+            tmp_path / name,
+            text,
+            random,
+            lambda path: fb.reconcile_periods(sheet, path, every=every),
+        )
+        < CASES
     )
 
 
 @pytest.mark.parametrize("seed", seeds(2))
 def test_study_files(seed, tmp_path):
     fb.save(fb.read(EXAMPLES / "seven_flows.toml"), path := tmp_path / "s.toml")
-    assert survives(path, path.read_text(), np.random.default_rng(seed), fb.read)
+    assert taken(path, path.read_text(), np.random.default_rng(seed), fb.read) < CASES
 
 
 @pytest.mark.parametrize("seed", seeds(2))
@@ -113,7 +150,6 @@ def test_workbooks(name, seed, tmp_path):
     rows = [["stream", "from", "to", "flow"], ["a", "", "U", (0.5, "%")]]
     with zipfile.ZipFile(write_xlsb(path, rows) if name == "p.xlsb" else EXPORTS / name) as archive:
         parts = {part: archive.read(part) for part in archive.namelist()}
-    outcomes = 0
     for _ in range(CASES):
         spoilt = random.choice(
             [part for part in parts if re.search("sheet|book|content|styles", part)]
@@ -128,7 +164,4 @@ def test_workbooks(name, seed, tmp_path):
                         rb"\d+", lambda m: m[0] if random.random() < 0.97 else b"999999999", data
                     )
                 archive.writestr(part, bytes(data))
-        with contextlib.suppress(fb.InputError):
-            fb.read(path)
-        outcomes += 1
-    assert outcomes == CASES
+        check(fb.read, path)

@@ -56,7 +56,7 @@ def with_zeros_taken(
     if not (is_zero := readings.value == 0).any():
         return sheet, ()
     is_exact = (readings.sd == 0) & ~(readings.rsd > 0)
-    percent = np.full(len(readings), settings.rtol or np.nan)
+    percent = np.full(len(readings), settings.rtol or np.nan, dtype=np.float64)
     for reading in np.flatnonzero(is_zero & (readings.row >= 0)).tolist():
         column = sheet.table.get(f"{sheet.key(int(readings.variable[reading]))[1]}_rtol")
         if column is not None and not np.isnan(stated := column[readings.row[reading]]):

@@ -30,7 +30,7 @@ from flowsheet.io.meaning.junctions import Circuit
 from flowsheet.io.meaning.kinds import kind_of, no_material, reserved_kind, unit_in_name
 from flowsheet.io.meaning.neighbours import apply_flag_columns
 from flowsheet.io.meaning.overrides import Overrides
-from flowsheet.io.meaning.phases import columns_of_phases
+from flowsheet.io.meaning.phases import columns_of_phases, name_bracketed_phases
 from flowsheet.io.meaning.replicates import replicate_of
 from flowsheet.io.meaning.rounded import Rounded
 from flowsheet.io.meaning.table import OpenTable
@@ -108,6 +108,7 @@ def explain(table: OpenTable, options: ReadingOptions, setting: Setting) -> None
     typed = {place: table.header[place] for place in ignored}
     for place in ignored:  # for the time being, so that nothing is made of them
         table.rename(place, f"{typed[place]} ({IGNORED})")
+    name_bracketed_phases(table)
     setting = _with_parts(table, setting)
     if not any(table.headings[place].name == FLOW for place in ignored):
         _name_the_flow(table, setting)

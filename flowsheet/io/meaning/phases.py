@@ -10,15 +10,16 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from flowsheet.io.meaning.headings import RESERVED, Heading
+from flowsheet.io.meaning.headings import RESERVED, Heading, heading_of
 from flowsheet.io.meaning.kinds import kind_of
+from flowsheet.io.meaning.table import OpenTable
 from flowsheet.io.meaning.words import any_of, substance_in, words_of
 from flowsheet.measures import is_rate
-from flowsheet.quantities import WATER, Kind
+from flowsheet.quantities import FLOW, WATER, Kind
 
 SOLIDS_WORD = any_of(r"(dry )?(solids?|solidos?|solides?|ore|minerio|minerai|feststoff)")
 LIQUID_WORD = any_of(
-    r"solutions?|soln?|solucion|solucao|losung|liquor|licor|liqueur|liquid[oe]?|aqueous|aq",
+    r"solutions?|soln?|sol n|solucion|solucao|losung|liquor|licor|liqueur|liquid[oe]?|aqueous|aq",
     r"acuos[oa]|aquos[oa]|aqueu(x|se)|water|agua|eau|filtrate|brine|electrolyte|leachate",
 )
 _ORGANIC_WORD = any_of(r"organic[oa]?|organique|org|solvent|oil")
@@ -35,6 +36,7 @@ _FILLER = any_of(
     r"by|mole?|molar|wet|dry|total",  # a flow on another basis is of no other phase
 )
 _IN_A_PHASE = re.compile(r"(?i)(.+?)[ _]+(?:in|on|en|em|na|no|dans|sur|im)[ _]+(.+)")
+_BRACKET = re.compile(r" *[(\[]([^()\[\]]+)[)\]]")
 
 
 class PhaseAssay(NamedTuple):
@@ -107,15 +109,16 @@ def assays_in_phases(headings: Iterable[Heading]) -> dict[str, PhaseAssay]:
 def _component_and_phase(name: str, flows: dict[str, str]) -> tuple[str, str] | None:
     """With no word such as "in", it takes a flow to tell "Organic Cu" from an ore's "Organic C"."""
     if parts := _IN_A_PHASE.fullmatch(name):
-        return substance_in(parts[1]) or parts[1], _phase_name(parts[2])
+        return parts[1], _phase_name(parts[2])
     words = re.findall(r"[^\s_(),]+", name) if flows else []
     for count in range(1, len(words)):
         left, right = " ".join(words[:count]), " ".join(words[count:])
         for component, rest in ((left, right), (right, left)):
             phase = _phase_name(rest)
             is_named = _flow_of(phase, flows) or SOLIDS_WORD.fullmatch(phase)
-            if is_named and not substance_in(rest) and (substance := substance_in(component)):
-                return substance, phase
+            is_phase = is_known_phase(phase) or not substance_in(rest)
+            if is_named and is_phase and substance_in(component):
+                return component, phase
     return None
 
 
@@ -126,3 +129,18 @@ def columns_of_phases(headings: Iterable[Heading]) -> set[str]:
         if (flow or is_known_phase(phase)) and not SOLIDS_WORD.fullmatch(phase):
             found |= {name, flow or name}
     return found
+
+
+def name_bracketed_phases(table: OpenTable) -> None:
+    """Where "Au (solution)" would be the same column as another, its bracket is its phase."""
+    headings = {place: table.headings[place] for place in table.in_use()}
+    names = [heading.name for heading in headings.values()]
+    repeated = {heading.base for heading in headings.values() if names.count(heading.name) > 1}
+    for place in (place for place, heading in headings.items() if heading.base in repeated):
+        brackets = _BRACKET.finditer(table.header[place])
+        if found := next((b for b in brackets if is_known_phase(_phase_name(b[1]))), None):
+            base, role, unit = heading_of(table.header[place].replace(found[0], "", 1))
+            phase, is_flow = _phase_name(found[1]), headings[place].base == FLOW
+            if not SOLIDS_WORD.fullmatch(phase):
+                base = f"{phase}_flow" if is_flow else f"{base} in {phase}"
+            table.rename(place, Heading(base, role, "").name + (f" ({unit})" if unit else ""))

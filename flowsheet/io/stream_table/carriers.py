@@ -7,6 +7,8 @@ times the wet flow. The user may still say that it is near enough, by calling th
 import re
 from collections.abc import Sequence
 
+from flowsheet.io.meaning.headings import Heading
+from flowsheet.io.meaning.phases import LIQUID_WORD, flows_among
 from flowsheet.io.meaning.words import substance_in, words_of
 from flowsheet.io.stream_table.bases import BY_MASS, BY_MOLE, basis_of
 from flowsheet.quantities import ABOUT_WATER, Kind, Quantity
@@ -54,7 +56,7 @@ def _off_its_phase(share: Quantity, flow: Quantity) -> str | None:
     per = of_share and _counted_in(of_share)
     if not (per and of_flow) or flow.density or of_flow.amount not in (MASS, VOLUME):
         return None
-    if per == of_flow.amount:
+    if per == of_flow.amount or flow.kind == Kind.WATER:
         return None
     density = ", or state liquid_density in a study" if flow.is_liquid else ""
     return (
@@ -69,7 +71,14 @@ def is_dilute(share: Quantity, largest: float, quantities: Sequence[Quantity]) -
     if not (own and flow and own.dimension == CONCENTRATION and flow.amount == MASS):
         return False
     has_solids = flow.basis or any(q.kind in ABOUT_WATER or q.phase for q in quantities)
+    has_solids = has_solids or _has_a_liquid(quantities)
     return largest * own.factor < _DILUTE and not (has_solids or _has_density(quantities))
+
+
+def _has_a_liquid(quantities: Sequence[Quantity]) -> bool:
+    """Tell whether some column is the flow of a solution, though no assay names it."""
+    flows = flows_among(Heading(q.name, None, q.unit_of_measure or "") for q in quantities)
+    return any(LIQUID_WORD.fullmatch(phase) for phase in flows)
 
 
 def _has_density(quantities: Sequence[Quantity]) -> bool:
@@ -87,6 +96,7 @@ def _per_other_amount(share: Quantity, stated: Sequence[Quantity]) -> str | None
     own, flow = measure_of(share.unit_of_measure), measure_of(stated[0].unit_of_measure)
     per, unit = own and _counted_in(own), share.unit_of_measure
     has_water = any(other.kind in ABOUT_WATER or other.is_liquid for other in stated)
+    has_water |= _has_a_liquid(stated) and bool(flow and flow.amount == MASS)
     if per == VOLUME and has_water:
         return (
             f"{unit} is an assay of the solution, and the flow is that of the solids. Head it "

@@ -22,6 +22,7 @@ from flowsheet.io.tables.grid import Grid
 from flowsheet.io.tables.numbers import has_unit, is_blank, looks_numeric, parse_plain
 from flowsheet.measures import is_rate
 from flowsheet.quantities import FLOW, PASSING_PREFIX, SIZE_PREFIX
+from flowsheet.unit_spellings import VOLUME, measure_of
 from flowsheet.wording import listing, quoted, suggestion
 
 
@@ -48,9 +49,15 @@ def sort_columns(grid: Grid, ignore: Iterable[str], declared: Collection[str], l
     def assign(slots: dict[str, int], slot: str, position: int) -> None:
         if slots.setdefault(slot, position) != position:
             typed = grid.origin.place(column=grid.header[position]).column or ""
+            base, role, unit = found.headings[position]
+            is_per_volume = (measure := measure_of(unit)) and measure.per == VOLUME and not role
+            of_phase = (
+                f" If it is of a solution, use {advice({typed: f'{base} in solution ({unit})'})}."
+            )
             log.problem(
                 f"it means the same as the column {grid.header[slots[slot]]!r} before it. "
-                f"Rename one, or leave it out with {advice({typed: 'unused'})}.",
+                f"Rename one, or leave it out with {advice({typed: 'unused'})}."
+                + (of_phase if is_per_volume else ""),
                 column=grid.header[position],
             )
 

@@ -8,6 +8,7 @@ import numpy as np
 from flowsheet.arrays import mask_of
 from flowsheet.basis import NO_FLOW
 from flowsheet.chemistry.formulas import is_plain_formula
+from flowsheet.components import components_of
 from flowsheet.errors import InputProblem
 from flowsheet.io.meaning.headings import is_remark
 from flowsheet.io.meaning.overrides import advice
@@ -16,9 +17,9 @@ from flowsheet.io.stream_table.bases import BY_MASS, basis_of
 from flowsheet.io.stream_table.carriers import ABOUT_DILUTE, is_dilute, mismatch
 from flowsheet.io.stream_table.cells import ERROR_ROLES
 from flowsheet.io.stream_table.parsing import ParsedTable
-from flowsheet.quantities import FLOW, SOLIDS, WATER, Kind, Quantity
+from flowsheet.quantities import FLOW, SOLIDS, WATER, Kind, Quantities, Quantity
 from flowsheet.readings import Readings
-from flowsheet.unit_spellings import VOLUME, measure_of
+from flowsheet.unit_spellings import MASS, VOLUME, measure_of
 from flowsheet.wording import listing
 
 
@@ -166,21 +167,29 @@ def _warn_of_phases(table: ParsedTable) -> None:
                 rows,
                 flow.name,
             )
-        measure = measure_of(flow.unit_of_measure)
-        if flow.density or not (measure and measure.amount == VOLUME):
-            continue
-        is_by_mass = (
-            (share := measure_of(q.unit_of_measure)) and share.follows_flow
-            for q in of_phase
-            if q.phase
-        )
-        is_tied = flow.is_liquid and flow.name != WATER and SOLIDS in quantities
-        if is_tied or any(is_by_mass):
+        if flow.phase and not flow.density and _needs_a_density(flow, quantities):
             table.log.warn(
-                f"a cubic metre of {flow.phase or 'it'} is taken to weigh a tonne."
+                f"a cubic metre of {flow.phase} is taken to weigh a tonne."
                 + (" If it doesn't, state liquid_density in a study." if flow.is_liquid else ""),
                 column=flow.name,
             )
+    for name, component in components_of(quantities).items():
+        if not (component.obstacle or measure_of(component.unit_of_measure)):
+            table.log.warn(
+                f"the phases' flows × {name} are added up as they stand, since they state no "
+                "units that flowbal knows. Unless they are all in one, put each in its heading."
+            )
+
+
+def _needs_a_density(flow: Quantity, quantities: Quantities) -> bool:
+    """Tell whether a phase is counted by volume in one place, and by mass in another."""
+    measure = measure_of(flow.unit_of_measure)
+    shares = (measure_of(q.unit_of_measure) for q in quantities if q.carrier == flow.name)
+    if measure and measure.amount == VOLUME and flow.name != WATER:
+        is_tied = flow.is_liquid and SOLIDS in quantities
+        return is_tied or any(share and share.follows_flow for share in shares)
+    is_by_mass = measure is not None and measure.amount == MASS and flow.name == WATER
+    return is_by_mass and any(share and share.per == VOLUME for share in shares)
 
 
 def _copies(readings: Readings) -> list[int]:

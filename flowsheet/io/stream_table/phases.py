@@ -7,8 +7,15 @@ from dataclasses import replace
 
 from flowsheet.chemistry.known_minerals import FORMULAS
 from flowsheet.errors import Log
+from flowsheet.io.meaning.headings import Heading
 from flowsheet.io.meaning.overrides import advice
-from flowsheet.io.meaning.phases import SOLIDS_WORD, PhaseAssay, is_known_phase, is_liquid
+from flowsheet.io.meaning.phases import (
+    SOLIDS_WORD,
+    PhaseAssay,
+    flows_among,
+    is_known_phase,
+    is_liquid,
+)
 from flowsheet.io.meaning.words import substance_in
 from flowsheet.io.stream_table.process_columns import ProcessHints
 from flowsheet.quantities import ABOUT_WATER, FLOW, WATER, Kind, Quantity
@@ -58,6 +65,7 @@ def with_phases(
         elif SOLIDS_WORD.fullmatch(phase):
             found[name] = replace(found[name], species=component)
     _ask_for_missing_flows(found, assays, questions)
+    _name_components_alike(found)
     flows = [quantity for quantity in found.values() if quantity.kind == Kind.PHASE_FLOW]
     if not flows:
         return list(found.values())
@@ -65,11 +73,15 @@ def with_phases(
     riders = [q for q in found.values() if q.kind in _OF_THE_SOLIDS and q.carrier == FLOW]
     if has_flow_column or has_pulp:
         return list(found.values())
+    named = flows_among(Heading(q.name, None, q.unit_of_measure or "") for q in stated)
+    unassayed = (phase for phase, name in named.items() if not found[name].phase)
+    likeliest = next(filter(is_known_phase, unassayed), flows[0].phase)
     for rider in riders:
+        renamed = replace(rider, name=f"{rider.name} in {likeliest}").label
         questions.problem(
             f"this is a share of the solids, and there is no column {FLOW} for them. Add one, "
-            f"even if it is empty. If it is of the {flows[0].phase}, use "
-            f"{advice({rider.label: _renamed(rider, flows[0])})}.",
+            f"even if it is empty. If it is of the {likeliest}, use "
+            f"{advice({rider.label: renamed})}.",
             column=rider.name,
         )
     if riders:
@@ -77,8 +89,18 @@ def with_phases(
     return [flows[0], *(q for q in found.values() if q.name not in (FLOW, flows[0].name))]
 
 
-def _renamed(assay: Quantity, flow: Quantity) -> str:
-    return replace(assay, name=f"{assay.name} in {flow.phase}").label
+def _name_components_alike(found: dict[str, Quantity]) -> None:
+    """Make one component of "Au grade" and "Gold in solution". One spelling stays as it is."""
+    alike: dict[str, list[Quantity]] = {}
+    for assay in (quantity for quantity in found.values() if quantity.kind == Kind.ASSAY):
+        alike.setdefault(substance_in(assay.component) or assay.component.casefold(), []).append(
+            assay
+        )
+    for substance, assays in alike.items():
+        spellings = {assay.component for assay in assays}
+        if len(spellings) > 1 and len({assay.phase for assay in assays}) == len(assays):
+            name = substance if substance_in(substance) else assays[0].component
+            found |= {assay.name: replace(assay, species=name) for assay in assays}
 
 
 def _is_refused_in_a_process(

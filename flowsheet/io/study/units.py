@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flowsheet.components import components_of
+from flowsheet.io.meaning.words import substance_in
 from flowsheet.io.stream_table.network import folded
 from flowsheet.io.study.document import Section
-from flowsheet.model import Flowsheet
+from flowsheet.model import Flowsheet, require_answered
 from flowsheet.quantities import CHANGED_BY_MILLS, FLOW, Kind, Quantity, Role
 from flowsheet.study import Partition, Stock
 from flowsheet.wording import listing, suggestion
@@ -68,7 +69,10 @@ def unit_named(name: str, units: Collection[str], entry: Section) -> str:
 
 
 def _transferred(sheet: Flowsheet, item: Section) -> str:
+    require_answered(sheet)  # a phase that lacks its flow is the likelier fault
     components, name = components_of(sheet.quantities), item.text()
+    if substance := substance_in(name):
+        name = next((known for known in components if substance_in(known) == substance), name)
     known = {quantity.component for quantity in sheet.quantities if not quantity.is_amount}
     if name not in (*known, *components):
         item.fail(f"there is no component {name!r}.{suggestion(name, known)} Correct the name.")
