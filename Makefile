@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: app demo test test-oldest lint wheel-check bench
+.PHONY: app demo docs test test-oldest lint wheel-check bench
 
 demo: .venv/.run
 	$(BIN)/flowbal reconcile examples/circuit16.csv
@@ -26,6 +26,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.run
+	$(BIN)/python docs/reference.py
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check

@@ -93,6 +93,16 @@ def residuals(model: Flowsheet | DynamicModel) -> Residuals:
 
     In r_ij/v, the equation with the larger coefficient of v is taken once.
 
+    Parameters
+    ----------
+    model
+        A dynamic model, or a plant.
+
+    Returns
+    -------
+    Residuals
+        Each has its expression and its fault signature, and can be called on readings.
+
     >>> import flowbal as fb
     >>> fb.residuals(fb.read_model({"A": [[0.45]], "B": [[2]]}))["r_1"].expression
     'y1(k+1) - 9/20*y1(k) - 2*u1(k)'

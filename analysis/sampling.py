@@ -95,11 +95,18 @@ def sampling_error(
         The metal in the ore and in its pure mineral, both in one unit.
     mineral_density, gangue_density
         In g/cm³.
-    target, confidence
+    liberation_size
+        The size below which the mineral is free, as in "150 um".
+    target, confidence, safety_factor
         The half-width that is wanted, in percent of the grade. The stages share its variance
         equally, and `safety_factor` multiplies the masses.
     shape_factor, size_range_factor
         The defaults suit crushed ore that hasn't been screened. Take 0.2 for flakes of gold.
+
+    Returns
+    -------
+    SamplingProtocol
+        Each stage's error and the mass that it needs, and the whole protocol's `rsd`.
 
     >>> import flowbal as fb
     >>> ore = {"grade": 5, "mineral_grade": 86.6, "mineral_density": 7.5, "gangue_density": 2.65}

@@ -18,6 +18,16 @@ def dynamic_model(sheet: Flowsheet) -> DynamicModel:
 
     The other flows follow from the balances of the units that hold nothing, so their meters read
     sums of inputs. Every stream with a reading or a stated error has a tag.
+
+    Parameters
+    ----------
+    sheet
+        A plant whose study has `[stocks]`.
+
+    Returns
+    -------
+    DynamicModel
+        For `estimate_states`, `diagnose` or a `StateEstimator`.
     """
     return model_and_readings(sheet, None)[0]
 

@@ -35,6 +35,15 @@ class Positions(NamedTuple):
     ends: Mapping[str, tuple[float, float]]  # a feed's or a product's loose end, from its unit
 
 
+class JointBalance(NamedTuple):
+    """A unit conserves a weighted sum of some quantities, and not each of them."""
+
+    unit: int
+    name: str  # of what is conserved, as "Au"
+    weights: Mapping[int, float]  # by quantity
+    over: str  # as "its phases"
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
     """What a study file adds to a stream table.
@@ -52,7 +61,7 @@ class Study:
     splitters: tuple[int, ...] = ()
     classifiers: Mapping[int, bool] = field(default_factory=dict)  # the units that say which
     unconserved: tuple[tuple[int, int], ...] = ()  # (unit, quantity)
-    transfers: tuple[tuple[int, str], ...] = ()  # (unit, a component that changes phase in it)
+    sums: tuple[JointBalance, ...] = ()
     has_retained_errors: bool = False  # whether errors of shares passing are of masses retained
     parameters: tuple[int, ...] = ()  # the variables of that section
     stocks: tuple[Stock, ...] = ()

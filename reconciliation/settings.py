@@ -5,7 +5,7 @@ from typing import TypedDict, Unpack
 
 from flowsheet.errors import InputError, check_choice, check_range
 from reconciliation.faults.prior import FaultPrior
-from reconciliation.robust.losses import Contaminated, Huber, Loss, Tukey
+from reconciliation.least_squares.losses import Contaminated, Huber, Loss, Tukey
 
 RANGE_METHODS = ("bounded", "admissible")
 METHODS = ("least-squares", "eliminate", "robust", "bayes", *RANGE_METHODS)

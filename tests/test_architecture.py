@@ -69,7 +69,17 @@ def test_a_type_checker_rejects_a_misspelt_function_or_keyword(tmp_path):
 
 
 def test_the_table_of_papers_names_functions_and_tests_that_exist():
-    named = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs/papers.md").read_text("utf-8"))
+    named = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs/methods.md").read_text("utf-8"))
     assert len(named) > 25
     for path, name in named:
         assert re.search(rf"(def|class) {name}\b", (ROOT / path).read_text("utf-8")), name
+
+
+def test_every_public_function_documents_its_parameters_and_its_result():
+    for name in fb.__all__:
+        if inspect.isfunction(function := getattr(fb, name)):
+            text, signature = inspect.getdoc(function), inspect.signature(function)
+            described = text.partition("Parameters\n---")[2]
+            missing = [p for p in signature.parameters if not re.search(rf"\b{p}\b", described)]
+            assert missing == [], name
+            assert "Returns\n---" in text or signature.return_annotation in (None, "None"), name

@@ -9,7 +9,10 @@ import pytest
 import flowbal as fb
 from benchmarks.circuit_peers import Dense
 from benchmarks.circuits import KINDS, make_circuit
+from benchmarks.descents import objective_by
 from examples.simulate_circuits import simulated_circuits
+from flowsheet.equations.balances import balances_of
+from reconciliation.zeros import with_zeros_settled
 from tests.plants import EXAMPLES, PHASES, figure, seeds
 
 # By IPOPT: the objective, the degrees of redundancy, and some estimates with their sds.
@@ -232,3 +235,9 @@ def test_each_plant_in_a_file_has_its_own_feed():
     assert [on_basis[f"{side} feed"].estimate for side in ("east", "west")] == pytest.approx(
         [100] * 2
     )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_two_descents_reach_the_same_optimum(kind):
+    balances = balances_of(with_zeros_settled(make_circuit(kind, 5).sheet()))
+    assert objective_by("sqp", balances) == pytest.approx(objective_by("interior", balances))

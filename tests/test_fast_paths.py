@@ -97,7 +97,7 @@ def test_monte_carlo_runs_equal_full_searches(components, monkeypatch):
     quick = fb.reconcile(sheet, monte_carlo=30).intervals
     monkeypatch.setattr(multistart, "_MOST_FOR_NEWTON", 0)
     monkeypatch.setattr(
-        "reconciliation.metallurgy.monte_carlo._quickly", lambda *a: [None] * len(a[2])
+        "reconciliation.steady_state.monte_carlo._quickly", lambda *a: [None] * len(a[2])
     )
     for one, other in zip(quick, fb.reconcile(sheet, monte_carlo=30).intervals, strict=True):
         assert (one.lower, one.upper) == pytest.approx((other.lower, other.upper), rel=1e-6)

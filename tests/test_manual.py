@@ -1,9 +1,11 @@
-"""The manual's links lead somewhere."""
+"""The manual's links lead somewhere, and its generated tables are current."""
 
 import re
 from pathlib import Path
 
 import pytest
+
+from docs import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -37,3 +39,8 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 def test_the_readme_lists_every_page():
     listed = {ROOT / name for name, _ in links_in(ROOT / "README.md")}
     assert set(PAGES[1:]) - listed == set()
+
+
+def test_the_tables_of_commands_and_functions_are_current():
+    text = reference.PAGE.read_text("utf-8")
+    assert text == reference.current(text), "run `make docs`"

@@ -1,9 +1,12 @@
 """Phases and classes as plants head them, and what is refused."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 import flowbal as fb
+from flowsheet.study import JointBalance
 from tests.plants import PHASES, edited, figure
 
 LEACH = (PHASES / "leach.toml").read_text().partition("\n")[2]
@@ -196,3 +199,13 @@ def test_ranges_of_a_plant_with_phases_hold_its_estimates():
     sheet = fb.from_frame(TANK, rsd=3, study=TRANSFER)
     found = fb.reconcile(sheet, method="bounded", rtol=5)["loaded carbon.carbon_flow"]
     assert (found.lower, found.upper) == pytest.approx((285, 315), rel=1e-3)
+
+
+def test_a_new_conserved_sum_needs_only_its_weights():
+    """The development page's example. 3 + 1 g/L enter, so the ferric iron that leaves is 3.5."""
+    ends = {"stream": ["in", "out"], "from": ["", "tank"], "to": ["tank", ""]}
+    table = pd.DataFrame(ends).assign(flow=[10, None], Fe2=[3, 0.5], Fe3=[1, None])
+    sheet = fb.from_frame(table, rsd=2)
+    weights = {sheet.quantities.index(name): 1.0 for name in ("Fe2", "Fe3")}
+    study = replace(sheet.study, sums=(JointBalance(0, "Fe", weights, over="its valences"),))
+    assert fb.reconcile(replace(sheet, study=study))["out.Fe3"].estimate == pytest.approx(3.5)

@@ -149,7 +149,10 @@ def test_nothing_outside_the_folder_is_read_or_written(bench, tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    ["flotation.csv", "grinding.toml", "lead_zinc.toml", "vdi2048.toml", "seven_flows.toml"],
+    [
+        *("flotation.csv", "grinding.toml", "lead_zinc.toml", "vdi2048.toml", "seven_flows.toml"),
+        *("carbon_in_leach.toml", "solvent_extraction.toml", "coal_washery.csv"),
+    ],
 )
 def test_a_saved_study_gives_the_numbers_of_the_file_that_was_opened(bench, name):
     for path in EXAMPLES.glob(name.partition(".")[0] + ".*"):
@@ -161,6 +164,9 @@ def test_a_saved_study_gives_the_numbers_of_the_file_that_was_opened(bench, name
     assert ask(bench, "balance")["state"] in (
         ("failed", "suspect") if theirs.has_failed() else ("passed",)
     )
+    for tab in ("balance", "audit", "details"):
+        found = ask(bench, "balance", tab=tab)
+        assert (found.get("tables") or found["audit"]["tables"])[0]["rows"]
 
 
 @pytest.mark.parametrize("name", STARTERS)

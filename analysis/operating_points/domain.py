@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.equations.equation import Equation
+from flowsheet.nonlinear_equation import Equation
 
 _MOST_SWEEPS = 100
 

@@ -25,8 +25,19 @@ def audit(sheet: Flowsheet, *, confidence: float = 0.95, power: float = 0.9) -> 
     classified at the reconciled readings, or without readings at a generic point that closes the
     balances. Time is near-linear in the size of the plant plus that of the explanations.
 
-    Where the errors are stated, it also gives the smallest bias that each instrument would reveal
-    with this `power`, in tests at this `confidence`.
+    Parameters
+    ----------
+    sheet
+        The plant, from `read`, `from_frame` or `from_networkx`.
+    confidence, power
+        Where the errors are stated, each instrument gets the smallest bias that a test at this
+        confidence would reveal with this probability.
+
+    Returns
+    -------
+    Audit
+        Each variable's status with its reason, the redundancy equations, and any slips in the
+        drawing.
 
     >>> import pandas as pd, flowbal as fb
     >>> table = {"stream": ["a", "b"], "from": ["", "U"], "to": ["U", ""], "flow": [10, None]}

@@ -45,12 +45,30 @@ def reconcile_periods(
 ) -> PeriodResults:
     """Reconcile every row of a readings table, total the `spans`, and test the instruments' health.
 
-    `readings` is a path, a DataFrame or a list of those: wide, long, or in pairs of times and
-    values. `every`, such as "1h", averages them into periods of that length.
+    Parameters
+    ----------
+    sheet
+        The plant, from `read`, `from_frame` or `from_networkx`.
+    readings
+        A path, a DataFrame or a list of those: wide, long, or in pairs of times and values.
+    method, basis, time_limit, progress, **options
+        As for `reconcile`.
+    every
+        A length such as "1h", to average the readings into periods.
+    spans
+        Each is "FIRST..LAST", by labels or dates, and gets its totals and its account.
+    out, like_input, keep
+        Periods go to these files (.csv, .json or .jsonl) as they finish. Without `keep`, the result
+        holds none, and memory stays level.
+    executor
+        Where independent periods run, as on several processes or a Dask cluster.
+    encoding, decimal, dates
+        What the table's file leaves open, as for `read`. `dates` is "day-first" or "month-first".
 
-    The method and its options are those of `reconcile`. Periods go to the `out` files (.csv, .json
-    or .jsonl) as they finish; without `keep`, the result holds none, and memory stays level.
-    Independent periods run on the `executor`, if there is one.
+    Returns
+    -------
+    PeriodResults
+        The periods, the totals and accounts, and the instruments' health.
 
     >>> import pandas as pd, flowbal as fb
     >>> table = {"stream": ["in", "out"], "from": ["", "U"], "to": ["U", ""], "flow_sd": 1}

@@ -85,6 +85,8 @@ def reconcile(
 
     Parameters
     ----------
+    sheet
+        The plant, from `read`, `from_frame` or `from_networkx`.
     method
         "least-squares"; "eliminate", which sets faulty readings aside one by one; "robust" (RLS),
         which also names bad and swapped samples; or "bayes", which averages over the explanations.
@@ -114,6 +116,12 @@ def reconcile(
     time_limit, progress
         The seconds that the methods for bounds may take, and a function that is told how far
         a long job has come.
+
+    Returns
+    -------
+    Reconciliation
+        The estimates with their standard deviations, and the tests. The two methods for bounds
+        return `Ranges`.
 
     Raises `InputError` for a reading with no stated error, and `NoSolutionError` if the equations
     can't be met. Time and memory are near-linear on plants whose streams join nearby units.
@@ -150,7 +158,7 @@ def reconcile(
         check_count("monte_carlo", monte_carlo, 0)
         result = reconcile_with(sheet, settings, covariance).result
         if figures or monte_carlo:
-            from reconciliation.metallurgy.propagation import with_figures
+            from reconciliation.steady_state.propagation import with_figures
 
             result = with_figures(result, monte_carlo, seed, executor, clock)
         return with_properties(result)

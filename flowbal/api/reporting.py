@@ -27,7 +27,7 @@ def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
         return subject
     is_small_survey = subject.sheet.components and len(subject.sheet.streams) <= _FEW_STREAMS
     if subject.figures is None and (in_full or is_small_survey):
-        from reconciliation.metallurgy.propagation import with_figures
+        from reconciliation.steady_state.propagation import with_figures
 
         subject = with_figures(subject)
     if in_full or len(subject.sheet.quantities) > 1:
@@ -42,7 +42,7 @@ def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
 
 def with_headlines(result: Any) -> Any:
     """Return a reconciliation with its balance, and only the figures that its verdict needs."""
-    from reconciliation.metallurgy.propagation import with_figures
+    from reconciliation.steady_state.propagation import with_figures
 
     if result.sheet.components and 0 < len(result.sheet.streams) <= 2 * _FEW_STREAMS:
         result = with_figures(result, only_main=True)
@@ -62,10 +62,21 @@ def with_balance(subject: Any) -> Any:
 
 
 def summary(result: object, rows: int | None = 100, *, details: bool = False) -> str:
-    """Return the text that the command prints, with at most `rows` rows of each table.
+    """Return the text that the command prints.
 
-    A reconciliation's is about a screen: the verdict, the balance and what to do next. `details`
-    adds its other tables.
+    Parameters
+    ----------
+    result
+        Any result.
+    rows
+        The most rows of each table, or None for all.
+    details
+        Add the other tables to a reconciliation's, which is otherwise about a screen.
+
+    Returns
+    -------
+    str
+        The verdict, the main tables and what to do next.
     """
     from flowbal.reports.content import subject_of
     from flowbal.reports.text import as_summary
@@ -81,11 +92,20 @@ def write(
     plot: str | None = None,
     like_input: bool = False,
 ) -> None:
-    """Write a result as `.csv` (the variables), `.json`, `.xlsx` or `.html`, by the extension.
+    """Write a result to a file. To write a plant, use `save`.
 
-    `.png`, `.svg` and `.pdf` take its plot, of the kind that `plot` names. An existing file is
-    replaced only once the new one is complete. With `like_input`, a CSV file has the separator
-    and the decimal mark of the plant's table. To write a plant, use `save`.
+    Parameters
+    ----------
+    result
+        Any result.
+    path
+        Its extension chooses the form: `.csv` (the main table), `.json`, `.xlsx`, `.html`, or
+        `.png`, `.svg` and `.pdf` for a plot. An existing file is replaced only once the new one is
+        complete.
+    plot
+        The kind of plot, as for `plot`.
+    like_input
+        Give a CSV file the separator and the decimal mark of the plant's table.
     """
     from flowbal.reports.content import subject_of
     from flowbal.reports.files import write_result
@@ -97,11 +117,23 @@ def write(
 
 
 def plot(result: object, ax: Any = None, kind: str | None = None) -> Any:
-    """Draw a result's plot on matplotlib axes, or on new ones, and return them.
+    """Draw a result's plot.
 
-    A plot of several panels takes and returns a sequence of axes. A reconciliation has the kinds
-    "adjustments", "corrections", "flowsheet", "partition", "sizes", "recovery-by-size",
-    "grade-recovery" and "washability".
+    Parameters
+    ----------
+    result
+        Any result that has a plot.
+    ax
+        The matplotlib axes to draw on, or a sequence of them for several panels. By default, new
+        ones.
+    kind
+        A reconciliation has "adjustments", "corrections", "flowsheet", "partition", "sizes",
+        "recovery-by-size", "grade-recovery" and "washability".
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on; a sequence, if there are several panels.
     """
     from flowbal.reports.plots.choice import plot_result
 
@@ -121,13 +153,28 @@ def draw(
     boxes: bool = False,
     sankey: str | None = None,
 ) -> Any:
-    """Draw a flowsheet, or a result about one, on matplotlib axes or new ones, and return them.
+    """Draw a flowsheet, or a result about one.
 
-    The labels and the colours are those of `quantity`. With `widths`, lines follow the flows.
-    `around` names a unit, to draw only the nearest so many `streams`.
+    Parameters
+    ----------
+    subject
+        A plant, an audit, a reconciliation or a sensor design.
+    ax
+        The matplotlib axes to draw on. By default, new ones.
+    quantity
+        What the labels and the colours show.
+    widths
+        Let the lines' widths follow the flows.
+    around, streams
+        Draw only so many streams, the nearest to this unit.
+    boxes, sankey
+        For a reconciliation: label each stream with its flow and grades, and name a metal whose
+        flow the lines' widths show.
 
-    For a reconciliation, `boxes` labels each stream with its flow and grades, and `sankey` names a
-    metal whose flow the lines' widths show.
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
     """
     from flowbal.reports.drawing.picture import Drawing
 

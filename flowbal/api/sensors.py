@@ -54,10 +54,28 @@ def place_sensors(
 ) -> SensorDesign:
     """Find the cheapest sensors to add so that the goals are met; by default, all flows observable.
 
-    `all` lists the cheapest layouts, up to `limit`, and counts them; `top` lists so many in order
-    of cost. In place of the cheapest layout, `budget` asks for the best precision at that cost,
-    and `pareto`, `curve` and `next` each for a trade-off. After `time_limit` seconds the best
-    answer so far is returned, with `optimal` false. `progress` is called with a line of text.
+    Parameters
+    ----------
+    sheet
+        The plant, from `read`, `from_frame` or `from_networkx`.
+    all, limit, top
+        List and count the cheapest layouts, up to `limit`; or list the `top` so many in order of
+        cost.
+    budget
+        Find the best precision at this cost, in place of the cheapest layout.
+    pareto, curve, next
+        Give a trade-off: sensors against redundancy, cost against precision, or the offers ranked.
+    time_limit
+        After so many seconds the best answer so far is returned, with `optimal` false.
+    progress
+        A function that is told, in a line of text, how far a long job has come.
+    **goals
+        Such as `observe`, `tolerate` and `precision`: the command's options, with `_` for `-`.
+
+    Returns
+    -------
+    SensorDesign
+        The layouts, their cost, and what each variable would then be known to.
 
     Raises `NoSolutionError`, with the `streams` at fault, if a goal is impossible.
 
@@ -99,7 +117,20 @@ def place_sensors(
 
 
 def sensor_layouts(sheet: Flowsheet, **goals: Unpack[Goals]) -> Iterator[Layout]:
-    """Yield each layout that meets the goals with no sensor to spare, lazily, cheapest first."""
+    """Yield each layout that meets the goals with no sensor to spare, lazily, cheapest first.
+
+    Parameters
+    ----------
+    sheet
+        The plant, from `read`, `from_frame` or `from_networkx`.
+    **goals
+        As for `place_sensors`.
+
+    Returns
+    -------
+    iterator of Layout
+        Each has its `cost` and its `sensors`.
+    """
     task = _task(sheet, goals, False, False)
     price, added = task.catalogue.price, task.catalogue.added
     return (Layout(price(layout), added(layout)) for layout in design.layouts_in_order(task))

@@ -40,8 +40,25 @@ def estimate_states(
 ) -> StateEstimates:
     """Estimate the states and the inputs in each row of a table.
 
-    `estimator` is "recursive" (from the rows so far), "window" (from the last `window` rows) or
-    "batch" (from all rows). The model is a dynamic one, or a plant with stocks.
+    Parameters
+    ----------
+    model
+        A dynamic model, or a plant with stocks.
+    data
+        A readings table: a path, a DataFrame or a list of those.
+    estimator
+        "recursive" uses the rows so far, "window" the last `window` rows, and "batch" all rows.
+    forgetting
+        What each reading's weight is multiplied by at every step.
+    encoding, decimal, dates
+        What the table's file leaves open, as for `read`. `dates` is "day-first" or "month-first".
+    progress
+        A function that is told, in a line of text, how far a long job has come.
+
+    Returns
+    -------
+    StateEstimates
+        Each row's states and inputs, with their standard deviations.
     """
     dynamic, signals = _signals(model, data, encoding=encoding, decimal=decimal, dates=dates)
     return estimates_of(
@@ -66,9 +83,29 @@ def diagnose(
 ) -> IntervalDiagnosis | HorizonDiagnosis:
     """Find the faulty readings in a table over time, and estimate the states without them.
 
-    "interval" works from bounds on the errors, with a "box" or "zonotope" `estimator`; `rtol`
-    (percent) serves a plant's readings that state none. "horizon" works from standard deviations,
-    at this `confidence`, with the estimators and the settings of `estimate_states`.
+    Parameters
+    ----------
+    model
+        A dynamic model, or a plant.
+    data
+        A readings table: a path, a DataFrame or a list of those.
+    method
+        "interval" works from bounds on the errors, and "horizon" from standard deviations.
+    estimator
+        "box" or "zonotope" for the first, and one of `estimate_states` for the second.
+    rtol
+        For "interval": the tolerance, in percent, of a plant's readings that state none.
+    forgetting, window, confidence
+        For "horizon": the settings of `estimate_states`, and the level of the tests.
+    encoding, decimal, dates
+        What the table's file leaves open, as for `read`. `dates` is "day-first" or "month-first".
+    progress
+        A function that is told, in a line of text, how far a long job has come.
+
+    Returns
+    -------
+    IntervalDiagnosis or HorizonDiagnosis
+        The faulty rows of each reading, and the states.
     """
     check_choice("method", method, ("interval", "horizon"))
     clock, dialect = (

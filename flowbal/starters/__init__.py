@@ -10,9 +10,19 @@ _NAMES = ("plant.csv", "study.toml")
 
 
 def example(folder: str | os.PathLike[str] = ".", *, excel: bool = False) -> list[Path]:
-    """Write the starter files into a folder and return their paths. Nothing is overwritten.
+    """Write the starter files. Nothing is overwritten.
 
-    With `excel`, it is one commented workbook to fill in.
+    Parameters
+    ----------
+    folder
+        Where to put them.
+    excel
+        Write one commented workbook to fill in, in place of a table and a study.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
     """
     files = {Path(folder, name): (resources.files(__name__) / name).read_bytes() for name in _NAMES}
     if excel:

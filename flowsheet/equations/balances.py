@@ -12,7 +12,7 @@ from flowsheet.equations.conserved import (
     add_conserved_sum,
     carried,
     in_a_balance,
-    sums_over_phases,
+    joint_balances,
 )
 from flowsheet.equations.rows import EquationKind, Label, Rows
 from flowsheet.equations.stream_relations import Relation, relations_of
@@ -152,7 +152,7 @@ def balances_of(sheet: Flowsheet) -> Balances:
     has_row = conserved | (with_sources(sheet) & in_a_balance(sheet))
     row_of = np.where(has_row, np.cumsum(has_row).reshape(has_row.shape) - 1, -1)
     rows = Rows(_balance_terms(sheet, row_of), int(has_row.sum()))
-    sums = tuple(sums_over_phases(sheet))
+    sums = tuple(joint_balances(sheet))
     for conserved_sum in sums:
         add_conserved_sum(rows, sheet, conserved_sum)
     _add_splitters(rows, sheet, alike, conserved)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask, mask_of
-from flowsheet.components import Component, components_of
+from flowsheet.components import Component
 from flowsheet.equations.rows import EquationKind, Label, Rows
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import WATER, Kind
@@ -49,20 +49,20 @@ def add_conserved_sum(rows: Rows, sheet: Flowsheet, conserved: ConservedSum) -> 
             rows.add_terms(row, share * factors, first, second)
 
 
-def sums_over_phases(sheet: Flowsheet) -> Iterator[ConservedSum]:
-    """Yield a balance for each component that changes phase in a unit, unless some is lost."""
-    lost = set(sheet.study.unconserved) if sheet.study.transfers else set()
-    for unit, name in sheet.study.transfers:
-        weights, where = components_of(sheet.quantities)[name].weights, sheet.units[unit]
+def joint_balances(sheet: Flowsheet) -> Iterator[ConservedSum]:
+    """Yield the study's joint balances, as of gold over its phases, unless some of it is lost."""
+    lost = set(sheet.study.unconserved) if sheet.study.sums else set()
+    for unit, name, weights, over in sheet.study.sums:
+        where = sheet.units[unit]
         if lost.isdisjoint((unit, quantity) for quantity in weights):
-            text = f"{name} balance of {where}, over its phases"
+            text = f"{name} balance of {where}, over {over}"
             yield ConservedSum(Label(EquationKind.BALANCE, text, where, name, name), unit, weights)
 
 
 def is_conserved_throughout(sheet: Flowsheet, component: Component) -> bool:
     """Tell whether every unit conserves a component: in each of its phases, or in their sum."""
     is_conserved = np.asarray(in_a_balance(sheet)[:-1, list(component.weights)].all(axis=1))
-    for conserved in sums_over_phases(sheet):
+    for conserved in joint_balances(sheet):
         is_conserved[conserved.unit] |= conserved.label.quantity == component.name
     return bool(is_conserved.all()) and not component.obstacle
 
@@ -74,8 +74,8 @@ def in_a_balance(sheet: Flowsheet) -> Mask:
     conserved[-1], conserved[:, ~sheet.is_balanced] = False, False
     for unit, quantity in sheet.study.unconserved:
         conserved[unit, quantity] = False
-    for unit, name in sheet.study.transfers:
-        conserved[unit, list(components_of(quantities)[name].weights)] = False
+    for joint in sheet.study.sums:
+        conserved[joint.unit, list(joint.weights)] = False
     if sheet.fluids:  # a unit may meet nothing but heat
         is_bare = ~mask_of(np.r_[sheet.source, sheet.target], len(conserved))
         conserved[np.ix_(is_bare, ~quantities.are(Kind.ENTHALPY))] = False

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints
-from flowsheet.equations.equation import Equation
 from flowsheet.equations.rows import EquationKind, Label, Rows
 from flowsheet.model import Flowsheet
+from flowsheet.nonlinear_equation import Equation
 from flowsheet.process.heat import Energy, Fluid, Phase
 from flowsheet.process.states import Scale, scale_of
 from flowsheet.quantities import WATER, Role

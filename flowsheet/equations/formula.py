@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from flowsheet.arrays import Floats, Ints, Mask
-from flowsheet.equations.equation import Equation
+from flowsheet.nonlinear_equation import Equation
 
 _CANCELLED = 1e-2  # a sum this small beside its terms leaves too few digits for two derivatives
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowsheet.equations.equation import Equation
 from flowsheet.equations.system import Terms
+from flowsheet.nonlinear_equation import Equation
 
 
 class EquationKind(StrEnum):

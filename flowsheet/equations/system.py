@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
-from flowsheet.equations.equation import Equation
+from flowsheet.nonlinear_equation import Equation
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,7 +150,7 @@ class Unrolled:
             },
             splitters=tuple(t * units + unit for t, _ in periods for unit in study.splitters),
             unconserved=tuple((t * units + u, q) for t, _ in periods for u, q in study.unconserved),
-            transfers=tuple((t * units + u, c) for t, _ in periods for u, c in study.transfers),
+            sums=tuple(s._replace(unit=t * units + s.unit) for t, _ in periods for s in study.sums),
             has_retained_errors=study.has_retained_errors,
             parameters=tuple(self.variable[0, list(study.parameters)].tolist()),
             partitions=tuple(

@@ -7,7 +7,7 @@ import numpy as np
 
 import flowsheet.process.steam as steam
 from flowsheet.arrays import Floats
-from flowsheet.equations.equation import Equation
+from flowsheet.nonlinear_equation import Equation
 from flowsheet.process.heat import Phase
 from flowsheet.process.states import Scale
 from flowsheet.quantities import Role

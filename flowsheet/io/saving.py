@@ -27,13 +27,19 @@ _MOST_ROWS = 1_048_575  # of a worksheet
 
 
 def save(sheet: Flowsheet, path: str | os.PathLike[str]) -> None:
-    """Write a plant as `.csv`, `.xlsx` or `.toml`, by the extension, with its cells as typed.
-
-    A `.toml` file holds the table and the study together, and a workbook has a worksheet for each.
-    A CSV file holds a table alone, so a plant with a study is refused.
+    """Write a plant with its cells as typed.
 
     The new file is read back and compared before it replaces an old one. So if this raises
     `InputError`, the old file is still whole. A workbook with other worksheets is never replaced.
+
+    Parameters
+    ----------
+    sheet
+        The plant, from `read`, `from_frame` or `from_networkx`.
+    path
+        Its extension chooses the form. A `.toml` file holds the table and the study together, and
+        an `.xlsx` has a worksheet for each. A `.csv` holds a table alone, so a plant with a study
+        is refused.
     """
     require_flowsheet(sheet)
     try:

@@ -38,19 +38,37 @@ def read(
 ) -> Flowsheet:
     """Read a stream table (CSV, or a workbook of any kind) or a study file (`.toml`).
 
-    `data` adds readings by stream from other tables: a path, a DataFrame, or a list of those.
-    `layout` settles a doubt about one: "rows" or "columns", and "retained" or "passing". `outside`
-    names the units that stand for the outside.
-
-    `rsd` is the error, in percent, of readings that state none. `ignore` names columns to skip.
-    `encoding` and `decimal` ("point" or "comma") settle what the file itself leaves open, and
-    `sheet` names a worksheet. `below_limit` is the rule for a cell like <0.01: "half" (the
-    default), "zero", "limit" or "missing". With `replicates`, repeated rows give the errors.
-
     Each column gets its meaning from its heading, its unit and its numbers: `inspect` shows them.
-    `columns` overrides any, in this file, its data and any readings table. It goes from a heading
-    as typed to one of flowbal's, as in {"Caudal (t/h)": "flow", "Cu Rec": "unused"}. `codes` says
-    what a word in a cell is: a "good" or a "bad" quality, or "missing" for no reading.
+
+    Parameters
+    ----------
+    path
+        The file.
+    rsd
+        The error, in percent, of readings that state none.
+    ignore
+        The columns to skip.
+    encoding, decimal, sheet
+        What the file itself leaves open: its encoding, "point" or "comma", and the worksheet.
+    below_limit
+        The rule for a cell like <0.01: "half" (the default), "zero", "limit" or "missing".
+    replicates
+        Take the errors from repeated rows.
+    data, layout
+        Further readings by stream: a path, a DataFrame, or a list of those. `layout` settles a
+        doubt about one: "rows" or "columns", and "retained" or "passing".
+    outside
+        The units that stand for the outside.
+    columns
+        From a heading as typed to one of flowbal's, as in {"Caudal (t/h)": "flow", "Cu Rec":
+        "unused"}. It holds in this file, its data and any readings table.
+    codes
+        What a word in a cell is: a "good" or a "bad" quality, or "missing" for no reading.
+
+    Returns
+    -------
+    Flowsheet
+        The plant, with its readings.
 
     Raises `InputError`, whose `problems` each have a file, a row, a column and a remedy.
     """
@@ -88,7 +106,19 @@ def from_frame(
 ) -> Flowsheet:
     """Make a flowsheet from a DataFrame with the columns of a stream table.
 
-    `study` holds a study file's sections, as a dict. It defaults to `frame.attrs["study"]`.
+    Parameters
+    ----------
+    frame
+        One row a stream.
+    study
+        A study file's sections, as a dict. It defaults to `frame.attrs["study"]`.
+    rsd, ignore, below_limit, replicates, data, outside, columns, codes
+        As for `read`.
+
+    Returns
+    -------
+    Flowsheet
+        The plant, with its readings.
 
     >>> import pandas as pd
     >>> from_frame(pd.DataFrame({"stream": ["a", "b"], "from": ["", "U"], "to": ["U", ""]}))
@@ -119,7 +149,21 @@ def from_networkx(
 ) -> Flowsheet:
     """Make a flowsheet from a directed graph whose edge attributes are a stream table's columns.
 
-    `outside` is the node that has no balance. `study` defaults to `graph.graph["study"]`.
+    Parameters
+    ----------
+    graph
+        A `DiGraph` or a `MultiDiGraph`, with a node for each unit and an edge for each stream.
+    outside
+        The node that has no balance.
+    study
+        A study file's sections, as a dict. It defaults to `graph.graph["study"]`.
+    rsd, ignore
+        As for `read`.
+
+    Returns
+    -------
+    Flowsheet
+        The plant, with its readings.
 
     >>> import networkx as nx
     >>> from_networkx(nx.DiGraph([("world", "mill"), ("mill", "world")]), outside="world").streams

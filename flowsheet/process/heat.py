@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from flowsheet.arrays import Floats, Ints, Mask
-from flowsheet.equations.equation import Equation
+from flowsheet.nonlinear_equation import Equation
 from flowsheet.unit_spellings import ENERGY, POWER, measure_of
 
 HEAT = "heat"  # the fluid of a row that carries energy alone

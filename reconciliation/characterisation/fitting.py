@@ -32,9 +32,25 @@ def characterize(
 ) -> Characterization:
     """Find the smallest bounds on a model's parameters that explain every row of healthy data.
 
-    "basic" and "strips" find one λ, for each output alone or for all together. "lp" also finds the
-    center and delta, but for those in `keep`, and "generators" a λ for each generator too. "test"
-    fits nothing, and finds the rows that a fitted model doesn't explain.
+    Parameters
+    ----------
+    model
+        A TOML file, or a dict with the same keys.
+    data
+        A readings table: a path, a DataFrame or a list of those.
+    method
+        "basic" and "strips" find one λ, for each output alone or for all together. "lp" also finds
+        the center and delta, and "generators" a λ for each generator too. "test" fits nothing, and
+        finds the rows that a fitted model doesn't explain.
+    keep
+        "center" or "delta", to hold that as the model states it.
+    encoding, decimal
+        What the table's file leaves open, as for `read`.
+
+    Returns
+    -------
+    Characterization
+        The fitted bounds, and the rows that lie outside them.
 
     >>> import pandas as pd
     >>> model = {"outputs": ["y"], "center": 0, "delta": 0.5}

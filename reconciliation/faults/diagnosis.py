@@ -11,8 +11,8 @@ from reconciliation.faults.search import Stepwise, most_suspects, rank_sets
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.least_squares.linearisation import linearised
+from reconciliation.least_squares.losses import negligible_weight
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.robust.losses import negligible_weight
 from reconciliation.statistical_tests import normal_limit
 
 _MOST_ROUNDS = 5

@@ -11,8 +11,8 @@ from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
 from reconciliation.least_squares.linear import LinearEstimate, linear_least_squares
 from reconciliation.least_squares.linearisation import Linearisation, linearised
+from reconciliation.least_squares.normalised import normalised_samples
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.metallurgy.normalised import normalised_samples
 from reconciliation.statistical_tests import GlobalTest, global_test
 
 

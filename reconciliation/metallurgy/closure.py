@@ -11,7 +11,7 @@ from flowsheet.equations.balances import balances_of
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Kind
 from flowsheet.records import Records
-from reconciliation.steady_state.unit_closure import UnitClosure
+from reconciliation.metallurgy.unit_closure import UnitClosure
 
 
 def unit_closures(sheet: Flowsheet, variables: Records[Any], point: Floats) -> Records[UnitClosure]:
@@ -52,6 +52,6 @@ def unit_closures(sheet: Flowsheet, variables: Records[Any], point: Floats) -> R
     )
     if not (sheet.study.energy or sheet.study.chemistry):
         return closures
-    from reconciliation.process.closures import process_closures
+    from reconciliation.metallurgy.process_closures import process_closures
 
     return closures.extended(list(process_closures(sheet, measured, estimates, point)))

@@ -18,14 +18,14 @@ from reconciliation.metallurgy.amounts import (
     slopes_of_sum,
     variance_of_amounts,
 )
+from reconciliation.metallurgy.balance_sheet import Values
 from reconciliation.metallurgy.determinacy import freedom_of
-from reconciliation.steady_state.balance_sheet import Values
 
 _UNMOVED = 1e-6  # of how far its terms move, when what is unobservable does: the rest is rounding
 _CANCELLED = 1e-9  # of a variance: what is left of it in an exact share, as a sole feed's 100 %
 
 
-class _Tables(NamedTuple):
+class _Amounts(NamedTuple):
     """Amounts by stream, and in the full tables also by quantity."""
 
     value: Floats
@@ -48,7 +48,7 @@ class Contents:
         has_no_flow = (measured.ravel()[sheet.carriers] == 0) | (sheet.fixed[sheet.carriers] == 0)
         as_read[has_no_flow & ~sheet.is_amount] = 0.0
         self._variance = variance_of_amounts(sheet, fit).reshape(shape)
-        self._tables = _Tables(
+        self._tables = _Amounts(
             value=value,
             measured=as_read,
             free=change_of_amounts(sheet, point, free).reshape(shape),
@@ -56,10 +56,10 @@ class Contents:
             moves=change_of_amounts(sheet, point, doubt.moves).reshape(-1, *shape),
         )
 
-    def _summed(self, weights: Weights) -> tuple[_Tables, Floats]:
+    def _summed(self, weights: Weights) -> tuple[_Amounts, Floats]:
         """Return the tables of a component, and its variance in each stream."""
         places, factors = list(weights), np.array([*weights.values()])
-        tables = _Tables(*(table[..., places] @ factors for table in self._tables))
+        tables = _Amounts(*(table[..., places] @ factors for table in self._tables))
         if len(places) == 1:
             return tables, self._variance[:, places[0]] * factors[0] ** 2
         variance = np.full(len(tables.value), np.nan)

@@ -13,6 +13,7 @@ from reconciliation.metallurgy.phase_figures import (
     add_washing,
 )
 from reconciliation.metallurgy.quotients import Quotients
+from reconciliation.metallurgy.reactor_figures import add_reactor_figures
 from reconciliation.metallurgy.recoveries import (
     add_banks,
     add_circulating_loads,
@@ -24,7 +25,6 @@ from reconciliation.metallurgy.size_figures import (
     add_passing_sizes,
     add_recoveries_by_size,
 )
-from reconciliation.process.reactor_figures import add_reactor_figures
 
 
 def figures_of(sheet: Flowsheet, point: Floats, *, only_main: bool = False) -> Quotients:

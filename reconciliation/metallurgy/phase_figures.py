@@ -18,7 +18,7 @@ from __future__ import annotations
 import numpy as np
 
 from flowsheet.components import Component, components_of
-from flowsheet.equations.conserved import is_conserved_throughout, sums_over_phases
+from flowsheet.equations.conserved import is_conserved_throughout, joint_balances
 from flowsheet.quantities import FLOW, Kind
 from reconciliation.metallurgy.quotients import Name, Quotients
 
@@ -35,7 +35,7 @@ def add_phase_recoveries(found: Quotients, streams: list[int]) -> None:
 
 def add_stage_recoveries_by_phase(found: Quotients) -> None:
     sheet = found.sheet
-    summed = {(each.unit, each.label.quantity) for each in sums_over_phases(sheet)}
+    summed = {(each.unit, each.label.quantity) for each in joint_balances(sheet)}
     for component in components_of(sheet.quantities).values():
         for unit, name in enumerate(sheet.units if not component.obstacle else ()):
             is_conserved = found.conserved[unit, list(component.weights)].all()
@@ -62,7 +62,7 @@ def _add_shares(
 def add_extractions(found: Quotients) -> None:
     """A figure bears the name of the stream in which most of that phase leaves."""
     sheet, outside = found.sheet, len(found.sheet.units)
-    transfers = [(each.unit, q) for each in sums_over_phases(sheet) for q in each.weights]
+    transfers = [(each.unit, q) for each in joint_balances(sheet) for q in each.weights]
     for quantity in dict.fromkeys(quantity for _, quantity in transfers):
         has_phase = sheet.fixed[sheet.carriers[:, quantity]] != 0
         circuits = sheet.network.circuits(has_phase)

@@ -12,7 +12,7 @@ from flowsheet.arrays import Floats, Ints, nulled
 from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, plain
-from reconciliation.accounting.boundary import Boundary
+from reconciliation.periods.books.boundary import Boundary
 from reconciliation.periods.result import Period, Value
 from reconciliation.settings import RANGE_METHODS
 from reconciliation.statistical_tests import GlobalTest

@@ -13,11 +13,11 @@ from flowsheet.io.meaning.times import is_count
 from flowsheet.io.timeseries.periods import Periods
 from flowsheet.io.timeseries.signals import require_order
 from flowsheet.io.timeseries.table import Block
-from reconciliation.accounting.boundary import boundary_of
 from reconciliation.any_method import reconcile_once
 from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.metallurgy.amounts import change_of_amounts, slopes_of_sum
 from reconciliation.periods.batch import Batch, ForTotals
+from reconciliation.periods.books.boundary import boundary_of
 from reconciliation.periods.evidence import Evidence, JoinedEvidence
 from reconciliation.periods.lean import lean_of
 from reconciliation.settings import Settings

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet
 from flowsheet.records import AboutPlant, Records, Result, plain
-from reconciliation.accounting.records import Account, PeriodRecovery
+from reconciliation.periods.books.records import Account, PeriodRecovery
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.zeros import ZeroTally
 

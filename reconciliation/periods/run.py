@@ -15,11 +15,11 @@ from flowsheet.errors import FlowbalError, InputError, NoSolutionError
 from flowsheet.io.timeseries.periods import Periods, with_readings
 from flowsheet.io.timeseries.table import Block
 from flowsheet.wording import counted
-from reconciliation.accounting.bookkeeping import Bookkeeper
-from reconciliation.accounting.boundary import boundary_of
-from reconciliation.accounting.records import Account, PeriodRecovery
 from reconciliation.bounded.tolerances import Tolerances
 from reconciliation.periods.batch import Batch
+from reconciliation.periods.books.bookkeeping import Bookkeeper
+from reconciliation.periods.books.boundary import boundary_of
+from reconciliation.periods.books.records import Account, PeriodRecovery
 from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, bin_width
 from reconciliation.periods.frozen_signals import Watch
 from reconciliation.periods.health import ReadingLevels, ailments

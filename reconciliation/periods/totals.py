@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from flowsheet.arrays import Floats, Mask
-from flowsheet.contents import units_of_totals
 from flowsheet.errors import InputError
 from flowsheet.io.meaning.times import DAY, looks_like_time, time_of
 from flowsheet.io.timeseries.table import Series
@@ -16,6 +15,7 @@ from flowsheet.records import Records
 from reconciliation.metallurgy.amounts import amounts
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.result import Total
+from reconciliation.periods.units_of_totals import units_of_totals
 
 _MOST_KEPT = 1_000_000  # patterns times variables; periods with yet other gaps are left out
 _LONG, _SHOWS = 20, 0.2  # periods, and the share of a total's sd at which its lean matters

@@ -15,9 +15,9 @@ from scipy.linalg import lapack, qr
 from analysis.observability.classification import STATUSES
 from flowsheet.arrays import Floats, Ints, sum_by
 from reconciliation.least_squares.estimate import Fit
+from reconciliation.least_squares.normalised import normalised_samples
 from reconciliation.least_squares.solver import Nearby, Solver
 from reconciliation.metallurgy.amounts import change_of_amounts
-from reconciliation.metallurgy.normalised import normalised_samples
 from reconciliation.periods.batched_least_squares import Solved
 from reconciliation.periods.lean import pulls
 from reconciliation.periods.within_bounds import row_space

@@ -1,1 +1,1 @@
-"""What is said of a process plant's result: its states, reactors, elements and energy."""
+"""Water and steam: which phase a stream is in, and what is doubtful about its state."""

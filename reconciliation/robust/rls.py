@@ -15,8 +15,8 @@ import numpy as np
 from flowsheet.arrays import Floats, mask_of
 from reconciliation.faults.diagnosis import Diagnosis
 from reconciliation.faults.search import rank_sets
+from reconciliation.least_squares.losses import FAR, Contaminated, Huber, Loss, negligible_weight
 from reconciliation.least_squares.solver import Solution, Solver
-from reconciliation.robust.losses import FAR, Contaminated, Huber, Loss, negligible_weight
 
 _MOST_EFFORT = 400  # steps of the search, from one start
 

@@ -98,7 +98,7 @@ class Cautions:
             meets = np.zeros((len(sheet.units) + 1, len(component.weights)), dtype=bool)
             np.logical_or.at(meets, sheet.target, has_phase)
             units = [sheet.units[unit] for unit in np.flatnonzero(meets[:-1].sum(axis=1) > 1)]
-            if units and not any(moved == name for _, moved in sheet.study.transfers):
+            if units and not any(joint.name == name for joint in sheet.study.sums):
                 yield (
                     f"{name} is balanced in each phase by itself. If it leaches, adsorbs or is "
                     f'extracted in {listing(units)}, write transfers = ["{name}"] under '

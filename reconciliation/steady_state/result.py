@@ -18,9 +18,9 @@ from reconciliation.faults.records import (
     SingleFault,
 )
 from reconciliation.least_squares.estimate import Fit
+from reconciliation.metallurgy.balance_sheet import BalanceSheet, Values
+from reconciliation.metallurgy.unit_closure import UnitClosure
 from reconciliation.statistical_tests import GlobalTest
-from reconciliation.steady_state.balance_sheet import BalanceSheet, Values
-from reconciliation.steady_state.unit_closure import UnitClosure
 from reconciliation.zeros import Zero
 
 if TYPE_CHECKING:

@@ -185,9 +185,18 @@ def errors_from_duplicates(
 ) -> Duplicates:
     """Estimate each assay's errors of sampling and of analysis, from duplicates.
 
-    `table` is a path or a DataFrame, with the columns `target`, `sample` and one for each assay.
-    Rows that repeat a target and a sample are repeated analyses. The result's `errors` can be a
-    study's section of that name. The other arguments are those of `read`.
+    Parameters
+    ----------
+    table
+        A path or a DataFrame, with the columns `target`, `sample` and one for each assay. Rows that
+        repeat a target and a sample are repeated analyses.
+    encoding, decimal, sheet, columns, codes
+        As for `read`.
+
+    Returns
+    -------
+    Duplicates
+        Each assay's errors. Its `errors` can be a study's section of that name.
 
     >>> import pandas as pd, flowbal as fb
     >>> rows = {"target": 1, "sample": list("aabb"), "Cu": [10, 12, 15, 17]}

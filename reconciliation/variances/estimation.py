@@ -119,6 +119,22 @@ def estimate_variances(
     Each row is a steady state of its own, and the errors are independent with zero mean. A stated
     error gives only a start and a shape: a relative one stays relative. The work is dense in the
     number of instruments, so 1,000 are the most.
+
+    Parameters
+    ----------
+    sheet
+        The plant, from `read`, `from_frame` or `from_networkx`.
+    readings
+        A path, a DataFrame or a list of those.
+    allow_negative
+        Lift the default minimum of 0.
+    encoding, decimal
+        What the table's file leaves open, as for `read`.
+
+    Returns
+    -------
+    VarianceEstimates
+        Each instrument's standard deviation, and each row's reconciliation.
     """
     require_flowsheet(sheet)
     require_answered(sheet)

@@ -6,7 +6,7 @@ from flowbal.reports.content import Row, Table
 from flowbal.reports.number_formats import rounded, short
 from flowsheet.quantities import FLOW
 from flowsheet.wording import listing
-from reconciliation.accounting.records import Account, Entry
+from reconciliation.periods.books.records import Account, Entry
 from reconciliation.periods.result import PeriodResults
 
 _MOST_HEADLINES = 3

@@ -81,7 +81,7 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         splitters=tuple(units.splitters),
         classifiers=units.classifiers,
         unconserved=tuple(units.unconserved),
-        transfers=tuple(units.transfers),
+        sums=tuple(units.sums),
         has_retained_errors=_are_errors_retained(sheet, document["sieve_errors"]),
         partitions=tuple(units.partitions),
         tags=tags,

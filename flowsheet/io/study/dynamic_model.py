@@ -23,7 +23,17 @@ def is_model(path: Path) -> bool:
 
 
 def read_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> DynamicModel:
-    """Read a dynamic model from a TOML file, or from a dict with the same keys.
+    """Read a dynamic model, x(k+1) = A x(k) + B u(k).
+
+    Parameters
+    ----------
+    source
+        A TOML file, or a dict with the same keys.
+
+    Returns
+    -------
+    DynamicModel
+        For `estimate_states`, `diagnose` or `residuals`.
 
     >>> read_model({"A": [[0.5]], "B": [[1]], "gain_tol": 0.01}).tags
     ('y1', 'u1')

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Ints
-from flowsheet.equations.equation import Equation
 from flowsheet.errors import InputError, Log
 from flowsheet.graph import joined_groups
 from flowsheet.io.meaning.headings import is_remark
@@ -18,6 +17,7 @@ from flowsheet.io.study.document import Section
 from flowsheet.io.study.latent_heat import check_latent_heat
 from flowsheet.measures import is_in_short_tons
 from flowsheet.model import Flowsheet
+from flowsheet.nonlinear_equation import Equation
 from flowsheet.process.heat import HEAT, WATERS, Energy, Fluid, joules_in, watts_in
 from flowsheet.process.states import scale_of
 from flowsheet.quantities import Role

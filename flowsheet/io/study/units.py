@@ -11,7 +11,7 @@ from flowsheet.io.stream_table.network import folded
 from flowsheet.io.study.document import Section
 from flowsheet.model import Flowsheet, require_answered
 from flowsheet.quantities import CHANGED_BY_MILLS, FLOW, Kind, Quantity, Role
-from flowsheet.study import Partition, Stock
+from flowsheet.study import JointBalance, Partition, Stock
 from flowsheet.wording import listing, suggestion
 
 Tolerances = dict[tuple[str | None, str], float]
@@ -26,7 +26,7 @@ class Units:
     splitters: list[int] = field(default_factory=list)
     classifiers: dict[int, bool] = field(default_factory=dict)
     unconserved: list[tuple[int, int]] = field(default_factory=list)
-    transfers: list[tuple[int, str]] = field(default_factory=list)
+    sums: list[JointBalance] = field(default_factory=list)
     partitions: list[Partition] = field(default_factory=list)
     equations: list[tuple[str, Section]] = field(default_factory=list)  # shares that are variables
     tolerances: Tolerances = field(default_factory=dict)
@@ -51,7 +51,8 @@ def read_units(sheet: Flowsheet, section: Section) -> Units:
         ):
             if entry["splitter"].flag():
                 entry["transfers"].fail("a splitter changes no assay. Make these two units.")
-            found.transfers.append((numbers[name], component))
+            weights = components_of(sheet.quantities)[component].weights
+            found.sums.append(JointBalance(numbers[name], component, weights, "its phases"))
         for stream, curve in entry["partition"].entries():
             _partition(sheet, numbers[name], stream, curve, found)
         found.tolerances |= read_tolerances(sheet, entry["tolerances"], name, [])

@@ -1,8 +1,10 @@
 """The search for the best optimum: which descent to take, from how many starts, and how they fared.
 
 Linear equations have one optimum. Balances with assays can have several, above all when a sample
-is spoilt, and no method here proves that it has found the lowest. So the search goes on until the
-starts convince, and what it saw is kept for the result to report.
+is spoilt, and no method here proves that it has found the lowest. So the search stops at the first
+optimum that fits as well as sound readings would, or when 12 starts reach the same lowest
+objective, or at its budget. `_Tally.is_convincing` has the whole rule, and the result reports what
+the starts found.
 """
 
 from dataclasses import dataclass
@@ -43,15 +45,17 @@ class Search:
     starts: int
     agreeing: int  # those that reached the best optimum
     others: tuple[float, ...]  # the objectives of the other optima, lowest first
-    is_cut_short: bool  # whether the budget ended it, before the starts convinced
+    is_cut_short: bool  # whether the budget ended it, before enough starts agreed
     ties: tuple[Floats, ...]  # where the agreeing starts ended, if the study has equations
 
 
 class Descents:
-    """The two ways down, each prepared once for a plant's equations.
+    """The descents, each prepared once for a plant's equations.
 
-    Sequential quadratic programming (`sqp.py`) is exact at any scale, and quickest where most
-    flows are measured. The search of `interior_point.py` is the better one for a survey.
+    The interior-point search is the rule for balances with assays. Sequential quadratic
+    programming (SQP) takes the problems on which `benchmarks/descents.py` shows it to be faster:
+    linear ones with bounds, and metered plants that are large or have steam tables or formulas.
+    Each is also the other's second try.
     """
 
     def __init__(self, formulation: Formulation) -> None:
@@ -65,6 +69,8 @@ class Descents:
             and bool(is_sampled)
             and (has_classes or 2 * (flows == 0).sum() > len(flows))
         )
+        is_plain = not problem.system.formulas and len(problem.weight) <= _MOST_FOR_NEWTON
+        self.starts_inside = self.is_survey or (self.has_assays and is_plain)
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -138,6 +144,8 @@ def best_optimum(
         # Each descent has its turn when the other has found nothing regular.
         if descents.is_survey:
             is_sqp = number % 4 == 3 and not tally.optima
+        elif descents.starts_inside:
+            is_sqp = number == 1 or (number % 2 == 1 and not tally.optima)
         else:
             is_sqp = (
                 number == 0 or not descents.has_assays or (number % 2 == 0 and not tally.optima)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.equations.equation import Equation
 from flowsheet.equations.system import System
+from flowsheet.nonlinear_equation import Equation
 from reconciliation.least_squares.weighted_problem import Problem
 
 

@@ -10,7 +10,7 @@ from flowsheet.equations.energy import water_and_its_enthalpy
 from flowsheet.equations.species import atoms_of
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import WATER, Role
-from reconciliation.steady_state.unit_closure import UnitClosure
+from reconciliation.metallurgy.unit_closure import UnitClosure
 
 ENERGY, WHOLE_PLANT = "energy", "whole plant"
 

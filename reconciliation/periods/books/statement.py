@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.arrays import Ints
-from flowsheet.contents import content_unit, unit_of_total
+from flowsheet.contents import content_unit
 from flowsheet.model import Flowsheet
-from reconciliation.accounting.ledger import Ledger
-from reconciliation.accounting.records import Account, Entry, SourceOfDoubt
+from reconciliation.periods.books.ledger import Ledger
+from reconciliation.periods.books.records import Account, Entry, SourceOfDoubt
+from reconciliation.periods.units_of_totals import unit_of_total
 
 OPENING, RECEIPTS, PRODUCTS, TAILS = "opening stock", "receipts", "products", "tails"
 CLOSING, AFTER_GAPS, BEFORE_GAPS = "closing stock", "stock after gaps", "stock before gaps"

@@ -11,10 +11,11 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask, nulled
 from flowsheet.model import Flowsheet
-from reconciliation.accounting.boundary import Boundary
-from reconciliation.accounting.ledger import Ledger, carried_in
-from reconciliation.accounting.records import Account, PeriodRecovery
-from reconciliation.accounting.statement import (
+from reconciliation.periods.batch import Batch
+from reconciliation.periods.books.boundary import Boundary
+from reconciliation.periods.books.ledger import Ledger, carried_in
+from reconciliation.periods.books.records import Account, PeriodRecovery
+from reconciliation.periods.books.statement import (
     AFTER_GAPS,
     BEFORE_GAPS,
     CLOSING,
@@ -29,7 +30,6 @@ from reconciliation.accounting.statement import (
     Weights,
     recovery_of,
 )
-from reconciliation.periods.batch import Batch
 
 _FLOWING = (RECEIPTS, PRODUCTS, TAILS, WON, LOST)
 _MOST_RECOVERIES = 10_000  # periods of a span

@@ -12,8 +12,8 @@ from flowsheet.model import Flowsheet
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.metallurgy.determinacy import freedom_of
 from reconciliation.metallurgy.figure_list import figures_of
-from reconciliation.metallurgy.monte_carlo import simulated_spread
 from reconciliation.metallurgy.quotients import Name
+from reconciliation.steady_state.monte_carlo import simulated_spread
 from reconciliation.steady_state.result import Contribution, Figure, Reconciliation, Spread
 from reconciliation.steady_state.usefulness import is_poor_figure
 
