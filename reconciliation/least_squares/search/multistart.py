@@ -70,7 +70,9 @@ class Descents:
             and (has_classes or 2 * (flows == 0).sum() > len(flows))
         )
         is_plain = not problem.system.formulas and len(problem.weight) <= _MOST_FOR_NEWTON
-        self.starts_inside = self.is_survey or (self.has_assays and is_plain)
+        # A reading whose error exceeds its size, as a zero on trial has, slows that search tenfold.
+        is_loose = (problem.weight > 0) & (problem.weight * problem.scale**2 < 1)
+        self.starts_inside = self.is_survey or (self.has_assays and is_plain and not is_loose.any())
 
     @cached_property
     def pattern(self) -> Pattern:
