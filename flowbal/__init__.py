@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from analysis.sampling import SamplingProtocol, sampling_error
     from analysis.sensors.result import SensorDesign
     from analysis.stock_model import dynamic_model
+    from flowbal.api.account import account
     from flowbal.api.audit import audit
     from flowbal.api.inspect import Inspection, inspect
     from flowbal.api.periods import reconcile_periods
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from flowsheet.io.sources import from_frame, from_networkx, read
     from flowsheet.io.study.dynamic_model import read_model
     from flowsheet.model import Flowsheet
+    from reconciliation.accounts.result import MetalAccount
     from reconciliation.bounded.result import Ranges
     from reconciliation.characterisation.fitting import characterize
     from reconciliation.characterisation.result import Characterization
@@ -61,6 +63,7 @@ __all__ = [
     "InputError",
     "Inspection",
     "IntervalDiagnosis",
+    "MetalAccount",
     "NoSolutionError",
     "PeriodResults",
     "Ranges",
@@ -71,6 +74,7 @@ __all__ = [
     "StateEstimates",
     "StateEstimator",
     "VarianceEstimates",
+    "account",
     "audit",
     "characterize",
     "diagnose",
@@ -106,6 +110,8 @@ _HOMES = {
     "flowbal.api.audit": ("audit",),
     "flowbal.api.inspect": ("Inspection", "inspect"),
     "flowbal.api.states": ("diagnose", "estimate_states"),
+    "flowbal.api.account": ("account",),
+    "reconciliation.accounts.result": ("MetalAccount",),
     "flowbal.api.periods": ("reconcile_periods",),
     "flowbal.api.sensors": ("place_sensors", "sensor_layouts"),
     "flowbal.api.reconcile": ("reconcile",),

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import flowbal as fb
 from flowbal.commands import (
+    account,
     app,
     audit,
     characterize,
@@ -31,6 +32,7 @@ _COMMANDS = (
     inspect,
     audit,
     reconcile,
+    account,
     sensors,
     draw,
     variances,

@@ -21,18 +21,22 @@ GROUPS = {
 
 
 class ErrorRule(NamedTuple):
-    """`sd` and `rsd` (in percent) add in quadrature, and are then kept between the other two."""
+    """`sd` and `rsd` (in percent) add in quadrature, and are then kept between `floor` and `cap`.
+
+    They are new in every reading. `calibration` is one more error, in percent, that lasts.
+    """
 
     sd: float = math.nan
     rsd: float = math.nan
     floor: float = math.nan
     cap: float = math.nan
+    calibration: float = math.nan
 
     def under(self, general: "ErrorRule") -> "ErrorRule":
         """Fill in from a more general rule. The two parts of an error are replaced together.
 
         >>> ErrorRule(sd=0.3).under(ErrorRule(rsd=4, floor=0.01))
-        ErrorRule(sd=0.3, rsd=nan, floor=0.01, cap=nan)
+        ErrorRule(sd=0.3, rsd=nan, floor=0.01, cap=nan, calibration=nan)
         """
         if self.sd == 0 and not self.rsd > 0:  # exact, whatever the floor
             return self
@@ -42,6 +46,7 @@ class ErrorRule(NamedTuple):
             rsd=parts.rsd,
             floor=general.floor if math.isnan(self.floor) else self.floor,
             cap=general.cap if math.isnan(self.cap) else self.cap,
+            calibration=general.calibration if math.isnan(self.calibration) else self.calibration,
         )
 
 
@@ -73,5 +78,7 @@ class ErrorModel:
 
         special = {stream: rule(stream) for entry in entries for stream in entry}
         general = rule(None)
-        rows = np.array([special.get(stream, general) for stream in streams]).reshape(-1, 4)
+        rows = np.array([special.get(stream, general) for stream in streams]).reshape(
+            -1, len(general)
+        )
         return dict(zip(ErrorRule._fields, rows.T, strict=True))

@@ -43,6 +43,7 @@ class InputFile:
     columns: tuple[InputColumn, ...]
     skipped_rows: tuple[SkippedRow, ...]
     skipped_row_count: int
+    sha256: str | None = None  # of the file, or of a query's rows, in a result over periods
     _overridden: frozenset[str] = field(default=frozenset(), repr=False)  # the user's headings
 
     @staticmethod

@@ -418,13 +418,16 @@ class Flowsheet(Shown):
     def matches(self, tag: str) -> list[int]:
         """Return every variable that a tag could mean."""
         found = [self.layout.size + i for i, name in enumerate(self.study.names) if name == tag]
-        suffixes = list(enumerate(f".{name}" for name in self.quantities.names))
-        if FLOW in self.quantities:
-            suffixes.insert(0, (0, ""))
-        for quantity, suffix in suffixes:
-            stream = self.stream_numbers.get(tag.removesuffix(suffix))
-            if stream is not None and tag.endswith(suffix):
-                found.append(int(self.layout[stream, quantity]))
+        if FLOW in self.quantities and tag in self.stream_numbers:
+            found.append(int(self.layout[self.stream_numbers[tag], 0]))
+        stream, stop, name = tag.partition(".")
+        while stop:  # a stream's name may have a full stop of its own, and so may a quantity's
+            if stream in self.stream_numbers and name in self.quantities:
+                found.append(
+                    int(self.layout[self.stream_numbers[stream], self.quantities.index(name)])
+                )
+            more, stop, name = name.partition(".")
+            stream = f"{stream}.{more}"
         return found
 
     def instrument_of(self, name: str) -> tuple[int, int] | None:

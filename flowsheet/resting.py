@@ -14,6 +14,7 @@ from flowsheet.model import Flowsheet
 from flowsheet.wording import listing
 
 _LITTLE = 0.05  # of the largest reading of the same quantity
+TARE = 0.02  # of its running level: what an empty belt may still read
 _COVERED = 3  # standard deviations: an error that reaches zero needs no help
 
 
@@ -27,6 +28,12 @@ def rests_below_zero(sheet: Flowsheet, values: Floats, sd: Floats) -> Mask:
     return np.asarray(
         may_rest & (-values > _COVERED * sd) & (-values <= _LITTLE * largest[quantity])
     )
+
+
+def share_of_running(values: Floats, history: Floats) -> Floats:
+    """Return a meter's readings as shares of what it usually reads while it runs."""
+    running = np.abs(history[np.abs(history) > 0])
+    return np.abs(values) / (np.quantile(running, 0.9) if len(running) else 1.0)
 
 
 def about_resting(names: Sequence[str]) -> str:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from flowsheet.equations.formula import Formula
     from flowsheet.process.chemistry import Chemistry
     from flowsheet.process.heat import Energy
+    from flowsheet.production_calendar import Calendar
 
 
 class Stock(NamedTuple):
@@ -33,6 +34,13 @@ class Positions(NamedTuple):
 
     units: Mapping[str, tuple[float, float]]  # the middle of each
     ends: Mapping[str, tuple[float, float]]  # a feed's or a product's loose end, from its unit
+
+
+class TagKind(NamedTuple):
+    """What a row of a tag says: see `flowsheet/io/timeseries/tag_kinds.py`."""
+
+    kind: str
+    rollover: float  # the count at which a totaliser returns to 0; NaN if it never does
 
 
 class JointBalance(NamedTuple):
@@ -71,6 +79,8 @@ class Study:
     partitions: tuple[Partition, ...] = ()
     tolerances: Mapping[tuple[str | None, str], float] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)  # a historian's names, and their tags
+    tag_kinds: Mapping[str, TagKind] = field(default_factory=dict)  # of the names that state one
+    calendar: Calendar | None = None
     errors: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
     positions: Positions | None = None
     energy: Energy | None = None

@@ -298,3 +298,20 @@ def test_a_pasted_block_asks_about_headings_that_are_not_known(user):
     expect(verdict(user)).to_contain_text("Cu to Konzentrat: 82")
     user.press("Check how they are read")
     expect(user.page.get_by_label("Anteil (derived) is taken as")).to_have_value("derived")
+
+
+def test_raw_exports_give_the_month_end_account(browser, tmp_path):
+    shutil.copytree(EXAMPLES / "exports", tmp_path, dirs_exist_ok=True)
+    server = Server(tmp_path, "study.toml")
+    try:
+        user = User(browser, server)
+        user.tab("Periods")
+        user.page.get_by_label("What to show").select_option("account")
+        user.press("Load readings")
+        names = ("historian", "laboratory", "shipments", "surveys")
+        user.page.set_input_files("dialog input[type=file]", [tmp_path / f"{n}.csv" for n in names])
+        expect(shown(user)).to_contain_text("Recovery of Cu: 87.7 %")
+        expect(shown(user).locator("img").first).to_be_visible()
+        assert user.faults == []
+    finally:
+        server.kill()

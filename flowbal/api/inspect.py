@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from flowsheet.io.meaning.overrides import require_found
@@ -64,4 +64,4 @@ def inspect(
     periods = Periods(sheet, readings, encoding=encoding, decimal=decimal, dates=dates, every=every)
     for _ in periods.blocks():  # rows are judged as they are read
         pass
-    return Inspection(replace(periods.sheet, inputs=periods.inputs()), tuple(periods.warnings()))
+    return Inspection(periods.sheet_on_record(), tuple(periods.warnings()))

@@ -20,7 +20,9 @@ from flowbal.commands.common import (
 def add(parser: Parser) -> None:
     add = parser.add_argument
     add_list(add, "--readings", "TABLE", "look at this readings table too (repeatable)")
-    add("--every", metavar="LENGTH", help="average the readings into periods, as in 1h or 8h")
+    add(
+        "--every", metavar="LENGTH", help="average the readings into periods, as in 1h, 1d or shift"
+    )
     add_dates(add)
     add_table(parser)
 

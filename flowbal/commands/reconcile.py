@@ -66,7 +66,9 @@ def add(parser: Parser) -> None:
         metavar="TABLE",
         help="reconcile each period of this (repeatable)",
     )
-    add("--every", metavar="LENGTH", help="average the readings into periods, as in 1h or 8h")
+    add(
+        "--every", metavar="LENGTH", help="average the readings into periods, as in 1h, 1d or shift"
+    )
     add_list(add, "--span", "FIRST..LAST", "total these periods; by default, all")
     add_dates(add)
     add("--jobs", type=int, metavar="N", help="use so many processes")

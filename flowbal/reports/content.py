@@ -35,6 +35,7 @@ _SUBJECTS = {
     "IntervalDiagnosis": "intervals",
     "HorizonDiagnosis": "states",
     "StateEstimates": "states",
+    "MetalAccount": "month_end",
     "PeriodResults": "periods",
     "Ranges": "ranges",
     "Residuals": "residuals",

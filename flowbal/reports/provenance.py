@@ -19,6 +19,11 @@ def provenance(result: Any) -> list[Table]:
         {"item": f"SHA-256 of {f.name}", "value": d}
         for f, d in zip(own, sheet.digests, strict=True)
     ]
+    rows += [
+        {"item": f"SHA-256 of the rows from {file.file}", "value": file.sha256}
+        for file in sheet.inputs
+        if file.sha256 and file.sha256 not in sheet.digests
+    ]
     if not sheet.files:
         rows.append({"item": "input", "value": f"{sheet.name}, which is no file"})
     settings = {**sheet.description.options.stated(), **getattr(result, "settings", {})}
@@ -32,6 +37,8 @@ def provenance(result: Any) -> list[Table]:
         for own in (*sheet.quantities, *sheet.properties)
         if own.unit_of_measure
     ]
+    if getattr(result, "adjustments", None) and not _remarks(sheet, result):  # it has its own list
+        return [Table("Record of this run", rows)]
     remarks = _remarks(sheet, result) or [{"where": "", "stream": "", "treatment": "None was."}]
     return [Table("Record of this run", rows), Table("Excluded or reinterpreted", remarks)]
 

@@ -184,6 +184,16 @@ class Unrolled:
         ]
 
 
+def share_of_each(plant: Flowsheet, lengths: Floats) -> Floats:
+    """Return, by period and variable, what turns a rate into one for a period of the usual length.
+
+    Half a day at 100 t/h moves a stock as a whole day at 50 t/h would.
+    """
+    is_rate = np.asarray(plant.by_variable(plant.is_amount, False))
+    is_rate[plant.layout[plant.study.stock_streams]] = False
+    return np.where(is_rate, lengths[:, None], 1.0)
+
+
 def _distinct(labels: list[str]) -> list[str]:
     return (
         labels if len(set(labels)) == len(labels) else [f"{n} ({k})" for k, n in enumerate(labels)]

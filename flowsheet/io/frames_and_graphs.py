@@ -40,6 +40,8 @@ def frame_to_source(frame: pd.DataFrame) -> Source:
         raise InputError(f"Expected a path or a pandas DataFrame, not a {type(frame).__name__}.")
     with_index = frame.index.name is not None or frame.index.dtype.kind not in "iu"
     header = [str(name) for name in frame.columns]
+    if with_index and frame.index.nlevels > 1:
+        return frame_to_source(frame.reset_index(allow_duplicates=True))
     if with_index:
         header.insert(0, "index")
 
@@ -66,6 +68,7 @@ def frame_to_source(frame: pd.DataFrame) -> Source:
         top=0,
         separator=",",
         length=frame.__len__,
+        frame=frame.reset_index(allow_duplicates=True) if with_index else frame,
         decimal=".",
     )
 

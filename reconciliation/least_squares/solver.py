@@ -119,7 +119,11 @@ class Solver:
 
     def redrawn(self, near: Solution, values: Floats) -> Solution:
         """Return the optimum for other values of the readings, or raise `NoSolutionError`."""
-        formulation = self._formulation.reweighted(replace(self.readings, value=values))
+        return self.corrected(near, replace(self.readings, value=values))
+
+    def corrected(self, near: Solution, readings: Readings) -> Solution:
+        """Do the same for other values and errors. Those that were exact must stay so."""
+        formulation = self._formulation.reweighted(readings)
         stop = self._descents.resume(formulation, near.optimum.point, 200)
         if is_solved(formulation, stop):
             return self._solution(formulation, stop)

@@ -12,9 +12,9 @@ from flowsheet.equations.balances import conserved_in
 from flowsheet.equations.conserved import is_conserved_throughout
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import FLOW, GRADES, SOLIDS, WATER, Kind, Quantity
+from reconciliation.balance_sheet import BalanceColumn, BalanceSheet, Values
 from reconciliation.faults.doubt import Doubt
 from reconciliation.least_squares.estimate import Fit
-from reconciliation.metallurgy.balance_sheet import BalanceColumn, BalanceSheet, Values
 from reconciliation.metallurgy.distribution import Contents
 from reconciliation.metallurgy.partition_curves import sieves_of, size_passing_80
 from reconciliation.metallurgy.quotients import slopes_of

@@ -9,6 +9,7 @@ import numpy as np
 from flowsheet.arrays import Floats, Ints, sum_by
 from flowsheet.equations.conserved import Weights
 from flowsheet.model import Flowsheet
+from reconciliation.balance_sheet import Values
 from reconciliation.faults.doubt import Doubt
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.metallurgy.amounts import (
@@ -18,7 +19,6 @@ from reconciliation.metallurgy.amounts import (
     slopes_of_sum,
     variance_of_amounts,
 )
-from reconciliation.metallurgy.balance_sheet import Values
 from reconciliation.metallurgy.determinacy import freedom_of
 
 _UNMOVED = 1e-6  # of how far its terms move, when what is unobservable does: the rest is rounding

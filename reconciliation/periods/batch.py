@@ -12,7 +12,7 @@ from flowsheet.arrays import Floats, Ints, nulled
 from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, plain
-from reconciliation.periods.books.boundary import Boundary
+from reconciliation.accounts.boundary import Boundary
 from reconciliation.periods.result import Period, Value
 from reconciliation.settings import RANGE_METHODS
 from reconciliation.statistical_tests import GlobalTest
@@ -49,7 +49,7 @@ class Batch:
     def __init__(self, block: Block, size: int, method: str, confidence: float) -> None:
         count = len(block.labels)
         self.labels, self.times, self.copies = block.labels, block.times, block.copies
-        self.coverage = block.coverage
+        self.coverage, self.shares = block.coverage, block.shares
         self.method, self.confidence = method, confidence
         self.has_ranges = method in RANGE_METHODS
         names = [*_COLUMNS[: 6 if self.has_ranges else 4]]

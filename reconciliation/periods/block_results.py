@@ -10,14 +10,14 @@ from flowsheet.arrays import Floats, Ints, Mask
 from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
 from flowsheet.readings import merged
+from reconciliation.accounts.boundary import Boundary
 from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.health.evidence import Evidence, restraint
 from reconciliation.metallurgy.amounts import change_of_amounts, variance_of_amounts
 from reconciliation.periods.batch import Batch, ForTotals
 from reconciliation.periods.batched_least_squares import (
     Solved,
 )
-from reconciliation.periods.books.boundary import Boundary
-from reconciliation.periods.evidence import Evidence, restraint
 from reconciliation.periods.lean import lean_of
 from reconciliation.settings import Settings
 from reconciliation.statistical_tests import normal_limit

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from analysis.long_jobs.clock import Clock
-from flowsheet.arrays import Floats, Ints, Mask, sum_by
-from flowsheet.equations.unrolling import Unrolled
+from flowsheet.arrays import Floats, Ints, Mask
+from flowsheet.equations.unrolling import Unrolled, share_of_each
 from flowsheet.errors import InputError, NoSolutionError
 from flowsheet.io.meaning.times import is_count
 from flowsheet.io.timeseries.periods import Periods
 from flowsheet.io.timeseries.signals import require_order
 from flowsheet.io.timeseries.table import Block
+from reconciliation.accounts.boundary import boundary_of
 from reconciliation.any_method import reconcile_once
 from reconciliation.faults.sensitivity import Sensitivity
+from reconciliation.health.evidence import Evidence, JoinedEvidence, in_cells
 from reconciliation.metallurgy.amounts import change_of_amounts, slopes_of_sum
 from reconciliation.periods.batch import Batch, ForTotals
-from reconciliation.periods.books.boundary import boundary_of
-from reconciliation.periods.evidence import Evidence, JoinedEvidence
 from reconciliation.periods.lean import lean_of
 from reconciliation.settings import Settings
 from reconciliation.steady_state.cautions import about_zeros
@@ -81,6 +81,9 @@ class Joined:
         steps = np.r_[np.nan, self._steps[places[1:]]]
         limits = self.block.limits[rows]
         sd, tol = periods.sd(values, limits), periods.tol(values, limits)
+        shares = share_of_each(periods.sheet, self.block.shares[rows])
+        of_readings = shares[:, periods.sheet.readings.variable]
+        values, sd, tol = values * of_readings, sd * of_readings, tol * of_readings
         unrolled = Unrolled(periods.sheet, labels, values, sd, tol, steps)
         try:
             if not len(unrolled.sheet.readings):
@@ -106,11 +109,11 @@ class Joined:
         self._count_zeros(rows, values, unrolled, result.zeros)
         batch.enter(rows, result, unrolled.variable)
         for name, column in batch.columns.items():
-            column[rows] *= 1.0 if name in ("test", "fault_probability") else unrolled.unit
+            column[rows] *= 1.0 if name in ("test", "fault_probability") else unrolled.unit / shares
         if work:
             stated, point = work.outcome.stated, work.outcome.fit.solution.point
             at, lean, read_sd = (
-                own[unrolled.variable] * unrolled.unit
+                own[unrolled.variable] * unrolled.unit / shares
                 for own in (point, lean_of(work.outcome.fit), result.variables.array("measured_sd"))
             )
             self._extras.measured_sd[rows] = read_sd
@@ -190,30 +193,8 @@ class Joined:
             cell, column = (rows[period] // width * size + column)[order], column[order]
             sd = model.readings.sd * unrolled.unit[sheet.readings.variable[column]]
             slope = ((model.redundancy > 0) & ~model.reads_zero) / np.where(sd > 0, sd, np.inf)
-            score += sum_by(
-                cell,
-                slope
-                * np.clip(
-                    model.residual,
-                    *np.outer([-5, 5], np.sqrt(model.redundancy)) + _level(model.residual, column),
-                ),
-                cells,
-            )
-            for number in np.unique(cell[slope > 0]).tolist():
-                self._clock.tell("testing the instruments' health")
-                information[number] += sum_by(
-                    cell, slope * model.response(slope * (cell == number)), cells
-                )
+            self._clock.tell("testing the instruments' health")
+            own_score, own_information = in_cells(model, slope, cell, column, cells)
+            score, information = score + own_score, information + own_information
         information = (information + information.T).reshape(-1, size, cells // size, size) / 2
         return JoinedEvidence(0, width, score.reshape(-1, size), information)
-
-
-def _level(residual: Floats, instrument: Ints) -> Floats:
-    """Return the median of each reading's neighbours in time, from which only a spike strays
-    far."""
-    from scipy.ndimage import median_filter
-
-    level = np.zeros(len(residual))
-    for own in (instrument == number for number in np.unique(instrument)):
-        level[own] = median_filter(residual[own], 5, mode="mirror")
-    return level

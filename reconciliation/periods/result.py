@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet
 from flowsheet.records import AboutPlant, Records, Result, plain
-from reconciliation.periods.books.records import Account, PeriodRecovery
+from reconciliation.accounts.records import Account, Calibration, PeriodRecovery
+from reconciliation.health.ailments import Ailment
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.zeros import ZeroTally
 
@@ -81,22 +81,6 @@ class Total:
     weighting_bias: float  # what relative errors add to `partial`, and `total` is cleared of
 
 
-@dataclass(frozen=True, eq=False)
-class Ailment:
-    """A lasting error of one instrument."""
-
-    tag: str
-    kind: str  # "bias", "step" or "drift"
-    began: str  # the label of that period
-    began_between: tuple[str, str]
-    size: float  # in the last period: reading less truth
-    size_sd: float
-    percent: float | None  # of the true value, while the error lasted
-    test: float
-    alike: tuple[str, ...]  # instruments that would explain it about as well
-    _curve: Floats = field(repr=False)  # period numbers, the bias there, its sd, and the fit
-
-
 @dataclass(frozen=True)
 class Freeze:
     tag: str
@@ -128,6 +112,7 @@ class PeriodResults(AboutPlant):
     totals: Records[Total]
     accounts: tuple[Account, ...] = field(repr=False)  # by span, of dry mass and of each metal
     recoveries: tuple[PeriodRecovery, ...] = field(repr=False)
+    calibrations: tuple[Calibration, ...] = field(repr=False)  # where the study states any
     health: tuple[Ailment, ...] | None  # None if it could not be tested
     frozen: tuple[Freeze, ...]
     zeros: tuple[ZeroTally, ...] = field(repr=False)

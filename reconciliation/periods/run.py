@@ -15,17 +15,18 @@ from flowsheet.errors import FlowbalError, InputError, NoSolutionError
 from flowsheet.io.timeseries.periods import Periods, with_readings
 from flowsheet.io.timeseries.table import Block
 from flowsheet.wording import counted
+from reconciliation.accounts.boundary import boundary_of
+from reconciliation.accounts.records import Account, PeriodRecovery
 from reconciliation.bounded.tolerances import Tolerances
+from reconciliation.health.ailments import ReadingLevels, ailments
+from reconciliation.health.evidence import MOST_INSTRUMENTS, Evidence, bin_width
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.books.bookkeeping import Bookkeeper
-from reconciliation.periods.books.boundary import boundary_of
-from reconciliation.periods.books.records import Account, PeriodRecovery
-from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence, bin_width
 from reconciliation.periods.frozen_signals import Watch
-from reconciliation.periods.health import ReadingLevels, ailments
 from reconciliation.periods.joined import Joined
 from reconciliation.periods.result import PeriodResults, Remark
 from reconciliation.periods.totals import Span, Totals
+from reconciliation.periods.whole_span import WholeSpans, with_whole_spans
 from reconciliation.periods.worker import BlockWorker
 from reconciliation.settings import RANGE_METHODS, Settings
 from reconciliation.statistical_tests import global_test
@@ -51,7 +52,11 @@ class Run:
         watched = [k for k in periods.in_table if plant.readings.sd[k] != 0]
         watched = [k for k in watched if k not in periods.held_for_long]
         self._watch = Watch(watched, [sheet.instrument(k) for k in watched])
-        self._totals = Totals(sheet, [Span(text, periods.series) for text in spans or [".."]])
+        self._totals = Totals(
+            sheet,
+            [Span(text, periods.series, periods.calendar.shifts[0]) for text in spans or [".."]],
+        )
+        self._members: list[list[Mask]] = []  # by batch and span, without the copies
         boundary = None if settings.method in RANGE_METHODS else boundary_of(sheet)
         self._books = [Bookkeeper(sheet, boundary, s.name) for s in self._totals.spans if boundary]
         self._together: Joined | None = None
@@ -144,6 +149,7 @@ class Run:
     def _add_up(self, batch: Batch) -> list[Mask]:
         """Return the periods of the batch that each span's totals cover."""
         members = [span.holds(batch) & ~batch.copies for span in self._totals.spans]
+        self._members.append([marks[~batch.copies] for marks in members])
         for books, own in zip(self._books, members, strict=False):
             books.add(batch, own)
         return self._totals.add(batch, members)
@@ -214,11 +220,20 @@ class Run:
             is_corrected = self._totals.is_corrected(span)
             accounts += books.accounts(self._together, is_corrected=is_corrected)
             recoveries += books.recoveries(self._together, is_corrected=is_corrected)
+        spans = {
+            span.name: np.concatenate(marks)
+            for span, marks in zip(
+                self._totals.spans, zip(*self._members, strict=True), strict=True
+            )
+        }
+        whole = with_whole_spans(
+            self._periods, settings, spans, WholeSpans(accounts, recoveries, (), [])
+        )
         overall = global_test(self._objective, counts["freedom"], settings.confidence)
         return PeriodResults(
-            sheet=replace(sheet, warnings=(), inputs=self._periods.inputs()),
+            sheet=self._periods.sheet_on_record(),
             method=settings.method,
-            warnings=tuple(warnings),
+            warnings=(*warnings, *whole.warnings),
             count=counts["periods"],
             unsolved=counts["unsolved"],
             failed=counts["failed"],
@@ -226,8 +241,9 @@ class Run:
             global_test=overall if counts["freedom"] else None,
             remarks=tuple(self._remarks[:_MOST_REMARKS]),
             totals=self._totals.records(),
-            accounts=tuple(accounts),
-            recoveries=tuple(recoveries),
+            accounts=tuple(whole.accounts),
+            recoveries=tuple(whole.recoveries),
+            calibrations=whole.calibrations,
             health=health,
             frozen=self._watch.frozen(),
             zeros=tuple(self._zeros.values()),

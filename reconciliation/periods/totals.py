@@ -7,15 +7,16 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Mask
 from flowsheet.errors import InputError
-from flowsheet.io.meaning.times import DAY, looks_like_time, time_of
+from flowsheet.io.meaning.times import looks_like_time, time_of
 from flowsheet.io.timeseries.table import Series
 from flowsheet.model import Flowsheet
+from flowsheet.production_calendar import DAY
 from flowsheet.quantities import CONDITIONS
 from flowsheet.records import Records
+from reconciliation.accounts.units_of_totals import units_of_totals
 from reconciliation.metallurgy.amounts import amounts
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.result import Total
-from reconciliation.periods.units_of_totals import units_of_totals
 
 _MOST_KEPT = 1_000_000  # patterns times variables; periods with yet other gaps are left out
 _LONG, _SHOWS = 20, 0.2  # periods, and the share of a total's sd at which its lean matters
@@ -24,7 +25,7 @@ _LONG, _SHOWS = 20, 0.2  # periods, and the share of a total's sd at which its l
 class Span:
     """FIRST..LAST, both included: two labels, or two dates. An end that is left out is open."""
 
-    def __init__(self, text: str, series: Series[tuple[int, int]]) -> None:
+    def __init__(self, text: str, series: Series[tuple[int, int]], day_start: float = 0.0) -> None:
         first, mark, last = (part.strip() for part in text.partition(".."))
         if not text.strip():
             raise InputError("span: write FIRST..LAST, with two labels or two dates.")
@@ -41,7 +42,11 @@ class Span:
                 time_of(end, order) if end else sign * np.inf
                 for end, sign in ((first, -1), (self._last, 1))
             ]
-            self._times = times[0], times[1] + (DAY - 1e-3) * (":" not in self._last)
+            if ":" not in first:  # a date alone is a production day
+                times[0] += day_start
+            if ":" not in self._last:
+                times[1] += day_start + DAY - 1e-3
+            self._times = times[0], times[1]
             self._times = None if np.isnan(times).any() else self._times
 
     def holds(self, batch: Batch) -> Mask:
@@ -114,7 +119,10 @@ class Totals:
         else:
             sd = np.where(is_stopped, 0.0, sd)
         lean = batch.extras.lean if batch.extras else np.zeros(value.shape)
-        parts = [part[:, self._shown.ravel()] for part in (value, sd, *ends, lean)]
+        parts = [
+            part[:, self._shown.ravel()] * batch.shares[:, None]
+            for part in (value, sd, *ends, lean)
+        ]
         gaps = np.isnan(parts[0])
         for every, patterns, rows in zip(self._every, self._patterns, members, strict=True):
             every.add(*(part[rows] for part in parts))

@@ -14,7 +14,9 @@ from flowsheet.errors import FlowbalError
 from flowsheet.io.timeseries.periods import with_readings
 from flowsheet.io.timeseries.table import Block
 from flowsheet.model import Flowsheet
+from reconciliation.accounts.boundary import Boundary, boundary_of
 from reconciliation.any_method import reconcile_once
+from reconciliation.health.evidence import MOST_INSTRUMENTS, Evidence
 from reconciliation.periods.batch import Batch
 from reconciliation.periods.batched_least_squares import (
     MOST_DENSE,
@@ -23,8 +25,6 @@ from reconciliation.periods.batched_least_squares import (
     solve_large,
 )
 from reconciliation.periods.block_results import BlockResults
-from reconciliation.periods.books.boundary import Boundary, boundary_of
-from reconciliation.periods.evidence import MOST_INSTRUMENTS, Evidence
 from reconciliation.periods.with_assays import MOST_VARIABLES, AlikePeriods, is_ordinary
 from reconciliation.periods.within_bounds import AtBounds, held_within
 from reconciliation.settings import RANGE_METHODS, Settings

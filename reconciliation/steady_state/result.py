@@ -9,6 +9,7 @@ from flowsheet.errors import InputError
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Kind
 from flowsheet.records import Records, Result
+from reconciliation.balance_sheet import BalanceSheet, Values
 from reconciliation.faults.doubt import Doubt
 from reconciliation.faults.records import (
     Eliminated,
@@ -18,7 +19,6 @@ from reconciliation.faults.records import (
     SingleFault,
 )
 from reconciliation.least_squares.estimate import Fit
-from reconciliation.metallurgy.balance_sheet import BalanceSheet, Values
 from reconciliation.metallurgy.unit_closure import UnitClosure
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.zeros import Zero

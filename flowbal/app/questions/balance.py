@@ -30,7 +30,7 @@ from flowsheet.graph import ENDS
 from flowsheet.inputs import InputColumn
 from flowsheet.io.meaning.headings import IGNORED, PRICES_AND_RATES, heading_of
 from flowsheet.quantities import CONDITIONS
-from reconciliation.metallurgy.balance_sheet import VIEWS
+from reconciliation.balance_sheet import VIEWS
 
 METHODS = ("least-squares", "robust", "bayes", "eliminate")
 _MOST_PROBLEMS = 200

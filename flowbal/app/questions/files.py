@@ -20,7 +20,7 @@ from flowbal.app.questions.balance import (
     reconciled_as_shown,
     taken_as,
 )
-from flowbal.app.questions.periods import over_periods
+from flowbal.app.questions.periods import month_end, over_periods
 from flowbal.app.questions.shown import Asked, ForPage, sentences
 from flowsheet.description import ReadingOptions
 from flowsheet.errors import check_choice
@@ -141,10 +141,15 @@ def download(
     return _written(asked, name, lambda path: fb.write(result, path, plot=plot))
 
 
-def periods_file(asked: Asked, *, kind: str, **settings: str) -> Download:
+def periods_file(
+    asked: Asked, *, kind: str, part: str = "", span: str = "", **settings: str
+) -> Download:
     check_choice("download", kind, ("report", "workbook"))
-    result = over_periods(asked, **settings)
-    name = f"{PurePosixPath(asked.name).stem} periods{_DOWNLOADS[kind]}"
+    if part == "account":
+        result = month_end(asked, span, settings["dates"], settings["decimal"])
+    else:
+        result, part = over_periods(asked, **settings), "periods"
+    name = f"{PurePosixPath(asked.name).stem} {part}{_DOWNLOADS[kind]}"
     return _written(asked, name, lambda path: fb.write(result, path))
 
 

@@ -47,6 +47,41 @@ def _reconciled(
     )
 
 
+def month_end(asked: Asked, span: str, dates: str, decimal: str) -> fb.MetalAccount:
+    paths = tuple(asked.folder.path(name) for name in asked.study.readings)
+    stamps = tuple(path.stat().st_mtime_ns if path.exists() else 0 for path in paths)
+    return _accounted(asked, paths, stamps, span, dates, decimal)
+
+
+@lru_cache(1)
+def _accounted(
+    asked: Asked, paths: Any, _stamps: object, span: str, dates: str, decimal: str
+) -> fb.MetalAccount:
+    return fb.account(
+        sheet_of(asked),
+        list(paths),
+        span or None,
+        dates=dates or None,
+        decimal=decimal or None,
+        progress=asked.progress,
+    )
+
+
+def _account(asked: Asked, result: fb.MetalAccount) -> ForPage:
+    content = content_of(result)
+    return {
+        "count": result.count,
+        "number": 0,
+        "label": result.span,
+        "verdict": [content.title, *own_verdict(content.verdict)],
+        "warnings": sentences(map(asked.without_folder, result.warnings)),
+        "tables": tables_of(content.on_screen),
+        "plots": [
+            image(caption, picture(result, "svg", kind)) for caption, _, kind in content.plots
+        ],
+    }
+
+
 def periods(
     asked: Asked,
     *,
@@ -57,8 +92,11 @@ def periods(
     every: str = "",
     dates: str = "",
     decimal: str = "",
+    span: str = "",
 ) -> ForPage:
-    """`part` is what is looked at: "period", "trend", "health" or "totals"."""
+    """`part` is what is looked at: "period", "trend", "health", "totals" or "account"."""
+    if part == "account":
+        return _account(asked, month_end(asked, span, dates, decimal))
     result = over_periods(asked, method, every, dates, decimal)
     content, number = content_of(result, in_brief=True), min(max(number, 0), result.count - 1)
     period, tags = result._period(number), result.sheet.tags()

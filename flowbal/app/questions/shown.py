@@ -31,6 +31,7 @@ _IN_THE_PAGE = {
     "layout": "'Layout'",
     "dates": "'Dates'",
     "every": "'Average over'",
+    "span": "'Days of the account'",
     "candidate_rsd": "'Error of a new sensor'",
     "sample_rsd": "'Error of a new sensor'",
 }

@@ -4,8 +4,8 @@ import { button, choice, dialog, field, fill, lines, make, note, plots, tables }
 import { chooseFiles, fetchDownload } from "./files.js";
 import { ask, edit, page, tell } from "./server.js";
 
-const PARTS = [["period", "One period"], ["trend", "Trend"], ["health", "Instrument health"], ["totals", "Totals and account"]];
-const settings = { every: "", dates: "", decimal: "" };
+const PARTS = [["period", "One period"], ["trend", "Trend"], ["health", "Instrument health"], ["totals", "Totals and account"], ["account", "Month-end account"]];
+const settings = { every: "", dates: "", decimal: "", span: "" };
 const looking = { part: "period", number: 0, tag: "" };
 let answer = null;
 let asking = "";
@@ -35,13 +35,14 @@ export const periodsTab = {
     }
     if (!answer) return note("Reconciling the periods…");
     if (!answer.count) return make("p", { className: answer.error ? "bad" : "" }, answer.error ?? "Cancelled. ", button("Try again", () => ((answer = null), look({}))));
-    const files = ["report", "workbook"].map((kind) => button(`Download the ${kind}`, () => fetchDownload("periods_file", { kind, method: page.method, ...settings })));
+    const files = ["report", "workbook"].map((kind) => button(`Download the ${kind}`, () => fetchDownload("periods_file", { kind, part: looking.part, method: page.method, ...settings })));
     const opening = {
       period: lines([answer.test]),
       trend: [],
       health: lines(answer.verdict),
       totals: [make("p", { className: "row" }, files), lines(answer.verdict), lines(answer.warnings, "warning")],
     };
+    if (answer.part === "account") return [opening.totals, tables(answer.tables.slice(0, 2)), plots(answer.plots), tables(answer.tables.slice(2))];
     return [opening[answer.part], plots(answer.plots), tables(answer.tables)];
   },
 };
@@ -69,7 +70,7 @@ async function refresh() {
 }
 
 async function load() {
-  const files = await chooseFiles("Load a readings table");
+  const files = await chooseFiles("Load a readings table, or several exports");
   if (!files) return;
   answer = null;
   await edit("set_readings_table", { files });
@@ -78,9 +79,10 @@ async function load() {
 
 async function options() {
   const every = make("input", { value: settings.every, placeholder: "such as 1h or 1d" });
+  const span = make("input", { value: settings.span, placeholder: "such as 2026-06, or FIRST..LAST" });
   const dates = choice([["", "automatic"], "day-first", "month-first"], settings.dates);
   const decimal = choice([["", "automatic"], "point", "comma"], settings.decimal);
-  if (!(await dialog("Readings table", [field("Average over", every), field("Dates", dates), field("Decimal mark", decimal)], ["Apply"]).closed)) return;
-  Object.assign(settings, { every: every.value.trim(), dates: dates.value, decimal: decimal.value });
+  if (!(await dialog("Readings table", [field("Average over", every), field("Days of the account", span), field("Dates", dates), field("Decimal mark", decimal)], ["Apply"]).closed)) return;
+  Object.assign(settings, { every: every.value.trim(), span: span.value.trim(), dates: dates.value, decimal: decimal.value });
   look({ number: 0 });
 }

@@ -9,7 +9,7 @@ from flowbal.reports.number_formats import rounded
 from flowsheet.components import components_of
 from flowsheet.errors import InputError, check_choice
 from flowsheet.quantities import FLOW, WATER
-from reconciliation.metallurgy.balance_sheet import BalanceColumn
+from reconciliation.balance_sheet import BalanceColumn
 
 _MOST_GRADES = 6
 

@@ -12,6 +12,7 @@ _KINDS = {
     "Characterization": ("zonotope",),
     "HorizonDiagnosis": ("states",),
     "IntervalDiagnosis": ("intervals",),
+    "MetalAccount": ("cusum", "recovery", "health"),
     "PeriodResults": ("health", "recovery"),
     "Ranges": ("flowsheet",),
     "Reconciliation": (

@@ -9,7 +9,7 @@ from flowbal.reports.content import POOR, Row, Table
 from flowbal.reports.number_formats import rounded, short
 from flowsheet.quantities import CLASS_SHARES, Kind
 from flowsheet.wording import listing
-from reconciliation.metallurgy.balance_sheet import VIEWS, BalanceSheet
+from reconciliation.balance_sheet import VIEWS, BalanceSheet
 from reconciliation.steady_state.result import Reconciliation
 
 _TITLES = {"reconciled": "", "measured": ", measured", "difference": ", difference", "sd": ", sd"}

@@ -13,12 +13,12 @@ from flowbal.reports.subjects.accounts import (
     recovery_table,
     sources_of_doubt,
 )
+from flowbal.reports.subjects.instruments import about_ailment, health_table, how_often
 from flowbal.reports.subjects.verdict import test_line
 from flowsheet.arrays import nulled
 from flowsheet.wording import counted, listing
-from reconciliation.periods.result import Ailment, PeriodResults
+from reconciliation.periods.result import PeriodResults
 from reconciliation.settings import RANGE_METHODS
-from reconciliation.zeros import ZeroTally
 
 _FEW_SHOWN, _MOST_SHOWN = 5, 100  # remarks on periods
 
@@ -51,7 +51,7 @@ def brief_content(result: PeriodResults) -> Content:
         "`details=True` shows every table. A .csv or .xlsx file has every period.",
     ]
     if result.health and result.method == "least-squares":
-        steps.insert(0, "A lasting bias pulls on every total. Correct its readings, or blank them.")
+        steps.insert(0, "A lasting bias pulls on every total. 'flowbal account' corrects a drift.")
     tables = [table for table in whole.tables if table.title not in hidden]
     return replace(whole, lead=whole.lead[:2], tables=tables, next_steps=steps)
 
@@ -66,23 +66,6 @@ def content(result: PeriodResults) -> Content:
 
 
 def _content(result: PeriodResults, rows: list[Row], *, remarks: int) -> Content:
-    health = [
-        {
-            "instrument": a.tag,
-            "kind": a.kind,
-            "began": a.began,
-            "between": " and ".join(a.began_between),
-        }
-        | {
-            "size at the end": a.size,
-            "sd": a.size_sd,
-            "in": unit_of(result.sheet, a.tag),
-            "percent": a.percent,
-            "test": round(a.test, 1),
-        }
-        | {"or else": ", ".join(a.alike)}
-        for a in result.health or ()
-    ]
     remarks_shown = [{"period": r.label, "remark": r.remark} for r in result.remarks[:remarks]]
     plots = [
         ("Recovery", "recovery", result.recoveries),
@@ -95,7 +78,7 @@ def _content(result: PeriodResults, rows: list[Row], *, remarks: int) -> Content
         warnings=result.warnings,
         tables=[
             Table("Periods", rows, False),
-            Table("Instrument health", health),
+            health_table(result),
             Table("Frozen signals", [vars(freeze) for freeze in result.frozen]),
             Table("Zeros", [dict(vars(zeros)) for zeros in result.zeros], on_screen=False),
             Table("Totals", result.totals.rows(), view=partial(_total, result)),
@@ -111,24 +94,8 @@ def _content(result: PeriodResults, rows: list[Row], *, remarks: int) -> Content
     )
 
 
-def _ailment(ailment: Ailment, unit: str) -> str:
-    amount = f"{abs(ailment.size):.3g} {unit}".strip()
-    if ailment.percent:
-        amount += f" ({abs(ailment.percent):.2g} %)"
-    side = "high" if ailment.size > 0 else "low"
-    history = {
-        "bias": f"reads {amount} {side} throughout",
-        "step": f"has read {amount} {side} since about {ailment.began}",
-        "drift": f"has drifted since about {ailment.began}, and now reads {amount} {side}",
-    }
-    doubt = (
-        f" The data fit a fault in {listing(ailment.alike)} about as well." if ailment.alike else ""
-    )
-    return f"Go and check {ailment.tag}: it {history[ailment.kind]}.{doubt}"
-
-
 def _verdict(result: PeriodResults) -> Iterator[str]:
-    yield from (_ailment(own, unit_of(result.sheet, own.tag)) for own in result.health or ())
+    yield from (about_ailment(own, unit_of(result.sheet, own.tag)) for own in result.health or ())
     if result.health is None:
         yield (
             "Lasting biases were not tested: that takes sds, redundancy, 3 periods and a "
@@ -150,18 +117,12 @@ def _verdict(result: PeriodResults) -> Iterator[str]:
     ]
     yield f"Periods: {', '.join(parts)}."
     yield from zeros_met(
-        [(_how_often(zeros), zeros.taken_as) for zeros in result.zeros], result.sheet
+        [(how_often(zeros), zeros.taken_as) for zeros in result.zeros], result.sheet
     )
     if result.global_test:
         yield f"Global test of all periods {test_line(result.global_test)}."
     elif result.method not in RANGE_METHODS:
         yield "Nothing can be checked: the readings have no redundancy."
-
-
-def _how_often(zeros: ZeroTally) -> str:
-    if zeros.periods == 1:
-        return f"{zeros.tag} (period {zeros.first})"
-    return f"{zeros.tag} ({zeros.periods:,} periods)"
 
 
 def _total(result: PeriodResults, row: Row) -> dict[str, str]:

@@ -164,10 +164,10 @@ def codes_for_no_reading(values: Floats) -> Mask:
     >>> codes_for_no_reading(np.array([80, -9999, 99999, 999.0])).tolist()
     [False, True, True, False]
     """
-    sizes = np.abs(values)
     is_odd = (values <= -99) | (values >= 9999)
     if not is_odd.any():
         return is_odd
+    sizes = np.abs(values)
     whole, part = np.divmod(np.where(is_odd & np.isfinite(sizes), sizes, 0.0), 1)
     is_code = np.isin(whole, (99, *_NINES, *_OF_LOGGERS)) & np.isin(
         part.round(6), (0, 0.25, 0.9, 0.99, 0.999)

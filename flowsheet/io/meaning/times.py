@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowsheet.arrays import Floats
+from flowsheet.arrays import Floats, Mask
+from flowsheet.production_calendar import DAY
 from flowsheet.unit_spellings import plain_letters
 
-DAY = 86_400.0
 # The first letters of each month, in English, Spanish, Portuguese, French and German.
 _MONTHS = (
     *("jan|ene", "feb|fev", "mar|mrz", "apr|abr|avr", "may|mai", "jun|juin", "jul|juil"),
@@ -59,6 +59,8 @@ class Stamp(NamedTuple):
     date: str
     seconds: float  # since midnight
     shift: str = ""  # what stands beside a date that has no time of day
+    offset: float | None = None  # from UTC, in seconds, if it states one. `seconds` is then in UTC.
+    has_clock: bool = False
 
 
 def _plain(label: str) -> str:
@@ -115,8 +117,8 @@ def is_night(shift: str) -> bool:
 def stamp_of(label: str) -> Stamp | None:
     """Split a label, or return None if it has no date.
 
-    >>> stamp_of("14/05/2026 6:30 p. m."), stamp_of("2026-05-14 Night").shift
-    (Stamp(date='14/05/2026', seconds=66600.0, shift=''), 'night')
+    >>> stamp_of("14/05/2026 6:30 p. m.")[:2], stamp_of("2026-05-14 Night").shift
+    (('14/05/2026', 66600.0), 'night')
     """
     text = _plain(label)
     if not (date := _DATE.search(text)):
@@ -126,7 +128,7 @@ def stamp_of(label: str) -> Stamp | None:
 
 
 @functools.lru_cache(100_000)
-def _time_of_day(before: str, after: str) -> tuple[float, str]:
+def _time_of_day(before: str, after: str) -> tuple[float, str, float | None, bool]:
     after = re.sub(r"^(?:t(?=\d)|[ ,:_-]+(?:(?:at|a las|as|a|um) (?=\d))?)", "", after)
     if is_clock(before):
         before, after = "", f"{before} {after}".strip()
@@ -142,12 +144,17 @@ def _time_of_day(before: str, after: str) -> tuple[float, str]:
         is_name = re.fullmatch(r"\D*(\d\d?( \d\d?)?)?\D*", name) and not _ZONE.fullmatch(name)
         is_name = is_name and not re.search(r"\d[^\d\s-]\d\d", rest)  # a time in words unknown
         name = str(int(name)) if name.isdecimal() else name
-        return (0.0, name) if is_name else (0.0 if _ZONE.fullmatch(rest) else np.nan, "")
-    seconds = _seconds(clock)
+        if is_name:
+            return 0.0, name, None, False
+        return 0.0 if _ZONE.fullmatch(rest) else np.nan, "", None, False
+    seconds, offset = _seconds(clock), None
     if zone := _ZONE.match(rest):
         hours, minutes = zone["named"] or zone["hours"], zone["of_named"] or zone["minutes"]
         if hours and (zone["named"] or clock["second"] or hours[0] == "+" or int(hours) >= -12):
-            seconds -= 3600 * int(hours) + 60 * int(hours[0] + (minutes or "0"))
+            offset = 3600.0 * int(hours) + 60 * int(hours[0] + (minutes or "0"))
+            seconds -= offset
+        elif not hours:
+            offset = 0.0
         rest = rest[zone.end() :].strip()
     until = re.match(r"(?:[-–/]|to|a|al|hasta)? ?", rest)
     if until and (closing := _CLOCK.match(rest, until.end())):
@@ -157,8 +164,8 @@ def _time_of_day(before: str, after: str) -> tuple[float, str]:
         r"[a-z]{1,4}t|mes?z|[a-z]+ [a-z]+ time", name
     )  # as CEST: times stay local
     if name and seconds == 0 and not is_zone:
-        return 0.0, name
-    return (seconds if not name or is_zone or is_shift_name(name) else np.nan), ""
+        return 0.0, name, None, False
+    return (seconds if not name or is_zone or is_shift_name(name) else np.nan), "", offset, True
 
 
 def _seconds(clock: re.Match[str]) -> float:
@@ -214,6 +221,20 @@ def times_of(labels: Sequence[str], day_first: bool) -> Floats:
             if not np.isnat(times).any() and min(map(len, labels)) >= 10:
                 return np.asarray(times.astype(np.int64) / 1e6)
     return np.array([time_of(label.strip(), day_first) for label in labels], dtype=np.float64)
+
+
+def offsets_of(labels: Sequence[str]) -> tuple[Floats, Mask]:
+    """Return each label's offset from UTC, or NaN, and whether it has a time of day.
+
+    >>> [part.tolist() for part in offsets_of(["2026-05-14 06:00+10:00", "2026-05-14"])]
+    [[36000.0, nan], [True, False]]
+    """
+    if len({*map(len, labels)}) == 1 and all(map(_ISO.fullmatch, (labels[0], labels[-1]))):
+        offset = 0.0 if labels[0].endswith("Z") else np.nan
+        return np.full(len(labels), offset), np.full(len(labels), ":" in labels[0])
+    stamps = [stamp_of(label.strip()) or Stamp("", np.nan) for label in labels]
+    offsets = np.array([stamp.offset for stamp in stamps], dtype=np.float64)
+    return offsets, np.array([stamp.has_clock for stamp in stamps], dtype=bool)
 
 
 def date_order(label: str) -> str | None:

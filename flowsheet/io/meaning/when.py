@@ -10,7 +10,6 @@ from flowsheet.arrays import Floats
 from flowsheet.io.meaning.codes import quality_in_words
 from flowsheet.io.meaning.headings import heading_of, is_set_aside
 from flowsheet.io.meaning.times import (
-    DAY,
     day_of,
     has_date,
     is_clock,
@@ -23,6 +22,7 @@ from flowsheet.io.meaning.times import (
 from flowsheet.io.meaning.words import any_of, words_of
 from flowsheet.io.tables.numbers import looks_numeric
 from flowsheet.io.tables.rows import Row
+from flowsheet.production_calendar import DAY
 
 _LATER = any_of(
     r"end|fin|report\w*|receiv\w*|analy[sz]\w*|modified|created|updated|approved|entered"

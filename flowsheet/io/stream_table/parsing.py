@@ -56,6 +56,7 @@ class StudyHints:
     minerals: tuple[Mineral, ...] = ()
     errors: ErrorModel = field(default_factory=ErrorModel)
     mentions: Callable[[str], bool] = frozenset[str]().__contains__  # a quantity, by name
+    tags: tuple[str, ...] = ()  # the texts of [tags], by which an empty column is a quantity
     process: ProcessHints = field(default_factory=ProcessHints)
 
     @property
@@ -85,6 +86,9 @@ class ParsedTable:
         log.problems += grid.problems
         declared = {*hints.kinds, *hints.errors.rules, *(own.name for own in hints.minerals)}
         headings = headings_of(grid.header)
+        declared |= {
+            h.name for h in headings if any(tag.endswith(f".{h.name}") for tag in hints.tags)
+        }
         declared |= declared_columns(headings, hints.process) | columns_of_phases(headings)
         self._class_shares = self._shares_of_classes(headings) - hints.kinds.keys()
         declared |= self._class_shares
@@ -188,11 +192,10 @@ class ParsedTable:
     def is_weighed_wet(self) -> bool:
         """Whether the column that the user calls the flow has wet tonnes, beside water."""
         place = self.columns.quantities[FLOW].get("value")
-        return (
-            WET in self.columns.quantities
-            and place is not None
-            and not any(self.grid.columns[place])
-        )
+        wet = self.columns.quantities.get(WET, {}).get("value")
+        if place is None or wet is None or any(self.grid.columns[place]):
+            return False
+        return self.grid.header[wet] in self.grid.origin.headings  # so flowbal named it wet_flow
 
     def _has_volume_meters(self) -> bool:
         """A simulator's volume has a mass beside it, and no error. A meter's differs."""

@@ -117,6 +117,8 @@ def read_quantity(
             says = "flags it" if column in grid.origin.headings else "says no"
             log.warn(f"this {says}, so the reading of {name} is not used.", rows, column)
 
+    if modelled:  # in one data set, an error that lasts is just one more error
+        sd = np.hypot(sd, np.nan_to_num(modelled["calibration"] / 100 * value))
     tol = tolerance(value, numbers["tol"], numbers["rtol"])
     return RowReadings(
         instrument=instrument,
@@ -137,6 +139,7 @@ def _apply_model(model: Mapping[str, Floats], numbers: dict[str, Floats]) -> dic
         return {}
     lacking = np.isnan(numbers["sd"]) & np.isnan(numbers["rsd"])
     modelled = {part: np.where(lacking, values, np.nan) for part, values in model.items()}
+    modelled["calibration"] = model["calibration"]  # which no column of a table can state
     for role in ("sd", "rsd", "cap"):
         numbers[role] = np.where(np.isnan(numbers[role]), modelled[role], numbers[role])
     return modelled

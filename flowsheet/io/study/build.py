@@ -14,6 +14,7 @@ from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.study.document import Section
 from flowsheet.io.study.hints import process_hints
 from flowsheet.io.study.positions import read_positions
+from flowsheet.io.study.times import check_stock_tags, read_calendar, read_tags
 from flowsheet.io.study.units import (
     read_stocks,
     read_tails,
@@ -42,6 +43,7 @@ STUDY_KEYS = (
     "units",
     "tolerances",
     "tags",
+    "calendar",
     "stocks",
     "dynamics",
     "period_length",
@@ -61,7 +63,7 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
     readers = {
         "units": read_units,
         "correlations": _correlations,
-        "tags": _tags,
+        "tags": read_tags,
         "stocks": read_stocks,
         "account": read_tails,
     }
@@ -84,7 +86,9 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         sums=tuple(units.sums),
         has_retained_errors=_are_errors_retained(sheet, document["sieve_errors"]),
         partitions=tuple(units.partitions),
-        tags=tags,
+        tags=tags[0],
+        tag_kinds=tags[1],
+        calendar=read_calendar(document["calendar"]),
         stocks=stocks,
         tails=tails,
         formulas=tuple(formulas),
@@ -97,7 +101,9 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         period_length=_period_length(sheet, document["period_length"]),
         positions=read_positions(document["positions"]),
     )
-    return _with_process(with_retained_errors(replace(sheet, study=study)), document)
+    sheet = replace(sheet, study=study)
+    check_stock_tags(sheet, document["tags"])
+    return _with_process(with_retained_errors(sheet), document)
 
 
 def _are_errors_retained(sheet: Flowsheet, entry: Section) -> bool:
@@ -307,12 +313,3 @@ def _period_length(sheet: Flowsheet, entry: Section) -> float | None:
         return converted(float(parts[1]), parts[2], time_unit(rate))
     except ConversionError as error:
         entry.fail(str(error))
-
-
-def _tags(sheet: Flowsheet, section: Section) -> dict[str, str]:
-    for name, entry in section.entries():
-        if sheet.instrument_of(entry.text()) is None:
-            sheet.find(entry.text(), entry.place)
-        if sheet.instrument_of(name) not in (None, sheet.instrument_of(entry.text())):
-            entry.fail("this name is another variable's tag already. Rename the stream.")
-    return {name: entry.text() for name, entry in section.entries()}

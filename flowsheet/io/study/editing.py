@@ -53,7 +53,15 @@ class EditedStudy:
         document = self._document
         for section in ("equations", "dynamics"):
             _respell(document, section, lambda text: with_tags_renamed(text, renamed))
-        for section in ("tags", "stocks", "account", "complete"):
+        tags = document.get("tags", {})
+        for name, entry in list(tags.items()):  # a stream may be called "stock", as a kind is
+            if isinstance(entry, MutableMapping) and "tag" not in entry and in_tag(name) != name:
+                entry["tag"] = name
+            if isinstance(entry, MutableMapping):
+                _respell(entry, "tag", in_tag)
+            else:
+                _respell(tags, name, in_tag)
+        for section in ("stocks", "account", "complete"):
             _respell(document, section, in_tag)
         correlations = document.get("correlations", [])
         for entry in correlations if isinstance(correlations, list) else [correlations]:

@@ -38,6 +38,7 @@ def hints_of(document: Section) -> StudyHints:
         minerals=read_minerals(document["minerals"]),
         errors=read_error_model(document["errors"]),
         mentions=_Texts(tuple(_texts_in(rest))).mention,
+        tags=tuple(text.rpartition("#")[0] or text for text in _texts_in(document["tags"].value)),
         process=process_hints(document),
     )
 

@@ -14,7 +14,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from flowsheet.errors import InputError, Place
 from flowsheet.inputs import SkippedRow
@@ -54,6 +54,7 @@ class Source:
     warnings: Sequence[str] = ()
     doubt: str = ""  # why its cells can't be read as they are, if it is this table that is wanted
     text: Callable[[], TextIO] | None = None  # opens a delimited file afresh
+    frame: Any = None  # the DataFrame that it presents, with a column for each heading
     study_text: str | None = None  # from a workbook's worksheet for the study
     as_typed: list[str] | None = None  # the header, if the user has had it read otherwise
     overridden: frozenset[str] = frozenset()  # the user's headings that it had
@@ -96,6 +97,15 @@ def path_and_worksheet(data: str | os.PathLike[str]) -> tuple[Path, str | None]:
     return (Path(file), name) if colon and not os.path.exists(data) else (Path(data), None)
 
 
+def digest_of(path: Path) -> str:
+    """Return a file's SHA-256."""
+    digest = hashlib.sha256()
+    with opener(path)() as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
 def open_source(
     path: Path,
     encoding: str | None,
@@ -135,14 +145,11 @@ def open_sources(
     if size > (limit := min(most_bytes, 1 << 30) if is_workbook else most_bytes):
         raise InputError(f"this file may have {limit / 2**30:g} GB at most. Split it.", path)
 
-    def digest() -> str:
-        with binary() as file:
-            return hashlib.sha256(file.read()).hexdigest()
-
+    digest = functools.cache(functools.partial(digest_of, path))
     if is_workbook:
         with binary() as file:
             found = _worksheets(path, file.read(), mark, sheet, score)
-        return [replace(source, digest=functools.cache(digest)) for source in found]
+        return [replace(source, digest=digest) for source in found]
     if sheet is not None:
         raise InputError(
             f"this is no workbook, so it has no worksheet {sheet!r}. Leave that out.", path

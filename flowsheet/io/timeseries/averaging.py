@@ -12,10 +12,11 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
-from flowsheet.io.meaning.times import DAY
+from flowsheet.production_calendar import DAY, Calendar
 from flowsheet.unit_spellings import TIME, measure_of
 
 _WINDOW = 300_000  # readings that are worked on at a time
+_JUDGED = 5000  # rows, for a usual step
 _MONDAY = 4 * DAY  # the first after the start of 1970
 
 
@@ -34,10 +35,20 @@ def period_seconds(every: str) -> float:
     raise InputError(f"every is {every!r}. Give a length of time, such as 1h, 15min, 8h or 1d.")
 
 
-def period_edges(first: float, last: float, length: float) -> Floats:
-    """Periods start at midnight, and weeks on a Monday."""
-    start, stop = (int((time - _MONDAY) // length) for time in (first, last))
-    return _MONDAY + length * np.arange(start, stop + 2, dtype=np.float64)
+def period_edges(calendar: Calendar, first: float, last: float, length: float) -> Floats:
+    """Periods start with the production day, and weeks on a Monday."""
+    origin, wall = _MONDAY + calendar.shifts[0], calendar.wall_times(np.array([first, last]))
+    start, stop = (int((time - origin) // length) for time in wall.tolist())
+    edges = origin + length * np.arange(start, stop + 2, dtype=np.float64)
+    both = [calendar.instants(edges, is_second=fold) for fold in {False, length <= 3600}]
+    return np.unique(both)
+
+
+def usual_step(times: Floats, otherwise: float) -> float:
+    """Return the median time between rows."""
+    steps = np.diff(times[-_JUDGED:])
+    steps = steps[steps > 0]
+    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else otherwise
 
 
 class Held(NamedTuple):
@@ -90,22 +101,36 @@ def averaged(own: Held, flow: Held | None, edges: Floats) -> tuple[Floats, Float
         part = own.within(window[0], window[-1])
         is_good = ~np.isnan(part.values)
         weight = _integral(part.times, part.ends, 1.0 * is_good, window)
-        mean = _ratio(_integral(part.times, part.ends, np.nan_to_num(part.values), window), weight)
+        values = np.where(is_good, part.values, 0.0)
+        mean = _ratio(_integral(part.times, part.ends, values, window), weight)
         if flow:
             by_flow = _by_flow(part, flow.within(window[0], window[-1]), window)
             mean = np.where(np.isnan(by_flow), mean, by_flow)
         # A reading that stands through a hole gives the hole a value, but no data.
         has_hole = part.ends - part.times > 3 * own.step
-        fresh = np.where(has_hole, part.times + own.step, part.ends)
+        if has_hole.any():
+            fresh = np.where(has_hole, part.times + own.step, part.ends)
+            weight = _integral(part.times, fresh, 1.0 * is_good, window)
         means.append(mean)
-        shares.append(_integral(part.times, fresh, 1.0 * is_good, window) / np.diff(window))
+        shares.append(weight / np.diff(window))
     return np.concatenate(means), np.concatenate(shares).clip(0, 1).round(9)
 
 
+def dried(wet: Held, moisture: Held) -> Held:
+    """Return the dry flow. Where the moisture has a gap, its mean stands in."""
+    moments = np.unique(np.r_[wet.times, wet.ends, moisture.times, moisture.ends])
+    percent = moisture.at(moments[:-1])
+    percent[np.isnan(percent)] = np.nanmean(moisture.values)
+    return Held(moments[:-1], moments[1:], wet.at(moments[:-1]) * (1 - percent / 100), wet.step)
+
+
 def _by_flow(assay: Held, flow: Held, edges: Floats) -> Floats:
-    moments = np.unique(np.r_[assay.times, assay.ends, flow.times, flow.ends])
-    starts, ends = moments[:-1], moments[1:]
-    grade, rate = assay.at(starts), np.abs(flow.at(starts))
+    if np.array_equal(assay.times, flow.times) and np.array_equal(assay.ends, flow.ends):
+        starts, ends, grade, rate = assay.times, assay.ends, assay.values, np.abs(flow.values)
+    else:
+        moments = np.unique(np.r_[assay.times, assay.ends, flow.times, flow.ends])
+        starts, ends = moments[:-1], moments[1:]
+        grade, rate = assay.at(starts), np.abs(flow.at(starts))
     rate = np.where(np.isnan(grade + rate), 0.0, rate)
     metal = _integral(starts, ends, rate * np.nan_to_num(grade), edges)
     return _ratio(metal, _integral(starts, ends, rate, edges))
@@ -122,11 +147,13 @@ def _integral(starts: Floats, ends: Floats, values: Floats, edges: Floats) -> Fl
     before = np.maximum(first - 1, 0)
     # The step that stands at an edge goes on into the period after it.
     over = values[before] * (first > 0)
-    carried = over[:-1] * np.maximum(np.minimum(ends[before[:-1]], edges[1:]) - edges[:-1], 0)
-    period = np.searchsorted(edges, starts[first[0] : first[-1]], side="right") - 1
-    inside = slice(first[0], first[-1])
-    areas = values[inside] * (np.minimum(ends[inside], edges[period + 1]) - starts[inside])
-    return np.asarray(carried + np.bincount(period, areas, minlength=len(edges) - 1))
+    total = over[:-1] * np.maximum(np.minimum(ends[before[:-1]], edges[1:]) - edges[:-1], 0)
+    has_rows = np.flatnonzero(np.diff(first))
+    if len(has_rows):
+        lengths, last = ends[: first[-1]] - starts[: first[-1]], first[has_rows + 1] - 1
+        lengths[last] = np.minimum(ends[last], edges[has_rows + 1]) - starts[last]
+        total[has_rows] += np.add.reduceat(values[: first[-1]] * lengths, first[has_rows])
+    return np.asarray(total)
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

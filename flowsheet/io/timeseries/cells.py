@@ -19,6 +19,8 @@ from flowsheet.io.tables.numbers import (
 )
 from flowsheet.measures import converted
 
+_LEAST_CODE = 9999  # of the positive ones that need no stating
+
 
 class ParsedSignal(NamedTuple):
     values: Floats  # NaN where there is no reading, or it is below a limit
@@ -70,6 +72,8 @@ def parse_signal(
 
 def drop_codes(values: Floats, stated: Collection[str]) -> list[int]:
     """Blank the numbers that stand for no reading, such as -9999, and return their rows."""
+    if not stated and len(values) and SMALLEST <= values.min() <= values.max() < _LEAST_CODE:
+        return []
     numbers = [value for code in stated for value in meanings_of(code).values()]
     is_code = (np.abs(values) > LARGEST) | np.isin(values, numbers)
     is_code |= codes_for_no_reading(np.where(is_code, np.nan, values))

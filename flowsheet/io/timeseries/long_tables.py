@@ -2,7 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from flowsheet.io.meaning.totals import BY_LABEL
 from flowsheet.io.meaning.when import Shifts, has_shifts, with_dates_filled
 from flowsheet.io.tables.numbers import decimal_mark, is_blank
 from flowsheet.io.tables.rows import Source, tidy, unguarded
+from flowsheet.io.timeseries.blocks import blocks_of
 from flowsheet.io.timeseries.cells import drop_codes, parse_signal, unit_in_cells
 from flowsheet.io.timeseries.period_rows import NO_TIME, PeriodRows
 from flowsheet.io.timeseries.traces import Trace, Traces
@@ -27,9 +29,7 @@ from flowsheet.quantities import FLOW
 from flowsheet.wording import listing, quoted
 
 KeyOf = Callable[[str], Hashable | None]
-_BLOCK = 200_000  # rows
 _A_NOTE, _NAMELESS = "it has neither a time nor a known tag", "it names no tag"
-_QUOTE_IT = "Put quotation marks around a cell that holds the separator."
 
 
 def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Traces) -> None:
@@ -41,7 +41,7 @@ def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Trace
     values = columns.quantities | ({parts["value"]: ""} if "value" in parts else {})
     skipped = SkippedRows(source.title_rows())
     judge = _prepare_times(source, [when], traces)
-    for rows, block in _blocks(source, texts=when, names=naming + extras, numbers=[*values]):
+    for rows, block in blocks_of(source, texts=when, names=naming + extras, numbers=[*values]):
         names = block[naming]
         is_named = ((names != "").any(axis=1) & (block[naming[0]] != typed[naming[0]])).to_numpy()
         if not is_named.all():
@@ -55,9 +55,11 @@ def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Trace
         if np.isnan(times).any():
             kept = ~np.isnan(times)
             rows, block, times = rows[kept], block[kept], times[kept]
+        times = traces.clock.in_file_order(times, partial(_cells_at, block[naming]))
         for place, known in codes.items():
             known.learn(tidy(code).strip() for code in block[place].unique())
         in_force = [p for p, known in codes.items() if known in telling([*codes.values()], file)]
+        of_values = {place: block[place].to_numpy() for place in values}
         for cells, members in _groups(block, naming + extras):
             own = dict(zip(naming + extras, cells, strict=True))
             unit, sign = (own.get(parts.get(part, -1), "") for part in ("unit", "qualifier"))
@@ -82,7 +84,7 @@ def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Trace
                     trace.add(times[members], np.full(len(members), np.nan))
                     traces.bad[tag] += len(members)
                 else:
-                    column, where = block[place].to_numpy()[members], (rows[members], typed[place])
+                    column, where = of_values[place][members], (rows[members], typed[place])
                     _add(trace, times[members], column, stated, sign, source, where, traces)
             if bad or not is_used:
                 reason = (
@@ -102,6 +104,10 @@ def read_long(source: Source, columns: LongColumns, key_of: KeyOf, traces: Trace
     )
 
 
+def _cells_at(block: pd.DataFrame, row: int) -> Hashable:
+    return tuple(block[place].array[row] for place in block)
+
+
 def _tag(name: str, quantity: str) -> str:
     return f"{name}.{quantity}".strip(".").removesuffix(f".{FLOW}")
 
@@ -112,7 +118,7 @@ def _notes_in(
     """Return the rows that have neither a time nor a known tag, as a total or a footnote has."""
     if not columns.when:
         return []
-    timeless = np.flatnonzero((block[columns.when].to_numpy() == "").all(axis=1))
+    timeless = np.flatnonzero((block[columns.when] == "").all(axis=1))
     return [
         row
         for cells, members in _groups(block.iloc[timeless], columns.naming)
@@ -164,17 +170,20 @@ def read_pairs(
     times = sorted({place for when, _, _ in pairs for place in when})
     judge = _prepare_times(source, [when for when, _, _ in pairs], traces)
     skipped = SkippedRows(source.title_rows())
-    for rows, block in _blocks(source, texts=times, names=[], numbers=[p for _, p, _ in pairs]):
+    for rows, block in blocks_of(source, texts=times, names=[], numbers=[p for _, p, _ in pairs]):
         for when, place, tag in pairs:
             if (key := key_of(tag)) is None:
                 traces.unused[tag] = None
                 continue
             column = block[place]
             is_read = (column.notna() & (column != "")).to_numpy()
-            is_read = is_read & block[when[0]].str.contains(r"\d|^$").to_numpy()  # not the units
+            is_read = is_read & block[when[0]].str.contains(r"\d|^$").to_numpy(
+                bool
+            )  # not the units
             own = block[is_read]
             trace = traces.of(key, tag, heading_of(tag).unit or None)
             found = _times(own, when, traces, rows[is_read], file, judge, skipped)
+            found = traces.clock.in_file_order(found, lambda _, tag=tag: tag)  # type: ignore[misc]
             kept = ~np.isnan(found)
             cells, where = own[place].to_numpy()[kept], (rows[is_read][kept], tag)
             _add(trace, found[kept], cells, "", "", source, where, traces)
@@ -192,55 +201,40 @@ def read_pairs(
     traces.warnings.append(f"{file}: each tag has times of its own, so they were matched by time.")
 
 
+def read_columns(
+    source: Source,
+    when: list[int],
+    columns: Mapping[Any, int],
+    units: Mapping[Any, str],
+    traces: Traces,
+) -> SkippedRows:
+    """Add the columns of a large, plain table that has one column of times for all its tags."""
+    file, skipped = Place.of(source.name), SkippedRows()
+    judge = PeriodRows(list(itertools.islice(_labels(source, when), MOST_ROWS)))
+    for rows, block in blocks_of(source, texts=when, names=[], numbers=list(columns.values())):
+        is_row = (block[when] != "").any(axis=1).to_numpy()
+        if not is_row.all():
+            has_value = block[~is_row][list(columns.values())].replace("", None).notna().any(axis=1)
+            skipped.add_all(rows[~is_row][has_value.to_numpy()].tolist(), NO_TIME)
+            rows, block = rows[is_row], block[is_row]
+        times = _times(block, when, traces, rows, file, judge, skipped)
+        times = traces.clock.in_file_order(times, lambda _: None)
+        for key, place in columns.items():
+            tag, unit, cells = source.header[place], units.get(key), block[place].to_numpy()
+            is_blank = (
+                np.isnan(cells) if cells.dtype.kind in "fiu" else pd.isna(cells) | (cells == "")
+            )
+            kept = np.flatnonzero(~is_blank & ~np.isnan(times))
+            at = slice(None) if len(kept) == len(times) else kept  # so that the tags share times
+            trace = traces.of(key, tag, unit)
+            _add(trace, times[at], cells[at], unit or "", "", source, (rows[at], tag), traces)
+    return skipped
+
+
 def _labels(source: Source, when: list[int]) -> Iterator[str]:
     for _, row in with_dates_filled(source.body(), when) if when else ():
         if label := " ".join("".join(row[place : place + 1]).strip() for place in when).strip():
             yield label
-
-
-def _blocks(
-    source: Source, *, texts: list[int], names: list[int], numbers: list[int]
-) -> Iterator[tuple[Ints, pd.DataFrame]]:
-    """Yield row numbers and cells. A column of `numbers` is text where it holds anything else."""
-    width = len(source.header)
-    if source.text is None:
-        body = source.body()
-        while lines := list(itertools.islice(body, _BLOCK)):
-            cells = [[*row, *[""] * width][:width] for _, row in lines]
-            yield np.array([number for number, _ in lines]), pd.DataFrame(cells, dtype=object)
-        return
-    is_plain = source.separator != ";" and source.decimal != ","
-    # Read as a category, a tag such as 007 would become the number 7.
-    kinds = dict.fromkeys(range(width + 1), "category")
-    kinds |= dict.fromkeys([*texts, *names, *numbers], object)  # type: ignore[arg-type]
-    if any(len(row) > width + 1 for _, row in itertools.islice(source.body(), 1)):
-        raise InputError(f"the first row has more cells than the header. {_QUOTE_IT}", source.name)
-    try:
-        with source.text() as file:
-            for block in pd.read_csv(
-                file,
-                sep=source.separator,
-                names=range(width + 1),
-                index_col=False,
-                skiprows=source.top + 1,
-                dtype={p: kind for p, kind in kinds.items() if not (is_plain and p in numbers)},
-                keep_default_na=False,
-                na_values={place: [""] for place in numbers},
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                chunksize=_BLOCK,
-                low_memory=False,
-            ):
-                rows = block.index.to_numpy() + source.top + 2
-                if (spare := (block[width] != "").to_numpy()).any():
-                    raise ValueError(f"row {rows[spare.argmax()]} has more cells than the header")
-                for place in names:
-                    block[place] = pd.Categorical.from_codes(*pd.factorize(block[place].to_numpy()))
-                yield rows, block
-    except InputError:
-        raise
-    except (ValueError, OverflowError) as error:
-        raise InputError(f"{str(error).strip()}. {_QUOTE_IT}", source.name) from None
 
 
 def _times(
@@ -257,10 +251,12 @@ def _times(
         return np.repeat(traces.clock.times(["1"], lambda _: file), len(block))
     labels = block[when[0]]
     if len(when) > 1:  # a date that is typed once holds for the shifts beneath it
+        labels = labels.astype(object)
         labels = labels.mask((labels == "") & (block[when[1]] != "")).ffill().fillna("")
     for place in when[1:]:
-        labels = labels + " " + block[place]
-    codes, distinct = pd.factorize(labels.to_numpy())
+        labels = labels + " " + block[place].astype(object)
+    codes, distinct = pd.factorize(labels)
+    distinct = np.asarray(distinct, dtype=object)
     times, kept = np.full(len(distinct), np.nan), []
     for number, label in enumerate(distinct.tolist()):
         is_plain = label[:1].isdigit() and label[-1].isdigit()
@@ -283,14 +279,15 @@ def _times(
 
 def _groups(block: pd.DataFrame, places: list[int]) -> Iterator[tuple[list[str], Ints]]:
     """Yield each combination of these columns' cells, and the rows that have it."""
-    key = np.zeros(len(block), dtype=np.int64)
+    key, columns = np.zeros(len(block), dtype=np.int64), []
     for place in places:
-        codes, distinct = pd.factorize(block[place])
+        column = block[place].astype("category").cat
+        codes, distinct = column.codes.to_numpy(), column.categories
         key = key * len(distinct) + codes
+        columns.append((codes, [unguarded(tidy(str(cell)).strip()) for cell in distinct.tolist()]))
     order = np.argsort(key.astype(np.uint16) if key.max(initial=0) < 65_536 else key, kind="stable")
-    columns = [block[place].array for place in places]
     for members in np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(key) else ():
-        yield [unguarded(tidy(str(cells[members[0]])).strip()) for cells in columns], members
+        yield [texts[codes[members[0]]] for codes, texts in columns], members
 
 
 def _add(

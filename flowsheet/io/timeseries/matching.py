@@ -1,25 +1,26 @@
 """Traces as a wide table: matched by time, or averaged into periods."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
-from flowsheet.io.meaning.times import DAY, epoch_of
 from flowsheet.io.tables.rows import Row, Source
-from flowsheet.io.timeseries.averaging import Held, averaged, held, period_edges
-from flowsheet.io.timeseries.traces import Trace, Traces
+from flowsheet.io.timeseries.options import PeriodPlan
+from flowsheet.io.timeseries.reduction import Reduced, Reduction
+from flowsheet.io.timeseries.traces import Traces
+from flowsheet.production_calendar import DAY
 from flowsheet.wording import counted, listing
 
 _MOST_CELLS = 50_000_000
+_MOST_TOLD = 10  # treatments
 
 
 class Matched(NamedTuple):
     source: Source
-    coverage: Floats | None = None  # by period: the least share of it that a tag had data
-    slow: frozenset[Hashable] = frozenset()  # the tags whose readings each serve several periods
+    reduced: Reduced | None = None  # if the rows are periods into which the readings were reduced
 
 
 def by_time(traces: Traces, name: str) -> Matched:
@@ -40,7 +41,9 @@ def by_time(traces: Traces, name: str) -> Matched:
         values[np.searchsorted(times, own), place] = read
         limits[np.searchsorted(times, list(trace.limits)), place] = list(trace.limits.values())
     labels = [traces.clock.labels[time].strip() for time in times.tolist()]
-    return Matched(_as_source(traces, name, labels, values, limits))
+    return Matched(
+        _as_source([trace.tag for trace in traces.by_key.values()], name, labels, values, limits)
+    )
 
 
 def _merge_repeats(traces: Traces, name: str) -> None:
@@ -49,22 +52,9 @@ def _merge_repeats(traces: Traces, name: str) -> None:
         traces.warnings.append(f"{name}: {said}")
 
 
-def _as_dates(traces: Traces, name: str, length: float) -> None:
-    """Make sure that the times can be averaged over. Numbers may be dates in a computer's way."""
-    every = [trace.parts[0][0] for trace in traces.by_key.values() if len(trace.parts[0][0])]
-    epoch = epoch_of(min(own[0] for own in every), max(own[-1] for own in every))
-    if traces.clock.kind == "numbers" and epoch:
-        for trace in traces.by_key.values():
-            times, values = trace.parts[0]
-            below = epoch.times(np.array(list(trace.limits))).tolist()
-            trace.limits = dict(zip(below, trace.limits.values(), strict=True))
-            trace.parts = [(epoch.times(times), values)]
-        traces.warnings.append(f"{name}: the times are numbers, and were read as {epoch.name}.")
-    is_dated = traces.clock.kind == "dates" or (traces.clock.kind == "numbers" and epoch)
-    if not is_dated or any(np.isnan(own.parts[0][0]).any() for own in traces.by_key.values()):
-        raise InputError("to be averaged, the readings need dates and times. Add them.", name)
+def _about_shifts(traces: Traces, name: str, length: float | None) -> None:
     shift = traces.clock.shortest_shift
-    if 3600 < shift < np.inf and length % DAY:
+    if 3600 < shift < np.inf and length and length % DAY:
         raise InputError(
             "the shifts have no times of day, so they can be averaged only into whole days. Use "
             "`every='1d'`, or leave that out to reconcile each shift.",
@@ -79,74 +69,47 @@ def _are_alike(columns: list[tuple[Floats, Floats]]) -> bool:
     return 3 * max(len(own) for own, _ in columns) < 2 * sum(len(own) for own, _ in columns)
 
 
-def by_period(
-    traces: Traces,
-    name: str,
-    length: float,
-    flow_of: Callable[[Hashable], Hashable | None],
-    below_share: float,
-) -> Matched:
-    """Average each tag. `flow_of` gives the flow that weights an assay, and `below_share` what
-    share of its detection limit a reading below it counts as."""
+def by_period(traces: Traces, name: str, plan: PeriodPlan) -> Matched:
+    """Reduce each tag's rows to one reading a period."""
     _merge_repeats(traces, name)
-    _as_dates(traces, name, length)
-    spans = [(t[0], t[-1]) for t, _ in map(Trace.in_order, traces.by_key.values()) if len(t)]
-    first, last = min(start for start, _ in spans), max(stop for _, stop in spans)
-    if (last - first) / length * len(traces.by_key) > _MOST_CELLS / 5:
-        raise InputError(
-            "there would be too many periods. Check the times, or take longer ones.", name
-        )
-    edges = period_edges(first, last, length)
-    values, limits, shares = np.full((3, len(edges) - 1, len(traces.by_key)), np.nan)
-
-    def steps(trace: Trace) -> Held:
-        times, read = trace.parts[0]
-        if trace.limits:
-            read, below = read.copy(), np.searchsorted(times, list(trace.limits), side="right") - 1
-            read[below] = below_share * np.array(list(trace.limits.values()))
-        return held(times, read, length, trace.lasts)
-
-    slow = set()
-    for place, (key, trace) in enumerate(traces.by_key.items()):
-        own, flow = steps(trace), traces.by_key.get(flow_of(key))
-        values[:, place], shares[:, place] = averaged(own, steps(flow) if flow else None, edges)
-        if trace.limits:  # a period that is wholly below a limit stays so
-            is_below = np.where(np.isnan(own.values), np.nan, 1.0 * np.isnan(trace.parts[0][1]))
-            is_whole = averaged(own._replace(values=is_below), None, edges)[0] > 1 - 1e-9
-            limits[is_whole, place], values[is_whole, place] = max(trace.limits.values()), np.nan
-        if own.step > 1.5 * length:
-            slow.add(key)
-    traces.warnings += [f"{name}: {text}" for text in _about_averages(traces, shares, slow)]
-    stamps = np.datetime_as_string(
-        (1000 * edges[:-1]).astype("datetime64[ms]"), "s" if length % 60 else "m"
+    _about_shifts(traces, name, plan.length)
+    reduced = Reduction(traces, plan, name).result()
+    if plan.length is not None:
+        traces.warnings += [f"{name}: {text}" for text in _about_averages(reduced, plan)]
+    tags = list(reduced.by_key.values())
+    values, limits = (
+        np.array([getattr(tag, part) for tag in tags]).T for part in ("values", "limits")
     )
-    labels = [stamp.replace("T", " ") for stamp in stamps.tolist()]
-    source = _as_source(traces, name, labels, values, limits)
-    return Matched(source, shares.min(axis=1), frozenset(slow))
+    labels = plan.calendar.labels(reduced.whole_edges[:-1])
+    return Matched(_as_source([tag.tag for tag in tags], name, labels, values, limits), reduced)
 
 
-def _about_averages(traces: Traces, shares: Floats, slow: set[Hashable]) -> Iterator[str]:
-    tags = [trace.tag for trace in traces.by_key.values()]
+def _about_averages(reduced: Reduced, plan: PeriodPlan) -> Iterator[str]:
+    tags = [tag.tag for tag in reduced.by_key.values()]
+    shares = np.array([tag.coverage for tag in reduced.by_key.values()]).T
     yield (
         f"averaged into {counted(len(shares), 'period')}: flows by time, and assays by their "
         f"stream's flow where it is read. They had data {shares.mean():.1%} of the time."
     )
+    if reduced.is_cut_short:
+        since, until = plan.calendar.labels(reduced.edges[[0, -1]].round())
+        yield f"the readings run from {since} to {until}, and the totals are of that time alone."
     if short := np.flatnonzero((shares < 0.9).any(axis=0)).tolist():
         parts = [f"{tags[k]} ({counted(int((shares[:, k] < 0.9).sum()), 'period')})" for k in short]
         yield f"data for under 90 % of a period: {listing(parts)}."
-    if slow:
+    if slow := [tag.tag for key, tag in reduced.by_key.items() if key in reduced.slow]:
         yield (
-            "each reading of "
-            f"{listing([traces.by_key[key].tag for key in traces.by_key if key in slow])} "
-            "serves several periods, from its own time on. Its error lasts through them, so the "
-            "totals are less sure than their standard deviations say."
+            f"each reading of {listing(slow)} serves several periods, from its own time on. Its "
+            "error lasts through them, so the totals are less sure than their standard "
+            "deviations say."
         )
+    yield from (f"{each.tag}: {each.text}." for each in reduced.treatments[:_MOST_TOLD])
 
 
 def _as_source(
-    traces: Traces, name: str, labels: list[str], values: Floats, limits: Floats
+    tags: list[str], name: str, labels: list[str], values: Floats, limits: Floats
 ) -> Source:
-    header = ["time", *(trace.tag for trace in traces.by_key.values())]
+    header = ["time", *tags]
 
     def rows() -> Iterator[Row]:
         yield header

@@ -8,9 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
-from flowsheet.errors import InputError, Origin, Place, check_choice
+from flowsheet.errors import InputError, Place, check_choice
 from flowsheet.io.frames_and_graphs import frame_to_source
 from flowsheet.io.meaning.headings import headings_of, is_set_aside
 from flowsheet.io.meaning.junctions import MOST_ROWS
@@ -21,9 +19,10 @@ from flowsheet.io.meaning.times import is_count, looks_like_time
 from flowsheet.io.meaning.words import is_time_word
 from flowsheet.io.tables.numbers import looks_numeric
 from flowsheet.io.tables.rows import Row, Source, open_source, path_and_worksheet
-from flowsheet.io.timeseries.averaging import period_seconds
 from flowsheet.io.timeseries.matching import by_period, by_time
 from flowsheet.io.timeseries.options import SeriesOptions
+from flowsheet.io.timeseries.parquet import is_parquet, parquet_source
+from flowsheet.io.timeseries.plant_clock import PlantClock
 from flowsheet.io.timeseries.table import (
     UNIT_IN_HEADING,
     Series,
@@ -32,7 +31,6 @@ from flowsheet.io.timeseries.table import (
     about_words,
 )
 from flowsheet.io.timeseries.traces import TimeReader, Traces
-from flowsheet.measures import ConversionError, conversion
 from flowsheet.wording import listing
 
 Key = TypeVar("Key", bound=Hashable)
@@ -44,12 +42,10 @@ def open_series(
     key_of: Callable[[str], Key | None],
     tags: Callable[[], Sequence[str]],
     options: SeriesOptions,
-    flow_of: Callable[[Any], Any] = lambda _: None,
 ) -> Series[Key]:
     """Open a path, a DataFrame or a list of those.
 
-    `key_of` gives a tag's meaning, or None if it is spare, and `tags` serve messages. `flow_of`
-    gives the flow that weights an assay in an average.
+    `key_of` gives a tag's meaning, or None if it is spare, and `tags` serve messages.
     """
 
     def meaning(cell: str) -> Key | None:
@@ -81,24 +77,30 @@ def open_series(
         )
 
     check_choice("dates", options.dates or "day-first", ("day-first", "month-first"))
-    length = None if options.every is None else period_seconds(options.every)
+    plan = options.plan
     sources, files = _sources(data, options, score)
     layouts = [_long_layout(own, meaning, is_headed=is_long(own.header)) for own in sources]
-    if len(sources) == 1 and length is None and not (layouts[0] or _pairs(sources[0], meaning)):
-        return Series(sources[0], key_of, meaning, tags, options, files)
+    if len(sources) == 1 and plan is None and not (layouts[0] or _pairs(sources[0], meaning)):
+        series = Series(sources[0], key_of, meaning, tags, options, files)
+        series.sources = sources
+        return series
 
     from flowsheet.io.timeseries.long_tables import read_long, read_pairs  # loads pandas
+    from flowsheet.io.timeseries.wide_tables import add_wide
 
-    traces = Traces(TimeReader(options.dates, keeps_labels=length is None), options)
+    clock = PlantClock(options.dates, plan.calendar) if plan else None
+    traces = Traces(clock or TimeReader(options.dates, keeps_labels=True), options)
     for source, layout in zip(sources, layouts, strict=True):
         traces.warnings += source.warnings
+        traces.clock.open(source)
         if layout:
             read_long(*layout, meaning, traces)
         elif pairs := _pairs(source, meaning):
             read_pairs(source, pairs, meaning, traces)
         else:
             wide = Series(replace(source, warnings=()), key_of, meaning, tags, options, [])
-            _add_wide(wide, traces)
+            add_wide(wide, traces)
+        traces.clock.close(traces)
     name = sources[0].name if len(sources) == 1 else listing([source.name for source in sources])
     if not any(trace.parts for trace in traces.by_key.values()):
         found = f" It has {listing(list(traces.unused), 3)}." if traces.unused else ""
@@ -109,15 +111,14 @@ def open_series(
         )
     free = [tag for tag in tags() if key_of(tag) not in traces.by_key]
     traces.warnings += [f"{name}: {text}" for text in _about_cells(traces, free)]
-    if length is None:
-        matched = by_time(traces, name)
-    else:
-        matched = by_period(traces, name, length, flow_of, options.below_share)
+    traces.warnings += [f"{name}: {text}" for text in clock.about_offsets()] if clock else []
+    matched = by_period(traces, name, plan) if plan else by_time(traces, name)
     source = replace(matched.source, warnings=traces.warnings)
     series = Series(source, key_of, meaning, tags, replace(options, codes={}), files)
     series.matched_from = traces.inputs.copy
-    series.units = {key: unit for key in series.columns if (unit := traces.by_key[key].unit)}
-    series.coverage, series.slow, series.period_seconds = matched.coverage, matched.slow, length
+    read = matched.reduced.by_key if matched.reduced else traces.by_key
+    series.units = {key: unit for key in series.columns if (unit := read[key].unit)}
+    series.reduced, series.sources = matched.reduced, sources
     return series
 
 
@@ -126,7 +127,16 @@ def _sources(
 ) -> tuple[list[Source], list[Path]]:
     sources, files = [], []
     for table in data if isinstance(data, list | tuple) and data else [data]:
-        if isinstance(table, str | os.PathLike):
+        if isinstance(table, Source):
+            sources.append(table)
+        elif isinstance(table, str) and re.match(r"[\w+]{2,}://", table):  # it may hold a password
+            raise InputError(
+                "a database's address is no file. Give it as `database=URL`, with a query."
+            )
+        elif isinstance(table, str | os.PathLike) and is_parquet(Path(table)):
+            sources.append(parquet_source(Path(table)))
+            files.append(Path(table).resolve())
+        elif isinstance(table, str | os.PathLike):
             path, worksheet = path_and_worksheet(table)
             sources.append(open_source(path, options.encoding, options.decimal, worksheet, score))
             files.append(path.resolve())
@@ -181,28 +191,6 @@ def _pairs(
             pairs.append((when, place, named[0] if is_borrowed and named else heading))
     used = {when[0] for when, _, tag in pairs if meaning(tag) is not None}
     return [pair for pair in pairs if pair[2]] if len(used) > 1 else []
-
-
-def _add_wide(series: Series[Any], traces: Traces) -> None:
-    """An empty cell is no reading, so the one before it stands. A word such as Bad ends it."""
-    if series.day_first is not None or traces.clock.day_first is None:
-        traces.clock.day_first = series.require_dates("matching the times")
-    traces.clock.use(series.shifts)
-    for block in series.blocks():
-        times = traces.clock.times(block.stamps, Origin(series.name, block.rows).place)
-        for column, (key, position) in enumerate(series.columns.items()):
-            unit, tag = series.units.get(key), series.source.header[position]
-            trace = traces.of(key, tag, unit)
-            trace.lasts = series.shifts.length if series.shifts.names else trace.lasts
-            try:
-                change = conversion(unit or "", (trace.unit or "") if unit else "")
-            except ConversionError as error:
-                raise InputError(error, Place.of(series.name).at(column=tag)) from None
-            values, limits = (change.of(part[:, column]) for part in (block.values, block.limits))
-            own = (~np.isnan(values) | ~np.isnan(limits) | block.is_bad[:, column]) & ~block.copies
-            trace.add(times[own], values[own], limits[own])
-    traces.warnings += series.warnings(with_times=False)
-    traces.inputs += series.inputs()
 
 
 def _about_cells(traces: Traces, free: list[str]) -> list[str]:

@@ -3,40 +3,46 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property, lru_cache
+from pathlib import Path
 
 import numpy as np
 
 from flowsheet.arrays import Floats
-from flowsheet.errors import InputError
+from flowsheet.errors import InputError, Place
 from flowsheet.inputs import InputFile, ReadAs
 from flowsheet.io.meaning.kinds import read_as
 from flowsheet.io.meaning.overrides import not_found, require_found
 from flowsheet.io.meaning.water import on_wet_mass
 from flowsheet.io.stream_table.cells import BELOW_LIMIT_RULES, ERROR_ROLES, about_limits
 from flowsheet.io.stream_table.readings import standard_deviation, tolerance
+from flowsheet.io.timeseries.averaging import period_seconds
 from flowsheet.io.timeseries.opening import open_series
-from flowsheet.io.timeseries.options import SeriesOptions
+from flowsheet.io.timeseries.options import PeriodPlan, SeriesOptions
 from flowsheet.io.timeseries.table import Block, Data
+from flowsheet.io.timeseries.tag_facts import Instrument, facts_of
 from flowsheet.io.timeseries.units import (
     in_plant_units,
     with_moisture_on_wet_mass,
     with_period_length,
 )
 from flowsheet.model import Flowsheet
+from flowsheet.production_calendar import Calendar
 from flowsheet.quantities import FLOW, WET, Role
 from flowsheet.readings import Readings
-from flowsheet.resting import about_resting, rests_below_zero
+from flowsheet.resting import TARE, about_resting, rests_below_zero, share_of_running
 from flowsheet.sieve_errors import with_retained_errors
 from flowsheet.wording import counted, listing
 
-Instrument = tuple[int, int]  # a variable, and which of its instruments, from 0
+SHIFT = "shift"
 
 
 class Periods:
     """Several data sets on one plant. `sheet` has an instrument for each column of the table.
 
     An exact reading that has no column holds in every period, and so do the solids' density
-    and, unless `exact_only`, a study's parameter.
+    and, unless `exact_only`, a study's parameter. `every` is a length of time, or "shift" for the
+    calendar's shifts, perhaps of some production `days` alone.
     """
 
     def __init__(
@@ -50,6 +56,7 @@ class Periods:
         every: str | None = None,
         *,
         allow_negative: bool = False,
+        days: tuple[float, float] | None = None,
     ) -> None:
         def tags() -> list[str]:
             return [*sheet.study.tags, *sheet.tags()]
@@ -58,6 +65,7 @@ class Periods:
         for tag in tags():
             folded[tag.casefold()] = None if tag.casefold() in folded else tag
 
+        @lru_cache(10_000)
         def key_of(heading: str) -> Instrument | None:
             found = sheet.instrument_of(heading)
             found = found or sheet.instrument_of(folded.get(heading.casefold()) or "")
@@ -70,25 +78,26 @@ class Periods:
             stream, name = sheet.key(key[0])
             return str(read_as(sheet.quantities[name]) if stream else ReadAs.PROPERTY)
 
-        def flow_of(key: Instrument) -> Instrument | None:
-            stream, quantity = divmod(key[0], len(sheet.quantities))
-            is_share = key[0] < sheet.layout.size and not sheet.is_amount[quantity]
-            return (int(sheet.carriers[stream, quantity]), 0) if is_share else None
-
         self._rule, self._below = sheet.description.options.below_limit or "half", 0
         self._share, self._spread, self._reach = BELOW_LIMIT_RULES.get(self._rule, (np.nan,) * 3)
+        self.calendar, plan = sheet.study.calendar or Calendar(), None
+        if every is None and sheet.study.tag_kinds and not exact_only:
+            every = SHIFT  # a totaliser's row, or a lot's, is no period
+        if every is not None:
+            length = None if every == SHIFT else period_seconds(every)
+            plan = PeriodPlan(self.calendar, length, facts_of(sheet, key_of), days)
         options = SeriesOptions(
             encoding=encoding,
             decimal=decimal,
             dates=dates,
-            every=every,
+            plan=plan,
             below_share=self._share,
             columns=sheet.column_meanings,
             codes=sheet.description.options.codes,
             read_as=read_as_of,
         )
         _require_named_streams(sheet)
-        self.series = open_series(data, key_of, tags, options, flow_of)
+        self.series = open_series(data, key_of, tags, options)
         inputs = [*sheet.inputs, *self.series.inputs()]
         require_found(not_found(sheet.description.options.columns, inputs), inputs)
         old, columns = sheet.readings, self.series.columns
@@ -121,10 +130,10 @@ class Periods:
         rows, self.stated = stated_errors(sheet, keys)
         row_of = {key: int(rows[place[key]]) for key in columns}
         sheet, self._factor, self._offset = in_plant_units(sheet, self.series, row_of)
-        sheet = with_period_length(sheet, self.series)
+        sheet = with_period_length(sheet, self.series, is_by_shift=every == SHIFT)
         sheet, on_dry_mass = with_moisture_on_wet_mass(sheet, self.series)
         self._on_dry_mass, self._resting = [place[key] for key in on_dry_mass], set[int]()
-        self._allow_negative = allow_negative
+        self._allow_negative, self._empty_belts = allow_negative, set[int]()
         renumbered = {own[key]: place[key] for key in keys if key in own}
         correlations = {
             (renumbered[a], renumbered[b]): coefficient
@@ -160,12 +169,34 @@ class Periods:
             is_resting = rests_below_zero(self.sheet, values, self.sd(values))
             self._resting.update(np.nonzero(is_resting)[1].tolist())
             values[is_resting] = 0.0
+        self._zero_empty_belts(values)
         limits = np.full(values.shape, np.nan)
         limits[:, self._places] = block.limits * self._factor
         if (is_below := ~np.isnan(limits)).any():
             values[is_below] = self._share * limits[is_below]
             self._below += int(is_below.sum())
         return replace(block, values=values, limits=limits)
+
+    @cached_property
+    def meters(self) -> list[int]:
+        """The readings of flows that have a column. A stock is no flow."""
+        sheet = self.sheet
+        flows = np.delete(sheet.layout[:, sheet.is_amount], sheet.study.stock_streams, axis=0)
+        return [place for place in self.in_table if sheet.readings.variable[place] in flows]
+
+    def _zero_empty_belts(self, values: Floats) -> None:
+        """Where most meters read 0 and the rest next to nothing, the whole plant is stopped."""
+        read = values[:, self.meters]
+        rows = np.flatnonzero(
+            2 * (read == 0).sum(axis=1) >= np.maximum((~np.isnan(read)).sum(axis=1), 2)
+        )
+        if not len(rows):
+            return
+        shares = np.array([share_of_running(column[rows], column) for column in read.T]).T
+        is_tare = (shares > 0) & ~(shares > TARE).any(axis=1, keepdims=True)
+        for row, column in np.argwhere(is_tare).tolist():
+            values[rows[row], self.meters[column]] = 0.0
+            self._empty_belts.add(self.meters[column])
 
     def blocks(self) -> Iterator[Block]:
         """Yield the periods in blocks, with a value for each of the sheet's readings."""
@@ -198,7 +229,8 @@ class Periods:
     @property
     def held_for_long(self) -> list[int]:
         """The readings that stand through several periods, as a daily composite's do."""
-        return [place for place, key in enumerate(self.keys) if key in self.series.slow]
+        slow = self.series.reduced.slow if self.series.reduced else set()
+        return [place for place, key in enumerate(self.keys) if key in slow]
 
     def inputs(self) -> tuple[InputFile, ...]:
         """Say how each table was read, once the periods have been. One may serve twice."""
@@ -206,11 +238,33 @@ class Periods:
         own = [file for file in self.series.inputs() if (file.file, file.worksheet) not in plant]
         return (*self.sheet.inputs, *own)
 
+    def sheet_on_record(self) -> Flowsheet:
+        """Return the plant with how every table was read, and the SHA-256 of each."""
+
+        def path_of(name: str) -> Path:
+            return Path(Place.of(name).file or "").resolve()
+
+        digests = dict(
+            zip(self.sheet.files[len(self.series.files) :], self.sheet.digests, strict=True)
+        )
+        digests |= {path_of(source.name): source.digest() for source in self.series.sources}
+        inputs = [
+            replace(file, sha256=digests.get(path_of(file.file)) or None) for file in self.inputs()
+        ]
+        every = tuple(digests[path] for path in self.sheet.files)
+        return replace(self.sheet, warnings=(), inputs=tuple(inputs), digests=every)
+
     def warnings(self) -> list[str]:
         found = [*self.sheet.warnings, *self.series.warnings()]
         if self._resting:
             names = [self.sheet.instrument(reading) for reading in sorted(self._resting)]
             found.append(f"{self.series.name}: {about_resting(names)}")
+        if self._empty_belts:
+            names = [self.sheet.instrument(reading) for reading in sorted(self._empty_belts)]
+            found.append(
+                f"{self.series.name}: next to nothing while the other meters read 0, and so taken "
+                f"as a stop: {listing(names)}."
+            )
         if self._below:
             found.append(
                 f"{self.series.name}: {counted(self._below, 'cell')} {about_limits(self._rule)}"
@@ -253,7 +307,7 @@ def stated_errors(sheet: Flowsheet, keys: list[Instrument]) -> tuple[np.ndarray,
     }
     rows, stated = (
         np.full(len(keys), -1),
-        {role: np.full(len(keys), np.nan) for role in (*ERROR_ROLES, "floor")},
+        {role: np.full(len(keys), np.nan) for role in (*ERROR_ROLES, "floor", "calibration")},
     )
     for place, key in enumerate(keys):
         stream, quantity = sheet.key(key[0])
@@ -272,4 +326,17 @@ def stated_errors(sheet: Flowsheet, keys: list[Instrument]) -> tuple[np.ndarray,
         rsd = sheet.description.options.rsd
         if rsd is not None and np.isnan([stated["sd"][place], stated["rsd"][place]]).all():
             stated["rsd"][place] = rsd
+    for (
+        stock
+    ) in sheet.study.stocks:  # one survey gives both, so an opening has the closing's errors
+        shift = (stock.closing - stock.opening) * len(sheet.quantities)
+        for place, (variable, number) in enumerate(keys):
+            is_unstated = np.isnan([stated["sd"][place], stated["rsd"][place]]).all()
+            if (
+                variable in sheet.layout[stock.opening]
+                and is_unstated
+                and (variable + shift, number) in keys
+            ):
+                for by_place in stated.values():
+                    by_place[place] = by_place[keys.index((variable + shift, number))]
     return rows, stated

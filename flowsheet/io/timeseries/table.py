@@ -34,6 +34,7 @@ from flowsheet.io.tables.rows import Row, Source
 from flowsheet.io.timeseries.cells import parse_signal, unit_in_cells
 from flowsheet.io.timeseries.options import SeriesOptions
 from flowsheet.io.timeseries.period_rows import PeriodRows
+from flowsheet.io.timeseries.reduction import Reduced
 from flowsheet.io.timeseries.timeline import Timeline
 from flowsheet.io.timeseries.wide_qualities import quality_columns
 from flowsheet.wording import counted, listing, quoted, suggestion
@@ -65,6 +66,7 @@ class Block:
     limits: Floats  # as the values: the detection limit of a cell that is below one, or NaN
     is_bad: Mask  # as the values: whether a word stood there
     coverage: Floats  # if the rows are averages, the least share of each that a tag had data
+    shares: Floats  # each one's length over the usual one, as 0.5 for half a day
 
 
 class _BlockOfCells(NamedTuple):
@@ -92,10 +94,10 @@ class Series(Generic[Key]):
         self.source, self._options, self.files = source, options, files
         self._dates = options.dates
         self.matched_from: Callable[[], list[InputFile]] | None = None  # if it was made from others
-        # These three tell of readings that were averaged into periods.
-        self.coverage: Floats | None = None
-        self.slow: frozenset[Hashable] = frozenset()
-        self.period_seconds: float | None = None
+        self.sources: list[Source] = [source]  # the tables that were read
+        self.reduced: Reduced | None = (
+            None  # if its rows are periods, made of readings at any times
+        )
         self._mark = self.source.decimal
         self.name, header = self.source.name, self.source.header
         self._notes, self._words = Log(Origin(self.name)), Counter[str]()
@@ -118,13 +120,13 @@ class Series(Generic[Key]):
             )
         self._notes.check()
         first = [row for _, row in itertools.islice(self.source.body(), 50)]
-        self._when = time_columns(header, first, self.columns.values())
+        self.when = time_columns(header, first, self.columns.values())
         self._labels = self._label_columns(first)
-        self._when = self._when or self._labels
+        self.when = self.when or self._labels
         names = {p: UNIT_IN_HEADING.sub("", header[p]) for p in self.columns.values()}
         self._qualities = quality_columns(header, first, names, self._labels)
         self._first_labels = _joined(
-            [row for _, row in itertools.islice(self._body(), 50)], self._when
+            [row for _, row in itertools.islice(self._body(), 50)], self.when
         )
         top = first[0] if first else ()
         below = top if top and self._is_units(top) else ()
@@ -146,6 +148,16 @@ class Series(Generic[Key]):
             free = [tag for tag in tags() if key_of(tag) not in self.columns]
             self._notes.warn(about_unused(spare, free))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has dated rows of cells and no more: no qualities, shifts or row of units."""
+        first = next((row for _, row in self.source.body()), ())
+        is_dated = bool(self._first_labels) and all(map(has_date, self._first_labels))
+        return is_dated and not (self._qualities or self.shifts.names or self._is_units(first))
+
+    def note_skipped(self, skipped: SkippedRows) -> None:
+        self._skipped |= {each.row: ("", each.reason) for each in skipped.listed()}
+
     def _label_columns(self, rows: list[Row]) -> list[int]:
         """Take those that say when, with the first column and a second of times."""
         header, first = self.source.header, min(self.columns.values())
@@ -153,11 +165,11 @@ class Series(Generic[Key]):
         cells = [row[1].strip() for row in rows[:5] if row[1:]]
         if first > 1 and (_LABELS.fullmatch(header[1]) or any(map(looks_like_time, cells))):
             leading.append(1)
-        return sorted({*self._when, *(p for p in leading if not is_set_aside(header[p]))})
+        return sorted({*self.when, *(p for p in leading if not is_set_aside(header[p]))})
 
     def _body(self) -> Iterator[tuple[int, Row]]:
         rows = self.source.body()
-        return with_dates_filled(rows, self._when) if len(self._when) > 1 else rows
+        return with_dates_filled(rows, self.when) if len(self.when) > 1 else rows
 
     def _texts(self) -> Iterator[_BlockOfCells]:
         """Yield the rows in blocks, without those whose labels show that they are no period."""
@@ -168,8 +180,8 @@ class Series(Generic[Key]):
                 block = block[1:]
             count += len(block)
             numbers, rows = [n for n, _ in block], [row for _, row in block]
-            stamps = _joined(rows, self._when)
-            labels = stamps if self._when == self._labels else _joined(rows, self._labels)
+            stamps = _joined(rows, self.when)
+            labels = stamps if self.when == self._labels else _joined(rows, self._labels)
             kept = [
                 place
                 for place, label in enumerate(labels)
@@ -231,6 +243,8 @@ class Series(Generic[Key]):
         """Whether dates start with the day. None if the file leaves that open."""
         if self._dates:
             return self._dates == "day-first"
+        if self._first_labels and self._first_labels[0][:4].isdigit():
+            return True
         is_open, possible, last = False, {True, False}, {True: -np.inf, False: -np.inf}
         for _, _, labels, _, _ in self._texts():
             if labels[0][:4].isdigit() or not (orders := set(map(date_order, labels)) - {None}):
@@ -300,13 +314,28 @@ class Series(Generic[Key]):
                 if has_date(stamps[row]):
                     said = f"{quoted(labels[row])} in row {rows[row]} can't be read whole as a time"
                     self._remarks.setdefault("time", f"{said}, so it is only a label.")
-            copies, missing = self.timeline.follow(rows, labels, times, values)
-            has_data = np.full(len(rows), np.nan)
-            if self.coverage is not None:
-                has_data = self.coverage[count : count + len(rows)]
+            has_data: Floats = np.full(len(rows), np.nan)
+            shares: Floats = np.ones(len(rows))
+            if self.reduced:
+                here, tags = slice(count, count + len(rows)), self.reduced.by_key.values()
+                has_data = np.min([tag.coverage[here] for tag in tags], axis=0)
+                copies, missing = np.zeros(len(rows), bool), np.zeros(len(rows), np.int64)
+                shares = self.reduced.shares[here]
+            else:
+                copies, missing = self.timeline.follow(rows, labels, times, values)
             count += len(rows)
             yield Block(
-                rows, labels, stamps, times, values, copies, missing, limits, is_bad, has_data
+                rows,
+                labels,
+                stamps,
+                times,
+                values,
+                copies,
+                missing,
+                limits,
+                is_bad,
+                has_data,
+                shares,
             )
         if not count:
             raise InputError("there are no readings. Add rows below the header.", self.name)
@@ -356,7 +385,7 @@ class Series(Generic[Key]):
         blocks = list(self.blocks())
         rows, labels = [n for b in blocks for n in b.rows], [n for b in blocks for n in b.labels]
         stamps = [stamp for block in blocks for stamp in block.stamps]
-        names = ("times", "values", "copies", "missing", "limits", "is_bad", "coverage")
+        names = ("times", "values", "copies", "missing", "limits", "is_bad", "coverage", "shares")
         return Block(
             rows, labels, stamps, *(np.concatenate([getattr(b, n) for b in blocks]) for n in names)
         )

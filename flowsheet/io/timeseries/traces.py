@@ -12,6 +12,7 @@ from flowsheet.errors import InputError
 from flowsheet.inputs import InputFile
 from flowsheet.io.meaning.times import date_order, has_date, is_count, looks_like_time, times_of
 from flowsheet.io.meaning.when import Shifts
+from flowsheet.io.tables.rows import Source
 from flowsheet.io.timeseries.options import SeriesOptions
 from flowsheet.wording import quoted
 
@@ -27,6 +28,8 @@ class Trace:
     parts: list[tuple[Floats, Floats]] = field(default_factory=list)  # times and values
     limits: dict[float, float] = field(default_factory=dict)  # by time, where it was below one
     lasts: float = np.inf  # the longest that a reading stands, as a shift's does
+    until: float = -np.inf  # the last time in its files, of any tag
+    is_by_day: bool = False  # whether its rows have a date alone
 
     def add(self, times: Floats, values: Floats, limits: Floats | None = None) -> None:
         if len(times):
@@ -70,6 +73,16 @@ class TimeReader:
         self._keeps_labels = keeps_labels
         self.shifts = Shifts((), day_first=True)  # of the table that is being read
         self.shortest_shift = np.inf
+
+    def open(self, source: Source) -> None:
+        """Start on another table."""
+
+    def close(self, traces: "Traces") -> None:
+        """Finish that table."""
+
+    def in_file_order(self, times: Floats, tag_of: Callable[[int], Hashable]) -> Floats:
+        """Return a block's times, once those that the rows' order settles have been."""
+        return times
 
     def use(self, shifts: Shifts) -> None:
         """Take a table's shifts. If an earlier table had them all, and more, its order holds."""

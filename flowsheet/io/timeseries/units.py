@@ -141,18 +141,31 @@ def with_moisture_on_wet_mass(
     return replace(sheet, quantities=quantities, warnings=(*sheet.warnings, said)), keys
 
 
-def with_period_length(sheet: Flowsheet, series: Series[Instrument]) -> Flowsheet:
+def with_period_length(
+    sheet: Flowsheet, series: Series[Instrument], *, is_by_shift: bool
+) -> Flowsheet:
     """Where stocks are amounts and flows are rates, the times give a length that isn't stated."""
     rate, stated = sheet.quantities[0].unit_of_measure or "", sheet.study.period_length
-    if series.period_seconds and (span := measure_of(time_unit(rate)) if is_rate(rate) else None):
-        length = series.period_seconds / span.factor if span.dimension == TIME else stated
-        if stated is not None and not np.isclose(stated, length or stated):
+    if series.reduced and (span := measure_of(time_unit(rate)) if is_rate(rate) else None):
+        length = series.reduced.usual_length / span.factor if span.dimension == TIME else stated
+        if stated is not None and not np.isclose(stated, length or stated) and not is_by_shift:
             raise InputError(
                 f"the study's period_length is {stated:g} {time_unit(rate)}, and the readings are "
                 "averaged into periods of another length. Remove it, or make them agree.",
                 sheet.name,
             )
         return replace(sheet, study=replace(sheet.study, period_length=length))
+    if is_by_shift and series.reduced:
+        meters = [
+            key for key, kind in series.reduced.kinds.items() if kind in ("rate", "on_change")
+        ]
+        if any(key[0] in sheet.layout[:, sheet.is_amount] for key in meters):  # type: ignore[index]
+            raise InputError(
+                "the readings are rates, so the flows need a unit with a time. State it in the "
+                "stream table, as in flow (t/h).",
+                sheet.name,
+            )
+        return replace(sheet, study=replace(sheet.study, period_length=None))
     if stated is not None or not sheet.has_stocks_beside_rates:
         return sheet
     block = next(series.blocks())

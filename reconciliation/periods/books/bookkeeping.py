@@ -11,13 +11,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask, nulled
 from flowsheet.model import Flowsheet
-from reconciliation.periods.batch import Batch
-from reconciliation.periods.books.boundary import Boundary
-from reconciliation.periods.books.ledger import Ledger, carried_in
-from reconciliation.periods.books.records import Account, PeriodRecovery
-from reconciliation.periods.books.statement import (
-    AFTER_GAPS,
-    BEFORE_GAPS,
+from reconciliation.accounts.boundary import (
     CLOSING,
     LOST,
     OPENING,
@@ -25,6 +19,14 @@ from reconciliation.periods.books.statement import (
     RECEIPTS,
     TAILS,
     WON,
+    Boundary,
+)
+from reconciliation.accounts.records import Account, PeriodRecovery
+from reconciliation.periods.batch import Batch
+from reconciliation.periods.books.running_sums import RunningSums, carried_in
+from reconciliation.periods.books.statement import (
+    AFTER_GAPS,
+    BEFORE_GAPS,
     AccountLine,
     Statement,
     Weights,
@@ -54,12 +56,12 @@ class _Books:
     """What the periods with one pattern of gaps add up to."""
 
     periods: int
-    ledgers: tuple[Ledger, ...]  # of the flowing lines
+    tallies: tuple[RunningSums, ...]  # of the flowing lines
     variances: Floats  # of those, reconciled, by quantity
 
     def __add__(self, other: "_Books") -> "_Books":
-        ledgers = tuple(map(add, self.ledgers, other.ledgers))
-        return _Books(self.periods + other.periods, ledgers, self.variances + other.variances)
+        tallies = tuple(map(add, self.tallies, other.tallies))
+        return _Books(self.periods + other.periods, tallies, self.variances + other.variances)
 
 
 class _Output(NamedTuple):
@@ -90,14 +92,15 @@ class Bookkeeper:
             carried_in(self._sheet, batch, own, quantities) for own in self._boundary.flowing[:-1]
         ]
         is_known = np.isfinite(sum(line.reconciled.sum(axis=1) for line in lines))
-        variances = batch.extras.line_variance * self._sheet.period_lengths[quantities] ** 2
+        lengths = np.outer(batch.shares, self._sheet.period_lengths[quantities])
+        variances = batch.extras.line_variance * lengths[:, None] ** 2
         self._last = in_span, is_known
         waiting = in_span & is_known[:, 0]
         while waiting.any():
             pattern = is_known[waiting.argmax()]
             own = waiting & (is_known == pattern).all(axis=1)
-            ledgers = tuple(Ledger.of(line, own) for line in lines)
-            books = _Books(int(own.sum()), ledgers, variances[own].sum(axis=0))
+            tallies = tuple(RunningSums.of(line, own) for line in lines)
+            books = _Books(int(own.sum()), tallies, variances[own].sum(axis=0))
             key, waiting = tuple(pattern.tolist()), waiting & ~own
             self._books[key] = self._books[key] + books if key in self._books else books
         room = (_MOST_RECOVERIES - len(self._outputs)) * self._has_recovery
@@ -155,12 +158,12 @@ class Bookkeeper:
         books = reduce(
             add, (own for key, own in self._books.items() if np.array(key)[accounted].all())
         )
-        lines = dict(zip(_FLOWING, map(AccountLine, boundary.flowing, books.ledgers), strict=True))
+        lines = dict(zip(_FLOWING, map(AccountLine, boundary.flowing, books.tallies), strict=True))
         places = self._places(joined, accounted) if joined else {}
         for name, (rows, streams) in places.items():
             if joined and name not in lines:
                 carried = carried_in(self._sheet, joined.batch, streams, boundary.quantities)
-                lines[name] = AccountLine(streams, Ledger.of(carried, rows))
+                lines[name] = AccountLine(streams, RunningSums.of(carried, rows))
         for place in np.flatnonzero(accounted).tolist():
             variance: Callable[[Weights], float] = partial(_variance, books.variances[:, place])
             if joined:

@@ -1,4 +1,4 @@
-"""One quantity's account, from the ledgers of its lines."""
+"""One quantity's account, from the tallies of its lines."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,13 +9,12 @@ import numpy as np
 from flowsheet.arrays import Ints
 from flowsheet.contents import content_unit
 from flowsheet.model import Flowsheet
-from reconciliation.periods.books.ledger import Ledger
-from reconciliation.periods.books.records import Account, Entry, SourceOfDoubt
-from reconciliation.periods.units_of_totals import unit_of_total
+from reconciliation.accounts.boundary import CLOSING, LOST, OPENING, PRODUCTS, RECEIPTS, TAILS, WON
+from reconciliation.accounts.records import Account, Entry, SourceOfDoubt
+from reconciliation.accounts.units_of_totals import unit_of_total
+from reconciliation.periods.books.running_sums import RunningSums
 
-OPENING, RECEIPTS, PRODUCTS, TAILS = "opening stock", "receipts", "products", "tails"
-CLOSING, AFTER_GAPS, BEFORE_GAPS = "closing stock", "stock after gaps", "stock before gaps"
-WON, LOST = "won", "lost"  # the two sides of a recovery, which are no lines of the account
+AFTER_GAPS, BEFORE_GAPS = "stock after gaps", "stock before gaps"
 # In the order of the account, with +1 for what the plant must account for.
 SIGNS = {
     OPENING: 1,
@@ -32,7 +31,7 @@ _MOST_CONTRIBUTORS = 5
 
 class AccountLine(NamedTuple):
     streams: Ints
-    ledger: Ledger
+    tally: RunningSums
 
 
 def _number(value: float) -> float | None:
@@ -68,13 +67,13 @@ class Statement:
     def _measured(self, weights: Weights, place: int) -> float:
         lines = self._lines
         return float(
-            sum(w * lines[n].ledger.sums.measured[:, place].sum() for n, w in weights.items())
+            sum(w * lines[n].tally.sums.measured[:, place].sum() for n, w in weights.items())
         )
 
     def _reconciled(self, weights: Weights, place: int) -> float:
         total = 0.0
         for name, weight in weights.items():
-            sums = self._lines[name].ledger.sums
+            sums = self._lines[name].tally.sums
             total += weight * (sums.reconciled + self._is_corrected * sums.lean)[:, place].sum()
         return float(total)
 
@@ -82,7 +81,7 @@ class Statement:
         """Return a measured sum's sd, with independent errors and with lasting ones."""
         parts = [
             weight**2
-            * np.array(self._lines[name].ledger.variances(self._place, of_mass)).sum((1, 2))
+            * np.array(self._lines[name].tally.variances(self._place, of_mass)).sum((1, 2))
             for name, weight in weights.items()
         ]
         independent, persistent = np.sqrt(np.sum(parts, axis=0))
@@ -157,7 +156,7 @@ class Statement:
     def _contributors(self) -> tuple[SourceOfDoubt, ...]:
         parts: dict[str, np.ndarray] = {}
         for line in self._accounted:
-            variances = np.array(line.ledger.variances(self._place)).reshape(2, -1).T
+            variances = np.array(line.tally.variances(self._place)).reshape(2, -1).T
             for tag, own in zip(self._tags(line), variances, strict=True):
                 parts[tag] = parts.get(tag, 0.0) + own
         total = np.sum(list(parts.values()), axis=0).clip(1e-300)
@@ -184,7 +183,7 @@ class Statement:
             for line in self._accounted
             for tag, count in zip(
                 self._tags(line),
-                line.ledger.sums.is_filled[:, [0, self._place]].T.ravel(),
+                line.tally.sums.is_filled[:, [0, self._place]].T.ravel(),
                 strict=True,
             )
             if count

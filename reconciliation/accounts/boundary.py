@@ -8,9 +8,13 @@ from flowsheet.arrays import Floats, Ints, mask_of
 from flowsheet.components import in_several_phases
 from flowsheet.equations.balances import conserved_in
 from flowsheet.model import Flowsheet
-from flowsheet.quantities import FLOW, Kind
+from flowsheet.quantities import Kind
 from flowsheet.wording import WASTE
 from reconciliation.metallurgy.amounts import slopes_of_sum
+
+OPENING, RECEIPTS, PRODUCTS, TAILS = "opening stock", "receipts", "products", "tails"
+CLOSING, UNACCOUNTED = "closing stock", "unaccounted"
+WON, LOST = "won", "lost"  # the two sides of a recovery, which are no lines of the account
 
 
 class Boundary(NamedTuple):
@@ -41,16 +45,18 @@ class Boundary(NamedTuple):
 
 
 def boundary_of(sheet: Flowsheet) -> Boundary | None:
-    """The tails are those that the study lists, or else those whose names say so.
+    """A plant has no account if nothing enters or leaves it, or if some unit loses mass."""
+    found = streams_at_boundary(sheet)
+    has_both = len(found.receipts) and len(found.products) + len(found.tails)
+    return found if has_both and 0 in found.quantities else None
 
-    A plant has no account if nothing enters or leaves it, or if some unit doesn't conserve mass.
-    """
+
+def streams_at_boundary(sheet: Flowsheet) -> Boundary:
+    """The tails are those that the study lists, or else those whose names say so."""
     outside, is_conserved = len(sheet.units), (~conserved_in(sheet)[:-1]).sum(axis=0) == 0
     leaving = np.flatnonzero((sheet.target == outside) & (sheet.source != outside))
     leaving = np.setdiff1d(leaving, sheet.study.stock_streams)
     receipts = sheet.feeds[sheet.target[sheet.feeds] != outside]
-    if not (len(receipts) and len(leaving) and is_conserved[0] and FLOW in sheet.quantities):
-        return None
     tails = sheet.study.tails
     if tails is None:
         tails = tuple(stream for stream in leaving.tolist() if WASTE.search(sheet.streams[stream]))

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowsheet.arrays import Floats, Ints
+from flowsheet.arrays import Floats, Ints, sum_by
+from reconciliation.faults.sensitivity import Sensitivity
 
 MOST_INSTRUMENTS = 500
 _ROOM = 500_000  # numbers
+_SPIKE = 5.0  # standard deviations from its neighbours, beyond which a residual counts no more
 
 
 def bin_width(periods: int, instruments: int) -> int:
@@ -105,3 +107,37 @@ class JoinedEvidence(Evidence):
         share = cross @ np.linalg.pinv(self.own(instrument), 1e-10, hermitian=True)
         self.score -= share @ self.score[:, instrument]
         self.information -= np.tensordot(share, cross, (2, 2))
+
+
+def in_cells(
+    model: Sensitivity,
+    slope: Floats,
+    cell: Ints,
+    instrument: Ints,
+    cells: int,
+    in_each_bin: int = 0,
+) -> tuple[Floats, Floats]:
+    """Return the score and the information of joined periods, at one solve for each cell.
+
+    A cell is one instrument in one bin. A bias of 1 there moves its readings by `slope` sds. If
+    nothing joins the bins, `in_each_bin` gives their number of cells, and one solve serves all.
+    """
+    reach, level = _SPIKE * np.sqrt(model.redundancy), _level(model.residual, instrument)
+    score = sum_by(cell, slope * model.residual.clip(level - reach, level + reach), cells)
+    information = np.zeros((cells, cells))
+    every, size = np.arange(cells), in_each_bin or cells
+    for place in np.unique(cell[slope > 0] % size).tolist():
+        response = model.response(slope * (cell % size == place))
+        information[every // size * size + place, every] = sum_by(cell, slope * response, cells)
+    return score, information
+
+
+def _level(residual: Floats, instrument: Ints) -> Floats:
+    """Return the median of each reading's neighbours in time, from which only a spike strays
+    far."""
+    from scipy.ndimage import median_filter
+
+    level = np.zeros(len(residual))
+    for own in (instrument == number for number in np.unique(instrument)):
+        level[own] = median_filter(residual[own], 5, mode="mirror")
+    return level

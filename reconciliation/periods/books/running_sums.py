@@ -31,7 +31,8 @@ def carried_in(sheet: Flowsheet, batch: Batch, streams: Ints, quantities: Ints) 
     has_instrument = (sheet.readings.count(sheet.size) > 0)[variables] | is_stock[:, None]
     is_filled = np.isnan(read) & (has_instrument | (quantities == 0))
     read = np.where(is_filled, estimate, read)
-    lengths = np.where(is_stock[:, None], 1.0, sheet.period_lengths[quantities])
+    lengths = np.outer(batch.shares, sheet.period_lengths[quantities])[:, None]
+    lengths = np.where(is_stock[:, None], 1.0, lengths)
 
     def amounts(values: Floats) -> Floats:
         """A stopped stream has no assay, yet it is known to have carried nothing."""
@@ -57,7 +58,7 @@ class InstrumentVariances(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Ledger:
+class RunningSums:
     """Sums over periods, each as streams by quantities."""
 
     sums: Amounts
@@ -66,17 +67,17 @@ class Ledger:
     with_mass: Floats  # the products of `by_flow` with that of the dry mass
 
     @staticmethod
-    def of(carried: Amounts, periods: Mask) -> "Ledger":
+    def of(carried: Amounts, periods: Mask) -> "RunningSums":
         own = Amounts(*(part[periods] for part in carried))
-        return Ledger(
+        return RunningSums(
             sums=Amounts(*(part.sum(axis=0) for part in own)),
             squares_by_flow=(own.by_flow**2).sum(axis=0),
             squares_by_own=(own.by_own**2).sum(axis=0),
             with_mass=(own.by_flow * own.by_flow[..., :1]).sum(axis=0),
         )
 
-    def __add__(self, other: "Ledger") -> "Ledger":
-        return Ledger(
+    def __add__(self, other: "RunningSums") -> "RunningSums":
+        return RunningSums(
             sums=Amounts(*(a + b for a, b in zip(self.sums, other.sums, strict=True))),
             squares_by_flow=self.squares_by_flow + other.squares_by_flow,
             squares_by_own=self.squares_by_own + other.squares_by_own,

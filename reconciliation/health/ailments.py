@@ -2,19 +2,35 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from flowsheet.arrays import Floats
-from reconciliation.periods.evidence import Evidence
-from reconciliation.periods.result import Ailment
+from reconciliation.health.evidence import Evidence
 from reconciliation.statistical_tests import normal_limit
 
 _FEWEST = 3  # periods, for an error to count as lasting
 _CLEAR = 7.4  # a lead in chi-square that settles an onset (Siegmund 1988), or a culprit
 _MOST_FOUND = 20
 _MOST_LEVELS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Ailment:
+    """A lasting error of one instrument."""
+
+    tag: str
+    kind: str  # "bias", "step" or "drift"
+    began: str  # the label of that period
+    began_between: tuple[str, str]
+    size: float  # in the last period: reading less truth
+    size_sd: float
+    percent: float | None  # of the true value, while the error lasted
+    test: float
+    alike: tuple[str, ...]  # instruments that would explain it about as well
+    _curve: Floats = field(repr=False)  # period numbers, the bias there, its sd, and the fit
 
 
 class _Fit(NamedTuple):
@@ -56,11 +72,13 @@ def ailments(
     levels: ReadingLevels,
     confidence: float,
     curvature: float,
+    screened: int = 0,
 ) -> tuple[Ailment, ...]:
     """Take the likeliest ailment, leave that instrument out, and look again.
 
     Relative errors and nonlinear balances lean every period's residuals by about `curvature` of
     their standard deviation. A bias that small is not reported, however long it lasts.
+    `screened` counts the instruments from which those with evidence were chosen.
     """
     starts = np.arange(len(evidence.score)) * evidence.width
     middles = (starts + np.minimum(starts + evidence.width, count) - 1) / 2
@@ -71,9 +89,11 @@ def ailments(
     tested, found = [k for k in range(len(names)) if before[k] > 0], list[Ailment]()
     if not (tested and len(onsets)):
         return ()
-    limit = normal_limit(round(len(tested) * (1 + 3 * math.log(len(onsets)))), confidence)
+    limit = normal_limit(
+        round(max(len(tested), screened) * (1 + 3 * math.log(len(onsets)))), confidence
+    )
     while len(found) < _MOST_FOUND:
-        owns = {k: own for k in tested if np.abs(own := evidence.own(k)).max() > 1e-7 * before[k]}
+        owns = {k: own for k in tested if np.trace(own := evidence.own(k)) > 1e-7 * before[k]}
         fits = {k: _fit(evidence.score[:, k], own, shapes) for k, own in owns.items()}
         single = {k: (np.trace(own) / count) ** -0.5 for k, own in owns.items()}
         fits = {k: fit for k, fit in fits.items() if abs(fit.size) > curvature * single[k]}

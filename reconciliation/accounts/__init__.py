@@ -1,0 +1,1 @@
+"""The metal account of a span: all its shifts reconciled together, with errors that last."""

@@ -1,0 +1,1 @@
+"""Biases, steps and drifts of instruments, from the residuals of many periods."""
