@@ -3,7 +3,7 @@
 python -m benchmarks.exports
 
 The plant has 50 streams, each with a meter and three analysers, and every tag has a calibration.
-Each time is taken in a process of its own, once the libraries are loaded.
+Each time is taken in a process of its own, once the libraries are loaded. It needs Linux.
 """
 
 import json
@@ -19,11 +19,12 @@ from benchmarks.plants import simulated_plant
 
 METALS = ("C1", "C2", "C3")
 TIMED = """
-import resource, sys, time, pandas as pd, flowbal as fb
+import re, time, pandas as pd, flowbal as fb
 fb.account(fb.read("study.toml"), "first day.csv")
 start = time.perf_counter()
 {work}
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+seconds = time.perf_counter() - start
+print(seconds, int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1024)
 """
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 import flowbal as fb
 from benchmarks.plants import simulated_plant
+from benchmarks.surveys import make_survey
 
 YEAR = 525_600
 PLANT = simulated_plant(30)
@@ -46,12 +47,43 @@ def separately(path):
     return (time.perf_counter() - start) / len(rows)
 
 
+def with_assays(seed, hours=720):
+    """Return the seconds for an hour's assays of a circuit: among a month's, and by themselves."""
+    table, random = make_survey("flotation", seed).table, np.random.default_rng(seed)
+    table = table.set_index("stream", drop=False)
+    quantities = [name for name in table if f"true_{name}" in table]
+    readings = {
+        (stream, name): random.normal(1, 0.02, hours) * table[f"true_{name}"][stream]
+        for name in quantities
+        for stream in table[name].dropna().index
+    }
+    times = pd.date_range("2026-01-01", periods=hours, freq="h", name="time")
+    frame = pd.DataFrame({".".join(tag): read for tag, read in readings.items()}, times)
+    table = table.drop(columns=[name for name in table if name.startswith("true_")])
+    sheet = fb.from_frame(table)
+    fb.reconcile_periods(sheet, frame[:5].reset_index())
+    start = time.perf_counter()
+    fb.reconcile_periods(sheet, frame.reset_index())
+    together, alone = (time.perf_counter() - start) / hours, 0.0
+    for hour in range(20):
+        for tag, read in readings.items():
+            table.loc[tag] = read[hour]
+        start = time.perf_counter()
+        fb.reconcile(fb.from_frame(table))
+        alone += (time.perf_counter() - start) / 20
+    return together, alone
+
+
 def afresh(work, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(work, *arguments).result()
 
 
 if __name__ == "__main__":
+    shares = [np.divide(*with_assays(seed)) for seed in range(1, 9)]
+    print(
+        f"A period with assays costs {np.median(shares):.3f} of a call, at most {max(shares):.3f}."
+    )
     with tempfile.TemporaryDirectory() as folder:
         tenth, year = Path(folder, "tenth.csv"), Path(folder, "year.csv")
         afresh(write_readings, tenth, YEAR // 10)

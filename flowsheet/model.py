@@ -88,6 +88,7 @@ class Flowsheet(Shown):
     warnings: tuple[str, ...] = ()
     remarks_on_cells: tuple[tuple[str, Sequence[int], str | None], ...] = ()
     files: tuple[Path, ...] = ()  # what it was read from: the table, then the study
+    readings_files: tuple[Path, ...] = ()  # those of them that hold readings over time
     digests: tuple[str, ...] = ()  # each file's SHA-256
     inputs: tuple[InputFile, ...] = ()  # how each table was read
     column_meanings: Mapping[str, str] = field(default_factory=dict)  # for a readings table too
@@ -107,7 +108,8 @@ class Flowsheet(Shown):
 
     @property
     def name(self) -> str:
-        return self.files[-1].name if self.files else self.origin.name
+        is_from_file = self.files and self.files[-1] not in self.readings_files
+        return self.files[-1].name if is_from_file else self.origin.name
 
     @property
     def streams(self) -> tuple[str, ...]:

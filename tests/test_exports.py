@@ -388,3 +388,25 @@ def test_a_renamed_stream_keeps_its_tag_s_kind():
     sheet = draft.rename_stream("in", "rate").rename_stream("rate", "ore").flowsheet()
     assert sheet.study.tags == {"in": "ore", "FI": "out"}
     assert [kind for kind, _ in sheet.study.tag_kinds.values()] == ["totaliser", "rate"]
+
+
+@pytest.mark.parametrize("naming", ["Sample Point", "Descripción"])
+def test_a_laboratory_s_table_may_have_a_row_for_each_sample(naming):
+    tags = {"MF.Cu": {"tag": "in.Cu"}, "MF.Moisture": {"tag": "in.percent_moisture"}}
+    laboratory = frame(
+        f"Date,Shift,{naming},Cu %,Moisture (%); 2026-06-01,DS,MF,1,10; 2026-06-01,NS,MF,3,20"
+    )
+    belts = rows("2026-06-01 06:00", "12h", **{"in.wet_flow": [100, 100]})
+    sheet = plant(WET, calendar=TWO_SHIFTS, tags=tags)
+    copper = receipts(sheet, [belts, laboratory], quantity="Cu")
+    assert copper == pytest.approx(1200 * (0.9 * 0.01 + 0.8 * 0.03))
+
+
+@pytest.mark.parametrize(
+    ("day", "said"), [("2026-03-29", "is skipped"), ("2026-10-25", "comes twice")]
+)
+def test_a_change_of_the_clocks_is_pointed_out_where_no_zone_is_stated(day, said):
+    times = pd.date_range(day, periods=23, freq="h", tz="Europe/Stockholm")
+    readings = pd.DataFrame({"time": times.strftime("%Y-%m-%d %H:%M"), "in": 100, "out": 100})
+    assert said in " ".join(fb.account(plant(PIPE), readings).warnings)
+    assert said not in " ".join(fb.account(plant(PIPE, calendar=STOCKHOLM), readings).warnings)

@@ -6,6 +6,7 @@ from scipy.optimize import least_squares
 
 import flowbal as fb
 from benchmarks.months import errors_in_sds
+from examples.simulate_exports import FOLDER
 from tests.test_exports import BIN, CELL, LINE, PIPE, STOCKS, plant, rows
 
 
@@ -119,3 +120,20 @@ def test_in_one_survey_a_calibration_is_one_more_error():
         .flowsheet()
     )
     assert fb.reconcile(sheet)["in"].measured_sd == pytest.approx(5**0.5)
+
+
+def test_the_account_of_a_readings_table_has_a_drift_corrected_and_says_so():
+    read = np.random.default_rng(0).normal(100, 0.5, (3, 30))
+    read[0] *= 1 + 0.08 * np.linspace(-0.3, 1, 30).clip(0)
+    readings = rows("2026-06-01", "1D", **dict(zip(("in", "mid", "out"), read, strict=True)))
+    result = fb.reconcile_periods(plant(LINE), readings, every="1d")
+    assert result.accounts[0]["receipts"].reconciled == pytest.approx(72_000, rel=0.002)
+    assert "corrects a drift of in" in " ".join(result.warnings)
+
+
+def test_the_example_s_one_drift_is_the_only_one_found():
+    exports = [
+        FOLDER / f"{name}.csv" for name in ("historian", "laboratory", "shipments", "surveys")
+    ]
+    result = fb.account(fb.read(FOLDER / "study.toml"), exports, "2026-10")
+    assert [ailment.tag for ailment in result.health] == ["tails"]

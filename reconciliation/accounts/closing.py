@@ -10,13 +10,18 @@ from analysis.long_jobs.clock import Clock
 from flowsheet.errors import InputError
 from flowsheet.inputs import InputFile
 from flowsheet.io.timeseries.periods import Periods
-from flowsheet.io.timeseries.reduction import FILLED, NOTED, Reduced
+from flowsheet.io.timeseries.reduced import FILLED, NOTED, Reduced
 from flowsheet.model import Flowsheet
 from flowsheet.production_calendar import date_text
 from flowsheet.wording import counted, listing
 from reconciliation.accounts.boundary import CLOSING, OPENING
 from reconciliation.accounts.breakdown import Breakdown
-from reconciliation.accounts.instruments import calibrations_of, corrections_for, health_of
+from reconciliation.accounts.instruments import (
+    about_drifts,
+    calibrations_of,
+    corrections_for,
+    health_of,
+)
 from reconciliation.accounts.missing import fit_with_gaps_filled
 from reconciliation.accounts.records import Account, Adjustment
 from reconciliation.accounts.result import MetalAccount
@@ -89,7 +94,7 @@ def metal_account(
         )
     start, end = calendar.labels(reduced.edges[[0, -1]].round())
     freedom = span.fit.global_test(confidence).degrees_of_freedom
-    adjustments = adjustments_of(table)
+    adjustments, calibrations = adjustments_of(table), calibrations_of(span, confidence)
     return MetalAccount(
         sheet=_with_study_listed(periods.sheet_on_record()),
         span=name,
@@ -100,11 +105,12 @@ def metal_account(
             *_about_span(reduced, start, end),
             *_about_lines(books, accounts, shifts),
             *about_adjustments(adjustments),
+            *about_drifts(calibrations),
             *warnings,
         ),
         accounts=accounts,
         global_test=global_test(span.objective, freedom, confidence) if freedom else None,
-        calibrations=calibrations_of(span, confidence),
+        calibrations=calibrations,
         health=health,
         adjustments=adjustments,
         zeros=table.zeros,

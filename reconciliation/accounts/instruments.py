@@ -66,7 +66,8 @@ def health_of(span: SpanFit, confidence: float) -> tuple[Ailment, ...] | None:
         _CURVATURE,
         screened=int((rough > 0).sum()),
     )
-    return tuple(_in_its_unit(span, ailment) for ailment in found)
+    # Once a culprit is left out, what is left of its neighbour's check may be only rounding.
+    return tuple(_in_its_unit(span, each) for each in found if each.size_sd < _DRIFT_SD)
 
 
 def _rough_statistics(
@@ -104,10 +105,14 @@ def _in_its_unit(span: SpanFit, ailment: Ailment) -> Ailment:
     )
 
 
+def can_be_corrected(ailment: Ailment) -> bool:
+    """A step or a drift can be, if one instrument is clearly to blame."""
+    return ailment.kind != "bias" and not ailment.alike
+
+
 def corrections_for(span: SpanFit, found: tuple[Ailment, ...]) -> list[LastingError]:
-    """Return the steps and drifts for which one instrument is clearly to blame."""
     count, errors = len(span.table.labels), []
-    for ailment in (each for each in found if each.kind != "bias" and not each.alike):
+    for ailment in filter(can_be_corrected, found):
         since = np.arange(count) - span.table.labels.index(ailment.began) + 1.0
         shape = since.clip(0) / since[-1] if ailment.kind == "drift" else 1.0 * (since > 0)
         errors.append(LastingError(_place_of(span, ailment.tag), shape, _DRIFT_SD))
@@ -131,3 +136,12 @@ def calibrations_of(span: SpanFit, confidence: float) -> tuple[Calibration, ...]
             )
         )
     return tuple(found)
+
+
+def about_drifts(calibrations: tuple[Calibration, ...]) -> list[str]:
+    return [
+        f"The account corrects a drift of {each.tag}: its last readings are multiplied by "
+        f"{each.factor:.3f}."
+        for each in calibrations
+        if each.drift_corrected
+    ]

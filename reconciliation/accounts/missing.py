@@ -7,7 +7,7 @@ stream's others, weighted by tonnes, with an error as wide as those scatter.
 import numpy as np
 
 from flowsheet.arrays import Mask
-from flowsheet.io.timeseries.reduction import FILLED, Treatment
+from flowsheet.io.timeseries.reduced import FILLED, Treatment
 from flowsheet.quantities import MOISTURE, SOLIDS, WET
 from reconciliation.accounts.shift_readings import ShiftReadings
 from reconciliation.accounts.span_fit import SpanFit

@@ -9,7 +9,7 @@ from flowsheet.arrays import Floats, Mask, mask_of
 from flowsheet.equations.unrolling import share_of_each
 from flowsheet.errors import NoSolutionError
 from flowsheet.io.timeseries.periods import Periods, with_readings
-from flowsheet.io.timeseries.reduction import EXCLUDED, FILLED, Treatment
+from flowsheet.io.timeseries.reduced import EXCLUDED, FILLED, Treatment
 from flowsheet.model import Flowsheet
 from flowsheet.readings import Readings
 from flowsheet.resting import TARE, share_of_running

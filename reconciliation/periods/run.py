@@ -227,7 +227,7 @@ class Run:
             )
         }
         whole = with_whole_spans(
-            self._periods, settings, spans, WholeSpans(accounts, recoveries, (), [])
+            self._periods, settings, spans, WholeSpans(accounts, recoveries, (), []), health=health
         )
         overall = global_test(self._objective, counts["freedom"], settings.confidence)
         return PeriodResults(

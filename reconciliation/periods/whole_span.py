@@ -1,8 +1,8 @@
 """The accounts of a readings table from all its periods together, where running sums fall short.
 
-Running sums take every error as new, have no dry tonnes for a meter that weighs wet, and leave out
-a period that lacks an assay. `reconciliation.accounts` does none of those, but needs the whole
-table in memory.
+Running sums take every error as new, have no dry tonnes for a meter that weighs wet, leave out a
+period that lacks an assay, and keep a drift. `reconciliation.accounts` does none of those, but
+needs the whole table in memory.
 """
 
 from typing import NamedTuple
@@ -20,10 +20,17 @@ from reconciliation.accounts.closing import (
     can_have_account,
     fitted_span,
 )
-from reconciliation.accounts.instruments import calibrations_of
+from reconciliation.accounts.instruments import (
+    about_drifts,
+    calibrations_of,
+    can_be_corrected,
+    corrections_for,
+    health_of,
+)
 from reconciliation.accounts.records import Account, Calibration, PeriodRecovery
 from reconciliation.accounts.shift_readings import shift_readings
 from reconciliation.accounts.statements import Statements
+from reconciliation.health.ailments import Ailment
 from reconciliation.settings import Settings
 
 _MOST_VARIABLES = 100_000  # periods times the plant's
@@ -38,7 +45,12 @@ class WholeSpans(NamedTuple):
 
 
 def with_whole_spans(
-    periods: Periods, settings: Settings, spans: dict[str, Mask], so_far: WholeSpans
+    periods: Periods,
+    settings: Settings,
+    spans: dict[str, Mask],
+    so_far: WholeSpans,
+    *,
+    health: tuple[Ailment, ...] | None,
 ) -> WholeSpans:
     """`spans` marks each one's periods, and `so_far` is what the running sums gave."""
     sheet, has_calibration = periods.sheet, bool((periods.stated["calibration"] > 0).any())
@@ -46,7 +58,9 @@ def with_whole_spans(
     has_lost_periods = any(
         account.periods < spans[account.span].sum() for account in so_far.accounts
     )
-    if not (has_calibration or WET in names or has_lost_periods or sheet.quantities.has_phases):
+    has_drift = any(map(can_be_corrected, health or ()))
+    is_needed = has_calibration or WET in names or has_lost_periods or has_drift
+    if not (is_needed or sheet.quantities.has_phases):
         return so_far
     is_small = max(map(len, spans.values())) * sheet.size <= _MOST_VARIABLES
     is_plain = (
@@ -72,6 +86,8 @@ def _together(periods: Periods, settings: Settings, spans: dict[str, Mask]) -> W
         span = fitted_span(table)
     except NoSolutionError:
         return None
+    if corrections := corrections_for(span, health_of(span, settings.confidence) or ()):
+        span.estimate(corrections)
     books, accounts, recoveries = Statements(span), list[Account](), list[PeriodRecovery]()
     for name, members in spans.items():
         rows = np.flatnonzero(members).tolist()
@@ -87,5 +103,9 @@ def _together(periods: Periods, settings: Settings, spans: dict[str, Mask]) -> W
         parts = {table.labels[row]: slice(row, row + 1) for row in rows[:_MOST_RECOVERIES]}
         recoveries += recoveries_of(books, name, parts)
     filled = tuple(each for each in adjustments_of(table) if each.action == "filled")
+    calibrations = calibrations_of(span, settings.confidence)
     warnings = list(about_adjustments(filled))
-    return WholeSpans(accounts, recoveries, calibrations_of(span, settings.confidence), warnings)
+    warnings += [
+        f"{said} The periods and the totals keep it." for said in about_drifts(calibrations)
+    ]
+    return WholeSpans(accounts, recoveries, calibrations, warnings)

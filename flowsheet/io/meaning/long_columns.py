@@ -29,6 +29,7 @@ _SPELLINGS = {
     "sd": "sd std stdev stddev sigma measuredsd",
     "rsd": "rsd cv",
 }
+_MOST_SAMPLES = 40  # that are tried with each heading
 _MEANINGS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
 _READ_AS = {"value": ReadAs.VALUE, "unit": ReadAs.UNIT, "qualifier": ReadAs.QUALITY}
 _READ_AS |= {"sd": ReadAs.ERROR, "rsd": ReadAs.ERROR, "from": ReadAs.FROM, "to": ReadAs.TO}
@@ -154,6 +155,15 @@ def long_columns(
     return found
 
 
+def _analyte(heading: str, samples: list[str], is_tag: Callable[[str], bool]) -> str | None:
+    """Return the name by which a column makes a tag with a sample, as "Cu %" makes FEED.Cu."""
+    without_unit = re.sub(r"\s*[(\[].*|\s*%$|\s+(\S+/\S+|pp[mb])$", "", heading)
+    for name in dict.fromkeys((heading_of(heading).name, without_unit, heading)):
+        if name and any(is_tag(f"{sample}.{name}") for sample in samples):
+            return name
+    return None
+
+
 def _are_numbers(cells: list[str]) -> bool:
     numbers = [with_unit_apart(as_limit(cell) or cell)[0] for cell in cells]
     return 2 * sum(map(looks_numeric, numbers)) >= max(len(cells), 1)
@@ -185,7 +195,12 @@ def _find_naming(
         return True
 
     def count(place: int) -> int:
-        return sum(map(is_tag, dict.fromkeys(cells[place])))
+        distinct = list(dict.fromkeys(cells[place]))
+        with_analytes = sum(
+            any(_analyte(header[p], [cell], is_tag) for p in cells if p != place)
+            for cell in distinct[:_MOST_SAMPLES]
+        )
+        return max(sum(map(is_tag, distinct)), with_analytes)
 
     texts = [place for place in cells if place in named or not _are_numbers(cells[place])]
     choices = [place for place in texts if place in named or count(place)]
@@ -235,12 +250,10 @@ def _find_values(
     tags = {
         found.tag_of([row[p].strip() for p in naming]) for row in rows if len(row) > max(naming)
     }
-    known = [tag for tag in tags if is_tag(tag)][:5]
+    samples = sorted(tags, key=lambda tag: (not is_tag(tag), tag))[:_MOST_SAMPLES]
     if "analyte" not in found.parts:
         found.quantities = {
-            place: names[place]
-            for place in numeric
-            if any(is_tag(f"{tag}.{names[place]}") for tag in known)
+            place: name for place in numeric if (name := _analyte(header[place], samples, is_tag))
         }
     if not ("value" in found.parts or found.quantities):
         plain = [place for place in numeric if not substance_in(names[place])]

@@ -8,8 +8,10 @@ import numpy as np
 from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
 from flowsheet.io.tables.rows import Row, Source
+from flowsheet.io.timeseries.by_kind import reduce_tags
 from flowsheet.io.timeseries.options import PeriodPlan
-from flowsheet.io.timeseries.reduction import Reduced, Reduction
+from flowsheet.io.timeseries.plant_clock import about_clock_changes
+from flowsheet.io.timeseries.reduced import Reduced
 from flowsheet.io.timeseries.traces import Traces
 from flowsheet.production_calendar import DAY
 from flowsheet.wording import counted, listing
@@ -71,9 +73,10 @@ def _are_alike(columns: list[tuple[Floats, Floats]]) -> bool:
 
 def by_period(traces: Traces, name: str, plan: PeriodPlan) -> Matched:
     """Reduce each tag's rows to one reading a period."""
+    traces.warnings += [f"{name}: {text}" for text in about_clock_changes(traces, plan.calendar)]
     _merge_repeats(traces, name)
     _about_shifts(traces, name, plan.length)
-    reduced = Reduction(traces, plan, name).result()
+    reduced = reduce_tags(traces, plan, name)
     if plan.length is not None:
         traces.warnings += [f"{name}: {text}" for text in _about_averages(reduced, plan)]
     tags = list(reduced.by_key.values())

@@ -153,6 +153,7 @@ class Periods:
             ),
             study=replace(sheet.study, correlations=correlations),
             files=(*self.series.files, *sheet.files),
+            readings_files=tuple(self.series.files),
         )
         self._absent = [sheet.instrument(k) for key, k in own.items() if key not in place]
 

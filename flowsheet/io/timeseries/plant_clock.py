@@ -9,11 +9,13 @@ from flowsheet.arrays import Floats
 from flowsheet.errors import InputError
 from flowsheet.io.meaning.times import epoch_of, offsets_of
 from flowsheet.io.tables.rows import Source
+from flowsheet.io.timeseries.averaging import usual_step
 from flowsheet.io.timeseries.traces import TimeReader, Traces
-from flowsheet.production_calendar import DAY, Calendar
+from flowsheet.production_calendar import DAY, Calendar, date_text
 from flowsheet.wording import quoted
 
 _UTC_HEADING = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]| ?[-+] ?\d)")
+_HOUR = 3600.0
 _APART = 1e-3  # seconds, by which lots that share a time are told apart
 
 
@@ -134,3 +136,25 @@ def _each_apart(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
     order = np.argsort(times, kind="stable")
     times, values = times[order], values[order]
     return times + _APART * (np.arange(len(times)) - np.searchsorted(times, times)), values
+
+
+def about_clock_changes(traces: Traces, calendar: Calendar) -> list[str]:
+    """Point out an hour of a night in spring or autumn that is skipped, or that comes twice."""
+    if calendar.zone is not None or not traces.by_key:
+        return []
+    longest = max(traces.by_key.values(), key=lambda own: sum(len(each) for each, _ in own.parts))
+    times = np.sort(np.concatenate([traces.copied_times, *(each for each, _ in longest.parts)]))
+    step, steps = usual_step(times, np.inf), np.diff(times)
+    if step > _HOUR or len(times) < 12:
+        return []
+    month = times[1:].astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
+    could_be = np.isin(month, (3, 4, 9, 10, 11)) & (times[1:] % DAY <= 4 * _HOUR + step)
+    is_skipped, is_twice = steps == step + _HOUR, steps == 0
+    is_twice &= is_twice.sum() <= 2 * _HOUR / step
+    for marks, how in ((is_skipped, "is skipped"), (is_twice, "comes twice")):
+        for day in times[1:][marks & could_be][:1].tolist():
+            return [
+                f"an hour {how} early on {date_text(day // DAY * DAY)}. If the clocks changed, "
+                'state the zone under [calendar], as in zone = "Europe/Stockholm".'
+            ]
+    return []

@@ -34,7 +34,7 @@ from flowsheet.io.tables.rows import Row, Source
 from flowsheet.io.timeseries.cells import parse_signal, unit_in_cells
 from flowsheet.io.timeseries.options import SeriesOptions
 from flowsheet.io.timeseries.period_rows import PeriodRows
-from flowsheet.io.timeseries.reduction import Reduced
+from flowsheet.io.timeseries.reduced import Reduced
 from flowsheet.io.timeseries.timeline import Timeline
 from flowsheet.io.timeseries.wide_qualities import quality_columns
 from flowsheet.wording import counted, listing, quoted, suggestion

@@ -151,6 +151,7 @@ class Traces:
     unused: dict[str, None] = field(default_factory=dict)  # tags that the plant doesn't have
     bad: Counter[str] = field(default_factory=Counter)  # readings of bad quality, by tag
     words: Counter[str] = field(default_factory=Counter)  # cells that held no number
+    copied_times: list[float] = field(default_factory=list)  # of rows that repeat the one before
 
     def of(self, key: Hashable, tag: str, unit: str | None) -> Trace:
         trace = self.by_key.setdefault(key, Trace(tag))

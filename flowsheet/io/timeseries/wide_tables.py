@@ -40,6 +40,7 @@ def _add_block(series: Series[Any], block: Block, traces: Traces, last: float) -
     lots = [place for place, key in enumerate(series.columns) if traces.options.is_lot(key)]
     if lots:
         copies = _repeated_rows(series, block, times, traces)
+    traces.copied_times += times[copies].tolist()
     for column, (key, position) in enumerate(series.columns.items()):
         unit, tag = series.units.get(key), series.source.header[position]
         trace = traces.of(key, tag, unit)
