@@ -36,7 +36,7 @@ def errors_in_sds(seeds, *, days=31, missing=0.0):
     return {kind: np.array(errors) for kind, errors in found.items()}
 
 
-def main(count=200):
+def main(count=100):
     for missing in (0.0, 0.05):
         start, found = (
             time.perf_counter(),

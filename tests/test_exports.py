@@ -410,3 +410,10 @@ def test_a_change_of_the_clocks_is_pointed_out_where_no_zone_is_stated(day, said
     readings = pd.DataFrame({"time": times.strftime("%Y-%m-%d %H:%M"), "in": 100, "out": 100})
     assert said in " ".join(fb.account(plant(PIPE), readings).warnings)
     assert said not in " ".join(fb.account(plant(PIPE, calendar=STOCKHOLM), readings).warnings)
+
+
+def test_two_exports_may_order_day_and_month_differently():
+    belts = frame("time,feed; 30/09/2026,100; 01/10/2026,100; 02/10/2026,100; 03/10/2026,100")
+    laboratory = frame("date,feed.Cu; 10/01/2026,1; 10/02/2026,3")
+    copper = receipts(plant(CELL), [belts, laboratory], "2026-10-01..2026-10-02", "Cu")
+    assert copper == pytest.approx(2400 * 0.04)

@@ -35,6 +35,7 @@ class PlantClock(TimeReader):
         self._parts: dict[Hashable, int] = {}  # by tag: how many came from earlier tables
 
     def open(self, source: Source) -> None:
+        super().open(source)
         self._name, self._latest, self._is_by_day = source.name, -np.inf, True
         self._is_utc = any(_UTC_HEADING.search(heading) for heading in source.typed_header)
         self.kind, self._second, self._before, self._remarks = "", {}, {}, {}

@@ -16,6 +16,7 @@ from flowsheet.io.tables.rows import Source
 from flowsheet.io.timeseries.options import SeriesOptions
 from flowsheet.wording import quoted
 
+_MOST_COMPARED = 5000  # labels, for the order of day and month
 _MOST_LABELS = 3_000_000
 
 
@@ -73,9 +74,25 @@ class TimeReader:
         self._keeps_labels = keeps_labels
         self.shifts = Shifts((), day_first=True)  # of the table that is being read
         self.shortest_shift = np.inf
+        self._is_stated, self._is_borrowed = dates is not None, False
+        self._first, self._last = np.inf, -np.inf  # of the dates so far
 
     def open(self, source: Source) -> None:
         """Start on another table."""
+        self._is_borrowed = self.day_first is not None and not self._is_stated
+
+    def _check_borrowed_order(self, labels: Sequence[str]) -> None:
+        """Two systems may write dates differently. Take the order that keeps the tables closer."""
+
+        def distance(day_first: bool) -> float:
+            times = self.shifts.times(labels[:_MOST_COMPARED], day_first)
+            return float(
+                np.nan_to_num(abs(times - times.clip(self._first, self._last)), nan=1e18).sum()
+            )
+
+        if distance(not self.day_first) < distance(bool(self.day_first)):
+            self.day_first = not self.day_first
+        self._is_borrowed = False
 
     def close(self, traces: "Traces") -> None:
         """Finish that table."""
@@ -121,7 +138,10 @@ class TimeReader:
                 [self._names.setdefault(n.strip(), len(self._names)) for n in labels], float
             )
         else:
+            if self._is_borrowed and own == "dates":
+                self._check_borrowed_order(labels)
             times = self.shifts.times(labels, self.day_first is not False)
+            self._first, self._last = min(self._first, times.min()), max(self._last, times.max())
         if own != self.kind or np.isnan(times).any():
             row = int(np.isnan(times).argmax())
             message = (
