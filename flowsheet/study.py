@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from flowsheet.equations.formula import Formula
+    from flowsheet.planning import PlanSettings, Prices
     from flowsheet.process.chemistry import Chemistry
     from flowsheet.process.heat import Energy
     from flowsheet.production_calendar import Calendar
@@ -83,6 +84,8 @@ class Study:
     calendar: Calendar | None = None
     errors: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
     positions: Positions | None = None
+    plan: PlanSettings | None = None
+    prices: Prices | None = None
     energy: Energy | None = None
     chemistry: Chemistry | None = None
 

@@ -5,6 +5,7 @@ on the plant's size.
 """
 
 import numpy as np
+from scipy import sparse
 
 from flowsheet.arrays import Floats, Ints, Mask, Sparse
 from flowsheet.errors import InputError
@@ -27,6 +28,35 @@ def null_basis(jacobian: Sparse, scale: Floats, fixed: Mask | None = None) -> Fl
     basis[movable] = free
     basis[np.linalg.norm(basis, axis=1) < 1e-11] = 0.0
     return basis
+
+
+def loop_basis(source: Ints, target: Ints, flows: Ints, scale: Floats, fixed: Mask) -> Sparse:
+    """Return a sparse basis of the changes of total flows: a short loop for each spare stream.
+
+    `flows` are the streams' variables. Each is in units of its scale, as in `null_basis`.
+    """
+    import networkx as nx
+
+    movable = np.flatnonzero(~fixed[flows]).tolist()
+    graph = nx.Graph([(int(source[k]), int(target[k]), {"stream": k}) for k in movable])
+    ways: dict[int, dict[int, float]] = {}  # from each unit to its tree's root, with the directions
+    for root in sorted(graph, reverse=True):  # the outside comes first, and is near to most units
+        if root not in ways:
+            ways[root] = {}
+            for parent, unit in nx.bfs_edges(graph, root):
+                stream = graph[parent][unit]["stream"]
+                ways[unit] = ways[parent] | {stream: 1.0 if source[stream] == unit else -1.0}
+    in_tree = {stream for way in ways.values() for stream in way}
+    entries = []
+    for column, stream in enumerate(chords := [k for k in movable if k not in in_tree]):
+        back, out = ways[int(target[stream])], ways[int(source[stream])]
+        loop = {k: sign for k, sign in back.items() if k not in out} | {stream: 1.0}
+        loop |= {k: -sign for k, sign in out.items() if k not in back}
+        size = scale[flows[list(loop)]].min()
+        entries += [(flows[k], column, sign * size / scale[flows[k]]) for k, sign in loop.items()]
+    rows, columns, values = np.array(entries).reshape(-1, 3).T
+    places = rows.astype(np.int64), columns.astype(np.int64)
+    return sparse.csr_array((values, places), shape=(len(scale), len(chords)))
 
 
 def unit_rows(matrix: Floats, zero: float) -> Floats:

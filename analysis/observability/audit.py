@@ -1,7 +1,7 @@
 """The audit: each variable's status, the reason for it, and how robust it is."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -32,9 +32,12 @@ _MOST_SEARCHED = 400  # variables, for exact degrees under general equations
 
 
 def audit_at(
-    balances: Balances, jacobian: Sparse, detectable_bias: Floats, warnings: Sequence[str]
+    balances: Balances, jacobian: Sparse, precision: Mapping[str, Floats], warnings: Sequence[str]
 ) -> Audit:
-    """Audit a plant whose equations have been linearised at a point that meets them."""
+    """Audit a plant whose equations have been linearised at a point that meets them.
+
+    `precision` has the columns of `Verdict` that take errors to work out.
+    """
     sheet = balances.sheet
     auditor = _Auditor(balances, jacobian)
     equations, deductions, loops = auditor.equations(), auditor.deductions(), auditor.loops()
@@ -63,7 +66,7 @@ def audit_at(
         degree_is_exact=[
             None if d is None else bool(e) for d, e in zip(degrees, exact, strict=True)
         ],
-        detectable_bias=detectable_bias,
+        **precision,
         explanation=auditor.explanations(deductions, loops),
     )
     return Audit(

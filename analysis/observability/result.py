@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from analysis.figures import Figure
+from analysis.observability.risk_records import FigureAtStake, Risk
 from analysis.observability.slips import Finding
 from flowsheet.model import Flowsheet
 from flowsheet.records import Records, Result
@@ -30,6 +32,8 @@ class Verdict:
     detectable_bias: float | None  # the smallest that the tests would reveal
     explanation: str
     unit_of_measure: str | None
+    estimate: float | None = None  # the reconciled value, or the design's
+    estimate_sd: float | None = None
 
 
 @dataclass(frozen=True)
@@ -78,3 +82,7 @@ class Audit(Result[Verdict]):
     undetectable_samples: tuple[str, ...] = ()  # streams whose whole sample could be spoilt unseen
     undetectable_swaps: tuple[tuple[str, str], ...] = ()
     settings: Mapping[str, object] = field(default_factory=dict, repr=False)
+
+    key_figures: tuple[FigureAtStake, ...] = field(default=(), repr=False)
+    risks: tuple[Risk, ...] = field(default=(), repr=False)  # the worst first
+    figures: tuple[Figure, ...] | None = field(default=None, repr=False)

@@ -1,6 +1,5 @@
 """The sensors that a plant has, and those that it could buy."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,43 +7,38 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from analysis.operating_points.expected import PlannedErrors, planned_errors
+from analysis.sensors.offers import Offers
 from analysis.sensors.request import SAMPLE, Request
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
 from flowsheet.errors import InputError, Log
 from flowsheet.io.meaning.headings import PRICES_AND_RATES
-from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import Kind, Quantity, Role
 from flowsheet.wording import quoted, suggestion
 
+SHUT = "shut"
 _GAUGES: dict[Role | None, str] = {Role.TEMPERATURE: "thermometer", Role.VOLUME_FLOW: "meter"}
 _RULES = {"required": 1, "require": 1, "forbidden": -1, "forbid": -1, "optional": 0, "allowed": 0}
 
 
 @dataclass(frozen=True, eq=False)
-class Catalogue:
+class Catalogue(Offers):
     """A sensor is a flow meter, a sampling point, which gives several readings, a gauge such as a
-    thermometer, or an instrument of the study's. A layout is a mask over the sensors, which
-    includes the `kept` ones."""
+    thermometer, or an instrument of the study's. That a line is shut is known as if by a sensor
+    that never fails."""
 
     sheet: Flowsheet
-    names: list[str]
     row: Ints  # in the table; -1 for the study's
-    kinds: list[str]  # "meter", "sample", "thermometer" or "gauge"
-    installed: Mask
-    kept: Mask  # installed or required
-    cost: Floats
+    kinds: list[str]  # "meter", "sample", "thermometer", "gauge" or "shut"
     rate: Floats  # of failure; NaN if unknown
     one_of: list[Ints]  # a required stream's candidates, where it has several
     owner: Ints  # from here on by reading: its sensor
     variable: Ints
-    absolute: Floats  # the error's two parts, NaN if unstated
-    percent: Floats
-    basis: Floats  # what the percentage is of; NaN for the nominal value
-
-    def __len__(self) -> int:
-        return len(self.names)
+    errors: PlannedErrors
+    basis: Floats  # what a relative error is of; NaN for the nominal value
+    reading: Ints  # its number among the plant's, or -1
 
     @cached_property
     def reads(self) -> Sparse:
@@ -60,18 +54,15 @@ class Catalogue:
         """Return the number of readings of each variable."""
         return sum_by(self.variable, share[self.owner] * 1.0, self.sheet.size)
 
-    def price(self, layout: Mask) -> float:
-        return float(f"{math.fsum(self.cost[layout]):.15g}")
-
-    def added(self, layout: Mask) -> tuple[str, ...]:
-        return tuple(self.names[k] for k in np.flatnonzero(layout & ~self.installed).tolist())
+    @cached_property
+    def is_shut(self) -> Mask:
+        return np.array([kind == SHUT for kind in self.kinds], dtype=bool)
 
     def sd(self, nominal: Floats) -> Floats:
         """Return each reading's standard deviation, or NaN if it is unknown."""
         basis = np.where(np.isnan(self.basis), nominal[self.variable], self.basis)
-        sd = standard_deviation(basis, self.absolute, self.percent)
-        unknown = (np.isnan(basis) & (self.percent > 0)) | ((sd == 0) & ~self.installed[self.owner])
-        return np.where(unknown, np.nan, sd)
+        sd = self.errors.at(basis)
+        return np.where((sd == 0) & ~self.installed[self.owner], np.nan, sd)
 
 
 def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
@@ -133,28 +124,44 @@ def catalogue_of(sheet: Flowsheet, request: Request) -> Catalogue:
     ]
     sample_cost = 1.0 if request.sample_cost is None else request.sample_cost
     cost = np.where(np.isnan(cost), np.where(is_sample, sample_cost, 1.0), cost)
-    own = readings.where((readings.row < 0) & ((readings.sd == 0) | (not request.from_scratch)))
-    more, nothing = np.ones(len(own), dtype=bool), np.full(len(own), np.nan)
-    rate = np.where(
-        own.sd == 0, 0, np.nan if request.failure_rate is None else request.failure_rate
-    )
-    absolute, percent, basis = _errors(sheet, request, numbers, rows, quantities, new)
+    numbered = np.full(read.shape, -1)
+    numbered[tabled.row, tabled.variable % width] = np.flatnonzero(readings.row >= 0)
+    is_own = (readings.row < 0) & ((readings.sd == 0) | (not request.from_scratch))
+    own, shut = readings.where(is_own), _shut_lines(sheet, request, sheet.layout[stream][present])
+    variables, sd = np.r_[own.variable, shut], np.r_[own.sd, np.zeros(len(shut))]
+    more, nothing = np.ones(len(sd), dtype=bool), np.full(len(sd), np.nan)
+    rate = np.where(sd == 0, 0, np.nan if request.failure_rate is None else request.failure_rate)
+    errors, basis = _errors(sheet, request, numbers, rows, quantities, new)
     return Catalogue(
         sheet=sheet,
-        names=_names(sheet, row, place, installed) + [sheet.tag(v) for v in own.variable.tolist()],
-        row=np.r_[row, own.row],
-        kinds=[words[number] for number in own_kind.tolist()] + ["meter"] * len(own),
+        names=_names(sheet, row, place, installed) + [sheet.tag(v) for v in variables.tolist()],
+        row=np.r_[row, np.full(len(sd), -1)],
+        kinds=[words[number] for number in own_kind.tolist()]
+        + ["meter"] * len(own)
+        + [SHUT] * len(shut),
         installed=np.r_[installed, more],
         kept=np.r_[kept, more],
         cost=np.r_[np.where(installed, 0.0, 1.0 if request.fewest else cost), 0.0 * more],
         rate=np.r_[by_sensor("failure_rate", "sample_failure_rate", request.failure_rate), rate],
         one_of=one_of,
-        owner=np.r_[owner, len(keys) + np.arange(len(own))],
-        variable=np.r_[sheet.layout[stream[rows], quantities], own.variable],
-        absolute=np.r_[absolute, own.sd],
-        percent=np.r_[percent, nothing],
-        basis=np.r_[basis, own.value],
+        owner=np.r_[owner, len(keys) + np.arange(len(sd))],
+        variable=np.r_[sheet.layout[stream[rows], quantities], variables],
+        errors=PlannedErrors(np.r_[errors.sd, sd], *(np.r_[part, nothing] for part in errors[1:])),
+        basis=np.r_[basis, own.value, np.zeros(len(shut))],
+        reading=np.r_[
+            np.where(new, -1, numbered[rows, quantities]),
+            np.flatnonzero(is_own),
+            np.full(len(shut), -1),
+        ],
     )
+
+
+def _shut_lines(sheet: Flowsheet, request: Request, read: Ints) -> Ints:
+    """Return the flows that are known to be 0, each so often that no goal's failures lose it."""
+    is_shut = (sheet.fixed == 0) & sheet.by_variable(sheet.is_amount, False) & ~sheet.absent
+    spares = request.tolerate + 2 * bool(request.diagnosed)
+    copies = is_shut * (1 + spares - mask_of(read, sheet.size))
+    return np.repeat(np.arange(sheet.size), copies)
 
 
 def _gauges(sheet: Flowsheet) -> list[Quantity]:
@@ -273,10 +280,11 @@ def _errors(
     rows: Ints,
     quantities: Ints,
     new: Mask,
-) -> tuple[Floats, Floats, Floats]:
-    """Return each reading's absolute and relative error, and what the second is a share of.
+) -> tuple[PlannedErrors, Floats]:
+    """Return each reading's error, and the value that its relative part is a share of.
 
-    A new sensor's comes from the candidate columns, or else the options, or else X_sd and X_rsd.
+    A new sensor's comes from the candidate columns, or else the options, or else X_sd and X_rsd, or
+    else the study's [errors].
     """
     absolute, percent, value, design = (
         np.array([sheet.column(name + role) for name in sheet.quantities.names])[quantities, rows]
@@ -299,7 +307,11 @@ def _errors(
     chosen = new & is_flow & ~np.isnan(own).all(axis=0)
     absolute[chosen], percent[chosen] = own[0][chosen], own[1][chosen]
     designed = mask_of(quantities[~np.isnan(design)], len(sheet.quantities))[quantities]
-    return absolute, percent, np.where(new | designed, np.nan, value)
+    errors = planned_errors(sheet, rows, quantities)
+    is_stated = ~(np.isnan(absolute) & np.isnan(percent))
+    errors.sd[is_stated], errors.rsd[is_stated] = absolute[is_stated], percent[is_stated]
+    errors.floor[is_stated] = errors.cap[is_stated & new] = np.nan
+    return errors, np.where(new | designed, np.nan, value)
 
 
 def _names(sheet: Flowsheet, row: Ints, place: Ints, installed: Mask) -> list[str]:

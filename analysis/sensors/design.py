@@ -13,7 +13,7 @@ from analysis.sensors.prospects import prospects, purchases
 from analysis.sensors.relaxation import Relaxation
 from analysis.sensors.result import SensorDesign
 from analysis.sensors.task import Task
-from analysis.sensors.tradeoffs import Levels, next_sensors
+from analysis.sensors.tradeoffs import best_within, cost_curve, next_sensors
 from flowsheet.arrays import Mask
 from flowsheet.wording import counted, listing
 
@@ -22,8 +22,9 @@ _MOST_NAMES = 1_000_000  # in all listed layouts together
 
 def layouts_in_order(task: Task) -> Iterator[Mask]:
     """Return every layout with no sensor to spare, lazily, cheapest first."""
-    goals, endless = task.goals(), Clock(math.inf)
-    task.check_possible(goals)
+    goals, endless = task.search.goals, Clock(math.inf)
+    task.search.assume_most_tests()
+    task.check_possible()
     if trees := task.trees():
         return trees.in_order()
     relaxation = Relaxation(task.catalogue, goals)
@@ -32,16 +33,20 @@ def layouts_in_order(task: Task) -> Iterator[Mask]:
 
 def cheapest_design(task: Task, clock: Clock, every: bool, most: int) -> SensorDesign:
     """Find the `most` cheapest layouts. With `every`, list and count those of the least cost."""
-    catalogue, goals = task.catalogue, task.goals()
-    task.check_possible(goals)
+    catalogue, goals = task.catalogue, task.search.goals
+    if every or most > 1:
+        task.search.assume_most_tests()
+    task.check_possible()
     price, count, size = catalogue.price, None, None
     if trees := task.trees():
         first = next(others := trees.in_order())
         best = Best(first, price(first), price(first))
         count, size = trees.count() if every else (None, None)
     else:
-        best = cheapest(relaxation := Relaxation(catalogue, goals), clock)
-        branching = Branching(relaxation, best.bound, best.cost if every else math.inf)
+        best = task.search.cheapest(clock)
+        branching = Branching(
+            Relaxation(catalogue, goals), best.bound, best.cost if every else math.inf
+        )
         found = branching.layouts(clock) if best.is_optimal else ()
         others = (layout for layout in found if (layout != best.layout).any())
 
@@ -71,13 +76,18 @@ def cheapest_design(task: Task, clock: Clock, every: bool, most: int) -> SensorD
             + (" The rest were not counted." if every and size is None else "")
         )
     layouts.sort(key=lambda layout: (price(layout), (~layout).tobytes()))
-    proven = all(goal.proven for goal in goals)
-    if not proven:
+    if not all(goal.proven for goal in goals):
         task.warnings.append(
             "Some layouts were judged by simulated reliability, less two standard errors, so the "
             "cost is not proven the least."
         )
-        best.bound = cheapest(Relaxation(catalogue, goals[:-1]), clock).bound
+        proven = [goal for goal in goals if goal.proven]
+        best.bound = cheapest(Relaxation(catalogue, proven), clock).bound
+    if task.search.has_assumed_tests:
+        task.warnings.append(
+            "Each bias is sought among as many tests as all the offers would give, so a cheaper "
+            "layout may do. Ask for one layout alone to find it."
+        )
     return _design(
         task,
         "cheapest",
@@ -91,19 +101,20 @@ def cheapest_design(task: Task, clock: Clock, every: bool, most: int) -> SensorD
 
 
 def budget_design(task: Task, clock: Clock, budget: float) -> SensorDesign:
-    levels = Levels(task)
-    layout, level, bound = levels.within(budget, clock)
-    rsd, share = levels.rsd(layout), bound / level if level else 1.0
-    optimal = share == 1 and all(goal.proven for goal in task.goals())
+    layout, level, bound = best_within(task, budget, clock)
+    rsd, share = task.worst_rsd(layout), bound / level if level else 1.0
+    optimal = share == 1 and all(goal.proven for goal in task.search.goals)
     return _design(
         task, "budget", optimal, [layout], rsd=rsd, rsd_lower_bound=rsd * share, gap=1 - share
     )
 
 
 def curve_design(task: Task, clock: Clock) -> SensorDesign:
-    points = tuple(Levels(task).curve(clock))
+    points = tuple(cost_curve(task, clock))
     optimal = bool(clock.left) and all(point.optimal for point in points)
-    return _design(task, "curve", optimal and all(g.proven for g in task.goals()), [], curve=points)
+    return _design(
+        task, "curve", optimal and all(g.proven for g in task.search.goals), [], curve=points
+    )
 
 
 def pareto_design(task: Task, clock: Clock) -> SensorDesign:
@@ -165,16 +176,21 @@ def _goals_in_words(task: Task, question: str) -> Iterator[str]:
         after = f" after any {counted(request.tolerate, 'failure')}" if request.tolerate > 0 else ""
         yield f"{named(request.observe)} observable{after}"
     if question == "cheapest":
-        yield from (f"{names} to {rsd:g} %" for names, rsd in by_target(request.precision))
+        after = ", also after any one failure" if request.failsafe else ""
+        yield from (f"{names} to {rsd:g} %{after}" for names, rsd in by_target(request.precision))
     else:
         yield f"the best precision of {named(list(request.precision))}"
     for variables, text in (
-        (request.detect, "detected"),
+        ([v for v in request.detect if v not in task.bias_sizes], "detected"),
         (request.isolate, "told from any other"),
         (request.distinguish, "told apart"),
     ):
         if variables:
             yield f"a bias in {named(variables)} {text}"
+    for names, size in by_target(task.bias_sizes):
+        yield f"a bias of {size:.4g} in {names} detected {100 * request.power:g} % of the time"
+    if task.modes:
+        yield f"all that also in {listing(list(task.modes))}"
     for names, chance in by_target(request.reliability):
         yield f"{names} observable at time {request.horizon:g} with probability {chance:g}"
     yield from (f"{n} observable for a mean time of {t:g}" for n, t in by_target(request.mean_time))

@@ -32,9 +32,9 @@ def cheapest(relaxation: Relaxation, clock: Clock, budget: float | None = None) 
 
     With a `budget`, stop once a layout is within it, or none can be.
     """
-    kept = relaxation.catalogue.kept
+    kept = relaxation.offers.kept
     if relaxation.is_met(kept):
-        return Best(kept, relaxation.catalogue.price(kept), relaxation.catalogue.price(kept))
+        return Best(kept, relaxation.offers.price(kept), relaxation.offers.price(kept))
     search = _IntegerProgramme(relaxation, clock, budget)
     search.offer(search.relax(clock.part(0.4)), clock.part(0.8))
     # HiGHS's own search is the stronger, but starts afresh for each new cut. Loops need few.
@@ -47,9 +47,9 @@ def cheapest(relaxation: Relaxation, clock: Clock, budget: float | None = None) 
 class _IntegerProgramme:
     def __init__(self, relaxation: Relaxation, clock: Clock, budget: float | None) -> None:
         self.relaxation, self.clock, self.budget = relaxation, clock, budget
-        self.price = relaxation.catalogue.price
-        self.everything = np.ones(len(relaxation.catalogue), dtype=bool)
-        least = self.price(relaxation.catalogue.kept)
+        self.price = relaxation.offers.price
+        self.everything = relaxation.offers.everything
+        least = self.price(relaxation.offers.kept)
         self.best = Best(self.everything, self.price(self.everything), least)
 
     def offer(self, share: Floats, clock: Clock) -> None:
@@ -70,7 +70,7 @@ class _IntegerProgramme:
     def relax(self, clock: Clock) -> Floats:
         """Add cuts while they raise the linear programme's cost, and return its shares."""
         relaxation, objectives = self.relaxation, []
-        share, sound = relaxation.catalogue.kept * 1.0, self.everything * 1.0
+        share, sound = relaxation.offers.kept * 1.0, self.everything * 1.0
         while self.goes_on() and (solved := relaxation.solve(clock)):
             self.prove(solved[0])
             share = solved[1]

@@ -28,10 +28,10 @@ def prospects(task: Task, layout: Mask, with_targets: bool) -> Records[Prospect]
     catalogue, request, size = task.catalogue, task.request, task.sheet.size
     found = task.classify(layout)
     sensor = np.full(size, None)
-    sensor[catalogue.instruments(catalogue.installed) > 0] = "installed"
+    sensor[task.instruments(catalogue.installed) > 0] = "installed"
     sensor[catalogue.instruments(layout & ~catalogue.installed) > 0] = "new"
     nominal, rsd, target, *lifetimes = np.full((7, size), np.nan)
-    if request.precision or request.candidate_rsd is not None:
+    if request.precision or task.bias_sizes or request.candidate_rsd is not None:
         nominal, rsd = task.nominal, _relative_sds(task, layout)
     if with_targets:
         target[list(request.precision)] = list(request.precision.values())
@@ -63,10 +63,12 @@ def prospects(task: Task, layout: Mask, with_targets: bool) -> Records[Prospect]
 def _relative_sds(task: Task, layout: Mask) -> Floats:
     """Return each reconciled value's sd in percent, from the readings whose errors are known."""
     catalogue = task.catalogue
-    sd = catalogue.sd(task.nominal)
+    sd = task.sd
     used = layout[catalogue.owner] & ~np.isnan(sd)
     value = np.abs(task.nominal)
     scale = np.where(value > 0, value, 1.0)
     found, precision = linear_precision(task.jacobian, catalogue.variable[used], sd[used], scale)
     known = ~found.unobservable & (value > 0)
+    if task.correlated:
+        return np.where(known, 100 * np.linalg.norm(task.information.root(layout), axis=1), np.nan)
     return np.where(known, 100 * np.sqrt(precision.variance) / scale, np.nan)

@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 
 from analysis.long_jobs.clock import Clock
-from analysis.sensors.catalogue import Catalogue
 from analysis.sensors.goals.goal import Cut, Goal
+from analysis.sensors.offers import Offers
 from flowsheet.arrays import Floats, Ints, Mask
 
 _PATIENCE = 25  # solves
@@ -16,14 +16,14 @@ _PATIENCE = 25  # solves
 class Relaxation:
     """Minimise the cost of shares of the sensors, under every cut found so far."""
 
-    def __init__(self, catalogue: Catalogue, goals: list[Goal]) -> None:
-        self.catalogue, self.goals = catalogue, goals
+    def __init__(self, offers: Offers, goals: list[Goal]) -> None:
+        self.offers, self.goals = offers, goals
         self._rows: dict[int, None] = {}  # each one's hash, in the programme's order
         self._last_used = np.zeros(0)
         self._solves, self.objective, self._duals = 0, 0.0, [0.0]
-        self.grain = _grain(catalogue.cost[~catalogue.kept])
-        self._base = catalogue.price(catalogue.kept)
-        cost = np.where(catalogue.kept, 0.0, catalogue.cost)
+        self.grain = _grain(offers.cost[~offers.kept])
+        self._base = offers.price(offers.kept)
+        cost = np.where(offers.kept, 0.0, offers.cost)
         self.unit = max(self.grain, 1e-6 * cost.max(initial=0.0)) or 1.0  # HiGHS's unit of cost
         self.columns = np.arange(len(cost), dtype=np.int32)
         self.highs = self._model(cost / self.unit)
@@ -31,15 +31,18 @@ class Relaxation:
     def _model(self, cost: Floats) -> highspy.Highs:
         highs = highspy.Highs()
         highs.silent()
-        highs.addVars(len(cost), self.catalogue.kept * 1.0, np.ones(len(cost)))
+        highs.addVars(len(cost), self.offers.kept * 1.0, np.ones(len(cost)))
         highs.changeColsCost(len(cost), self.columns, cost)
+        for members, factors, most in self.offers.rules:
+            highs.addRow(-math.inf, most, len(members), members.astype(np.int32), factors)
+        self._first_cut = highs.getNumRow()
         return highs
 
     def add(self, cuts: list[Cut]) -> int:
         """Add the cuts that are new, without the kept sensors, and count them."""
         before = len(self._rows)
         for sensors, worth, need in cuts:
-            kept = self.catalogue.kept[sensors]
+            kept = self.offers.kept[sensors]
             if (need := need - worth[kept].sum()) <= 1e-12:
                 continue
             scale = min(need, 1.0)
@@ -63,7 +66,9 @@ class Relaxation:
     def _forget_idle(self) -> None:
         """Drop the cuts that have not bound for a while. They return if they are needed."""
         idle = self._last_used < self._solves - _PATIENCE
-        self.highs.deleteRows(int(idle.sum()), np.flatnonzero(idle).astype(np.int32))
+        self.highs.deleteRows(
+            int(idle.sum()), (self._first_cut + np.flatnonzero(idle)).astype(np.int32)
+        )
         self._rows = {key: None for key, gone in zip(self._rows, idle, strict=True) if not gone}
         self._last_used = self._last_used[~idle]
 
@@ -88,7 +93,7 @@ class Relaxation:
         if status != highspy.HighsModelStatus.kOptimal:
             return None
         solution = self.highs.getSolution()
-        self._last_used[np.array(solution.row_dual) != 0] = self._solves
+        self._last_used[np.array(solution.row_dual)[self._first_cut :] != 0] = self._solves
         self._duals = solution.col_dual
         share = np.clip(solution.col_value, 0, 1)
         share = np.where(np.abs(share - share.round()) < 1e-7, share.round(), share)
@@ -111,39 +116,44 @@ class Relaxation:
 
     def rounded(self, share: Floats, clock: Clock) -> Mask:
         """Return a sound layout: the fewest sensors that do, by falling share, and then trimmed."""
-        catalogue = self.catalogue
-        layout = catalogue.kept | (share > 0.999)
+        offers = self.offers
+        layout = offers.kept | (share > 0.999)
         for _ in range(20):  # mend it with the best buy on each broken cut
+            layout = offers.completed(layout)
             cuts = [cut for goal in self.goals if clock.left for cut in goal.cuts(layout * 1.0)]
             for sensors, worth, need in cuts:
                 if (left := need - worth @ layout[sensors]) > 0:
                     gain = np.minimum(worth, left) * ~layout[sensors] * (share[sensors] + 0.02)
-                    layout[sensors[np.argmax(gain / (catalogue.cost[sensors] + 1e-9))]] = True
+                    layout[sensors[np.argmax(gain / (offers.cost[sensors] + 1e-9))]] = True
             if not cuts:
                 break
-        order = np.lexsort((catalogue.cost, -share, ~layout))
+        order = np.lexsort((offers.cost, -share, ~layout))
         low, high = int(layout.sum()) - 1, len(order)
         middle = low + 1
         while high - low > 1:
             layout[order] = np.arange(len(order)) < middle
-            low, high = (low, middle) if self.is_met(layout) else (middle, high)
+            low, high = (low, middle) if self.is_met(offers.completed(layout)) else (middle, high)
             middle = (low + high) // 2
         layout[order] = np.arange(len(order)) < high
-        return self.trimmed(layout, np.argsort(-(catalogue.cost + 1e-9) * (1.1 - share)), clock)
+        return self.trimmed(
+            offers.completed(layout), np.argsort(-(offers.cost + 1e-9) * (1.1 - share)), clock
+        )
 
     def trimmed(self, layout: Mask, order: Ints, clock: Clock) -> Mask:
         """Take out, in this order, every sensor that the goals can do without."""
-        layout, needed, stale = layout.copy(), self.catalogue.kept.copy(), True
-        for sensor in order[layout[order]].tolist():
+        layout, needed, stale = layout.copy(), self.offers.kept.copy(), True
+        for sensor in order.tolist():
+            if not layout[sensor]:
+                continue
             if not clock.left:
                 break
             if stale and not needed[sensor]:
                 needed |= np.any([goal.needed(layout) for goal in self.goals], axis=0)
                 stale = False
             if not needed[sensor]:
-                layout[sensor] = False
-                stale = self.is_met(layout, sensor)
-                layout[sensor] = not stale
+                smaller = self.offers.without(layout, sensor)
+                if stale := self.is_met(smaller, sensor):
+                    layout = smaller
         return layout
 
 

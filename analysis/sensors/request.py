@@ -35,9 +35,16 @@ class Request:
     sample_rsd: float | None
     sample_cost: float | None
     failure_rate: float | None
+    biases: dict[int, float]  # of those in `detect` that have a size, in the variable's unit
+    relative_biases: dict[int, float]  # or in percent of its nominal value
+    power: float
+    failsafe: bool  # whether the precisions must hold after any one failure
 
     def __post_init__(self) -> None:
         check_count("tolerate", self.tolerate, 0)
+        check_range("power", self.power, 0.5, 1, 0.9)
+        if self.failsafe and not self.precision:
+            raise InputError("failsafe is about precision. Add a goal such as `precision=TAG=2`.")
         check_range("horizon", self.horizon, 1e-30, _LARGE, 1)
         for name, least in (
             *(("candidate_rsd", 1e-6), ("sample_rsd", 1e-6)),
@@ -70,9 +77,9 @@ def _is_several(tags: object) -> bool:
 
 def variables_of(sheet: Flowsheet, tags: Tags, option: str) -> list[int]:
     """Find the variables that tags name. "all" is every flow, and "everything" every variable."""
-    flows, left_out = sheet.phase_flows.ravel(), sheet.absent
+    flows, left_out = sheet.phase_flows.ravel(), sheet.void
     if sheet.quantities.has_phases:
-        flows, left_out = flows[sheet.fixed[flows] != 0], sheet.void
+        flows = flows[sheet.fixed[flows] != 0]
     groups = {
         "all": flows.tolist(),
         "everything": np.flatnonzero(~left_out).tolist(),

@@ -63,4 +63,4 @@ def _subject(sheet: "fb.Flowsheet", method: str | None) -> Any:
             return fb.reconcile(sheet)
         except fb.FlowbalError:
             print("flowbal: drawn without estimates; 'reconcile' says why.", file=sys.stderr)
-    return fb.audit(sheet)
+    return fb.audit(sheet, risks=False)

@@ -18,7 +18,7 @@ _TAG_LISTS = ("observe", "detect", "isolate", "distinguish", "require", "forbid"
 _AS_GIVEN = (
     *("tolerate", "horizon", "from_scratch", "fewest", "candidate_rsd", "sample_rsd"),
     *("sample_cost", "failure_rate", "all", "top", "limit", "budget", "pareto", "curve", "next"),
-    "time_limit",
+    *("time_limit", "failsafe", "power"),
 )
 
 
@@ -28,12 +28,15 @@ def add(parser: Parser) -> None:
     add_list(add, "--observe", "TAGS", "these must be observable")
     add("--tolerate", type=int, default=0, metavar="K", help="also after any K sensors fail")
     add_list(add, "--precision", "TAG=PERCENT", "the largest relative sd of the reconciled value")
-    add_list(add, "--detect", "TAGS", "a bias in each of these readings must be detectable")
+    add("--failsafe", action="store_true", help="those precisions also hold after any one failure")
+    add_list(add, "--detect", "TAG[=SIZE]", "a bias in each reading is detected, from such as 5%%")
+    add("--power", type=float, default=0.9, help="how often a bias of that size must be (0.9)")
     add_list(add, "--isolate", "TAGS", "... and told from a bias in any other")
     add_list(add, "--distinguish", "TAGS", "... or at least from one another")
     add_list(add, "--reliability", "TAG=CHANCE", "of still being observable at the horizon")
     add("--horizon", type=float, default=1.0, metavar="TIME", help="in the rates' unit (1)")
     add_list(add, "--mean-time", "TAG=TIME", "the least mean time to the loss of observability")
+    add_list(add, "--mode", "FILE", "the goals hold at this table's design values too")
 
     add = parser.add_argument_group("what may be bought").add_argument
     add("--from-scratch", action="store_true", help="disregard the installed sensors")
@@ -66,10 +69,21 @@ def run(options: Options) -> int:
     goals["precision"] = names if only_names else _targets(sheet, "precision", options.precision)
     goals["reliability"] = _targets(sheet, "reliability", options.reliability)
     goals["mean_time"] = _targets(sheet, "mean-time", options.mean_time)
+    if any("=" in name and not sheet.matches(name) for name in goals["detect"]):
+        goals["detect"] = dict(_with_size(sheet, name) for name in goals["detect"])
+    goals["modes"] = options.mode
     with progress() as tell:
         result = fb.place_sensors(sheet, progress=tell, **goals)
     report(result, options)
     return DONE
+
+
+def _with_size(sheet: "fb.Flowsheet", entry: str) -> tuple[str, float | str | None]:
+    """Read TAG, TAG=SIZE or TAG=PERCENT%."""
+    if "=" not in entry or sheet.matches(entry):
+        return entry, None
+    ((tag, size),) = _targets(sheet, "detect", [entry]).items()
+    return tag, f"{size:f}%" if entry.endswith("%") else size
 
 
 def _targets(sheet: "fb.Flowsheet", option: str, entries: list[str]) -> dict[str, float]:

@@ -82,6 +82,10 @@ class Solver:
         """Return a starting point, at which linear equations can be factorised."""
         return self._at(self._formulation.start(0))
 
+    def at(self, state: Floats) -> Solution:
+        """Return a state that closes the balances and equals the readings, as their optimum."""
+        return self._at(self._formulation.from_assays(state))
+
     def _at(self, point: Floats) -> Solution:
         nothing = np.zeros(len(point), dtype=bool)
         optimum = Optimum.at(point, nothing, converged=True, steps=1)

@@ -22,7 +22,7 @@ class Branching:
 
     def __init__(self, relaxation: Relaxation, least: float, most: float = math.inf) -> None:
         self._relaxation, self.most = relaxation, most
-        self._ticket, kept = itertools.count(0, -1), relaxation.catalogue.kept
+        self._ticket, kept = itertools.count(0, -1), relaxation.offers.kept
         self._queue = [(least, 0, kept, np.ones(len(kept), dtype=bool))]
         self.share = kept * 1.0  # the last branch's solution
 
@@ -44,7 +44,7 @@ class Branching:
 
     def step(self, clock: Clock) -> Mask | None:
         """Work on the most promising branch, and return its layout if it has one."""
-        relaxation, cost = self._relaxation, self._relaxation.catalogue.cost
+        relaxation, cost = self._relaxation, self._relaxation.offers.cost
         bound, _, inside, allowed = heapq.heappop(self._queue)
         for attempt in itertools.count():
             least, share = relaxation.solve(clock, inside, allowed) or (bound, None)

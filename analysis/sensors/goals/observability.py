@@ -46,7 +46,7 @@ def demands_of(request: Request) -> list[Demand]:
 class Survival(Goal):
     def __init__(self, catalogue: Catalogue, demands: list[Demand]) -> None:
         super().__init__(catalogue)
-        self.demands = demands
+        self.catalogue, self.demands = catalogue, demands
 
     def _changes(self, demand: Demand, share: Floats) -> Iterator[tuple[int, Ints]]:
         """Yield a variable, and all that a change with too few sensors moves along with it."""

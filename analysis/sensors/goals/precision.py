@@ -1,119 +1,152 @@
-"""Precision goals.
+"""Precision goals, also after a failure: the variance of each figure is within its limit."""
 
-One over a variable's variance is the least of sum(weight × change²), over all changes that close
-the balances and move that variable by 1. So each change gives a cut, linear in the sensors.
-"""
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from analysis.linalg.freedom import null_basis
-from analysis.sensors.catalogue import Catalogue
+from analysis.sensors.goals.cuts import cuts_of_layout, cuts_of_shares
 from analysis.sensors.goals.goal import Cut, Goal, Obstacle, is_whole
-from flowsheet.arrays import Floats, Mask, Sparse, mask_of, sum_by
+from analysis.sensors.goals.information import Information
+from analysis.sensors.offers import Offers
+from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of
 
 _SLACK = 1 - 1e-9  # a target that is met exactly must not fail by rounding
-_FAINT = 1e-14  # a weight on every variable, so that an unobservable one has a finite variance
-_MOST_CUTS = 200
+_MOST_CUT = 200  # figures, at one time
+_MOST_SEARCHED = 30  # figures and failures, for whose cuts other changes are tried
+_MOST_FAILURES = 3  # of one figure, at one time
+UNKNOWN = 1e4  # times its target: a figure with so wide an sd has no estimate
 
 
-class Information:
-    """The relative precision of the reconciled values under any layout."""
+class Aim(NamedTuple):
+    name: str
+    variables: list[int]  # that it rests on
+    sd: float  # the most, in the unit of its gradient
+    stated: float  # the same as the user put it
+    unit: str  # of that
 
-    def __init__(self, catalogue: Catalogue, jacobian: Sparse, nominal: Floats, scale: Floats):
-        self.catalogue, sd = catalogue, catalogue.sd(nominal)
-        self.basis = null_basis(jacobian, scale, mask_of(catalogue.variable[sd == 0], len(scale)))
-        self.weight = (scale[catalogue.variable] / np.where(sd > 0, sd, np.inf)) ** 2  # by reading
-        self._last: tuple[bytes, Floats] = b"", self.basis
 
-    def by_variable(self, share: Floats | Mask) -> Floats:
-        catalogue = self.catalogue
-        return sum_by(catalogue.variable, self.weight * share[catalogue.owner], len(self.basis))
+class Failure(NamedTuple):
+    """These readings lose this share of their weight: a meter all, and one of n samples 1 / n."""
 
-    def root(self, share: Floats | Mask) -> Floats:
-        """Return the matrix whose product with its own transpose is the covariance."""
-        if self._last[0] != (key := (share * 1.0).tobytes() + b"."):
-            weight, free = self.by_variable(share), self.basis.shape[1]
-            rows = self.basis[weight > 0] * np.sqrt(weight[weight > 0, None])
-            upper = np.linalg.qr(np.r_[rows, np.sqrt(_FAINT) * np.eye(free)], mode="r")
-            root = (
-                solve_triangular(upper, self.basis.T, "T", check_finite=False).T
-                if free
-                else self.basis
-            )
-            self._last = key, root
-        return self._last[1]
-
-    def percent(self, layout: Mask, variables: list[int]) -> Floats:
-        """Return the relative standard deviations, which are huge where there is no estimate."""
-        return np.asarray(100 * np.linalg.norm(self.root(layout)[variables], axis=1))
+    name: str
+    readings: Ints
+    share: Floats | float
 
 
 class Accuracy(Goal):
-    """Each variable's relative standard deviation is at most its target."""
+    """`gradients` has a row for each aim, by the variables in their scales."""
 
-    def __init__(self, information: Information, targets: dict[int, float]) -> None:
-        super().__init__(information.catalogue)
-        self.information, self._variables = information, list(targets)
-        self._targets = np.array(list(targets.values()))
-        self._allowed = (self._targets / 100) ** 2 / _SLACK
+    def __init__(
+        self,
+        offers: Offers,
+        information: Information,
+        aims: Sequence[Aim],
+        gradients: Sparse,
+        failures: Sequence[Failure] = (),
+    ) -> None:
+        super().__init__(offers)
+        self.information, self.aims, self._failures = information, aims, failures
+        slopes = (gradients @ information.basis).T
+        slopes = slopes.toarray() if information.is_sparse else slopes
+        self._slopes = slopes / [aim.sd / _SLACK**0.5 for aim in aims]  # so that each limit is 1
+        self._is_fixed = np.abs(slopes).sum(axis=0) <= 1e-10 * abs(gradients).sum(axis=1)
+        self._after: dict[int, Information] = {}
+
+    def _cases(self, share: Floats | Mask) -> Iterator[tuple[str, Information]]:
+        """Yield the information with all working, and then after each failure that could happen."""
+        yield "", self.information
+        for number, failure in enumerate(self._failures):
+            if share[self.information.readings.owner[failure.readings]].any():
+                if number not in self._after:
+                    self._after[number] = self.information.after_losing(*failure[1:])
+                yield failure.name, self._after[number]
+
+    def _squares(self, information: Information, share: Floats | Mask) -> tuple[Floats, Floats]:
+        """Return each figure's variance over its limit, and the squares of its least moves."""
+        squares = information.least_moves(share, self._slopes) ** 2 * self.scale**2
+        noticed = np.maximum(information.weights(share) @ squares, 1e-30)
+        return np.where(self._is_fixed, 0.0, 1 / noticed), squares
 
     def ratios(self, share: Floats | Mask) -> Floats:
-        """Return each standard deviation over its target."""
-        rows = self.information.root(share)[self._variables]
-        return np.asarray(np.sqrt((rows * rows).sum(axis=1) / self._allowed))
+        """Return each standard deviation over its target, with nothing failed."""
+        variances = self._squares(self.information, share)[0]
+        return np.asarray(np.sqrt(variances / _SLACK) * self.scale)
+
+    def worst(self, layout: Mask) -> tuple[Floats, list[str]]:
+        """Return the same after each figure's worst failure, and the names of those."""
+        names, cases = zip(*self._cases(layout), strict=True)
+        variances = np.array([self._squares(case, layout)[0] for case in cases])
+        ratios = np.sqrt(variances.max(axis=0) / _SLACK) * self.scale
+        return ratios, [names[case] for case in variances.argmax(axis=0).tolist()]
+
+    def level(self, layout: Mask) -> float:
+        return float(self.worst(layout)[0].max())
 
     def is_met(self, layout: Mask, dropped: int | None = None) -> bool:
-        return bool((self.ratios(layout) <= 1).all())
+        return all((self._squares(case, layout)[0] <= 1).all() for _, case in self._cases(layout))
 
     def cuts(self, share: Floats) -> list[Cut]:
-        catalogue, whole, ratios = self.catalogue, is_whole(share), self.ratios(share)
-        failed = np.flatnonzero(ratios > (1 if whole else 1.001))
-        failed = failed[np.argsort(-ratios[failed])[:_MOST_CUTS]]
-        root, cuts = self.information.root(share), []
-        for target in failed.tolist():
-            variable = self._variables[target]
-            change = root @ root[variable]
-            parts = self.information.weight * (change[catalogue.variable] / change[variable]) ** 2
-            worth = sum_by(catalogue.owner, parts, len(share)) * self._allowed[target]
-            cuts.append(Cut(np.arange(len(share)), worth, 1.0))
-            # What the sensors that are surely in leave undone must come from the others.
-            inside = share > 0.999
-            if (left := 1 - worth[inside].sum()) > 1e-12:
-                cuts.append(Cut(np.flatnonzero(~inside), worth[~inside], left))
+        whole, found = is_whole(share), []
+        for _, case in self._cases(share):
+            variances, squares = self._squares(case, share)
+            # Shares that pass may yet break a cover, unless they pass with much to spare.
+            for aim in np.flatnonzero(variances > (1 if whole else 0.3)).tolist():
+                found.append((float(variances[aim]), aim, case, squares[:, aim]))
+            if (
+                not whole
+                and len(self._failures)
+                and (variances > 1.05).all()
+                and case is self.information
+            ):
+                break
+        found.sort(key=lambda entry: -entry[0])
+        cuts, counts = [], np.zeros(len(self.aims), dtype=np.int64)
+        for _, aim, case, squares in found:
+            if counts[aim] == _MOST_FAILURES or counts.sum() == _MOST_CUT:
+                continue
+            counts[aim] += 1
+            worth = case.worth @ squares
             if whole:
-                cuts.append(Cut.counting(_beyond_hope(worth, inside, left)))
+                cuts += cuts_of_layout(worth, share > 0)
+            elif counts.sum() <= _MOST_SEARCHED:
+                cuts += cuts_of_shares(self.offers, share, worth, partial(self._worth, case, aim))
+            else:
+                cuts += cuts_of_shares(
+                    self.offers, share, worth, partial(self._worth, case, aim), 0
+                )
         return cuts
+
+    def _worth(self, information: Information, aim: int, share: Floats) -> Floats:
+        moves = information.least_moves(share, self._slopes[:, [aim]], is_rough=True)[:, 0]
+        return np.asarray(information.worth @ (moves * self.scale) ** 2)
 
     def needed(self, layout: Mask) -> Mask:
         """Take each reading out in turn, by a rank-one update of the covariance."""
-        catalogue, root = self.catalogue, self.information.root(layout)
-        used = layout[catalogue.owner] & ~catalogue.kept[catalogue.owner]
-        rows, weight = root[catalogue.variable[used]], self.information.weight[used]
-        spare = np.maximum(1 - weight * (rows * rows).sum(axis=1), 0) + 1e-9
-        targets = root[self._variables]
-        after = (targets * targets).sum(axis=1) + (rows @ targets.T) ** 2 * (weight / spare)[
+        information = self.information
+        entries = information.worth[np.flatnonzero(layout & ~self.offers.kept)].tocoo()
+        rows = information.rows[entries.col]
+        rows = (rows.toarray() if information.is_sparse else rows).T * np.sqrt(entries.data)
+        solved = information.solver(layout)(np.c_[rows, self._slopes])
+        of_rows, of_figures = solved[:, : rows.shape[1]], solved[:, rows.shape[1] :]
+        spare = np.maximum(1 - (rows * of_rows).sum(axis=0), 0) + 1e-6
+        after = (self._slopes * of_figures).sum(axis=0) + (rows.T @ of_figures) ** 2 / spare[
             :, None
         ]
-        lost = (after > self._allowed * (1 + 1e-6)).any(axis=1)
-        return mask_of(catalogue.owner[used][lost], len(layout))
+        is_lost = (after > self.scale**2 * (1 + 1e-4)).any(axis=1)
+        return mask_of(
+            np.flatnonzero(layout & ~self.offers.kept)[entries.row[is_lost]], len(layout)
+        )
 
     def obstacles(self, layout: Mask) -> list[Obstacle]:
-        tag, ratios = self.catalogue.sheet.tag, self.ratios(layout)
-        return [
-            Obstacle(
-                [variable],
-                f"{tag(variable)} reaches {ratio * target:.4g} % at best, not {target:g} %."
-                if ratio * target < 1e6
-                else f"{tag(variable)} has no known precision, whatever is bought.",
-            )
-            for variable, target, ratio in zip(self._variables, self._targets, ratios, strict=True)
-            if ratio > 1
-        ]
-
-
-def _beyond_hope(worth: Floats, inside: Mask, left: float) -> np.ndarray:
-    """Return the sensors outside, less the weakest, which even together can't make up the rest."""
-    outside = np.flatnonzero(~inside)
-    outside = outside[np.argsort(worth[outside])]
-    return outside[np.cumsum(worth[outside]) >= left - 1e-12]
+        found = []
+        for aim, ratio, failure in zip(self.aims, *self.worst(layout), strict=True):
+            if ratio > self.scale / _SLACK:
+                when = f" if {failure} fails" if failure else ""
+                best = f"{ratio * aim.stated:.4g}{aim.unit}"
+                said = f"reaches {best} at best{when}, not {aim.stated:g}{aim.unit}."
+                if ratio > UNKNOWN:
+                    said = f"has no known precision{when}, whatever is bought."
+                found.append(Obstacle(aim.variables, f"{aim.name} {said}"))
+        return found

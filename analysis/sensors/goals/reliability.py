@@ -41,12 +41,12 @@ class Endurance(Goal):
         layout = share > 0
         if not is_whole(share) or (failure := next(self._failures(layout), None)) is None:
             return []
-        order = np.argsort(self.catalogue.cost, kind="stable")
+        order = np.argsort(self.offers.cost, kind="stable")
         for sensor in order[~layout[order]].tolist():
             layout[sensor] = True
             layout[sensor] = next(self._shortfalls(layout, [failure[0]]), None) is not None
         return [Cut.counting(np.flatnonzero(~layout))]
 
     def obstacles(self, layout: Mask) -> list[Obstacle]:
-        tag = self.catalogue.sheet.tag
+        tag = self._ageing.catalogue.sheet.tag
         return [Obstacle([v], f"{tag(v)} reaches {text}.") for v, text in self._failures(layout)]

@@ -3,13 +3,13 @@
 from typing import Any
 
 import flowbal as fb
+from analysis.main_figures import is_product
 from flowbal.app.edits.what_if import add_instruments
 from flowbal.app.questions.balance import audited, has_readings, own_verdict
 from flowbal.app.questions.shown import Asked, ForPage, sheet_of, stream_marks, tables_of
 from flowbal.commands.common import tags as split_tags
 from flowbal.reports.content import Table, content_of, labelled
 from flowbal.reports.number_formats import short
-from flowbal.reports.subjects.headlines import is_product
 from flowsheet.errors import InputError, check_choice, check_range
 from flowsheet.quantities import FLOW
 from flowsheet.wording import listing
@@ -24,7 +24,7 @@ def meter(asked: Asked, *, stream: str, percent: float, flow: float | None = Non
     check_range("The error", percent, 1e-6, 1e4, 2)
     metered = stream, _main_flow(audited(asked).sheet, stream)
     planned = add_instruments(asked.study, variables=[metered], percent=percent)
-    before, after = audited(asked), fb.audit(planned.flowsheet(asked.name))
+    before, after = audited(asked), fb.audit(planned.flowsheet(asked.name), risks=False)
     later = {row.tag: row.status for row in after.variables}
     changes = [(own.tag, own.status, later[own.tag]) for own in before.variables]
     known = [tag for tag, was, now in changes if was == "unobservable" != now]
@@ -85,7 +85,7 @@ def _deviations(sheet: fb.Flowsheet) -> dict[tuple[str, str], tuple[str, float |
         for row in result.variables
     }
     for own in result.figures or ():
-        if own.kind == "recovery" and is_product(result, own):
+        if own.kind == "recovery" and is_product(result.sheet, own):
             found[own.stream, f"recovery of {own.component} (%)"] = own.stream, own.sd
     return found
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from analysis.figures import Figure
 from flowbal.reports.plots.style import finish, label, size_axis, styles
 from flowsheet.errors import InputError
 from flowsheet.quantities import FLOW
-from reconciliation.steady_state.result import Figure, Reconciliation
+from reconciliation.steady_state.result import Reconciliation
 
 _MOST_CURVES = 5
 _Curves = dict[tuple[str | None, str, str | None], list[Figure]]

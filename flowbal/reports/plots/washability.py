@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from analysis.figures import Figure
 from flowbal.reports.plots.style import finish, label, styles
 from flowsheet.errors import InputError
-from reconciliation.steady_state.result import Figure, Reconciliation
+from reconciliation.steady_state.result import Reconciliation
 
 COLUMNS = 2
 _MOST_CURVES = 5

@@ -1,63 +1,24 @@
 """The few figures that a survey was made for, and what to do next."""
 
-import re
 from collections.abc import Iterator
 
+from analysis.figures import Figure
+from analysis.main_figures import is_product, known, recoveries_of_concentrates
 from flowbal.reports.content import POOR
 from flowbal.reports.number_formats import rounded
-from flowsheet.chemistry.formulas import assayed_element, element_names
-from flowsheet.quantities import FLOW, SIZE, Kind
-from flowsheet.wording import WASTE, listing
-from reconciliation.steady_state.result import Figure, Reconciliation
+from flowsheet.quantities import FLOW, SIZE
+from flowsheet.wording import listing
+from reconciliation.steady_state.result import Reconciliation
 
 _MOST_PRODUCTS, _MOST_OF_A_KIND = 5, 2
-_ENRICHED, _ENRICHED_IF_NAMED = 1.5, 1.02  # times the feed's grade
-_CLOSE = 10.0  # points of recovery, within which the table's first metal is the product's own
-_PRODUCT = re.compile(r"(?i)con|product")
 
 
 def _known(result: Reconciliation, kind: str) -> list[Figure]:
-    return [row for row in result.figures or () if row.kind == kind and row.value is not None]
-
-
-def is_product(result: Reconciliation, row: Figure) -> bool:
-    sheet = result.sheet
-    return bool(sheet.target[sheet.stream_numbers[row.stream]] == len(sheet.units))
+    return known(result.figures or (), kind)
 
 
 def main_recoveries(result: Reconciliation) -> list[Figure]:
-    """Return each concentrate's recovery of its own metal.
-
-    That is the metal in its name, or else the one that it enriches and recovers best.
-    """
-    assays = [own.name for own in result.sheet.quantities.of_kind(Kind.ASSAY)]
-    assays = assays or list(result.sheet.mineralogy.minerals)
-    enrichment = {(row.stream, row.component): row.value for row in _known(result, "enrichment")}
-    by_product: dict[str, list[Figure]] = {}
-    for row in _known(result, "recovery"):
-        is_inert = result.sheet.study.chemistry and (row.value or 0) > 99.999  # it has one way out
-        if (
-            row.component in assays
-            and is_product(result, row)
-            and not (WASTE.search(row.stream) or is_inert)
-        ):
-            is_named = _PRODUCT.search(row.stream) or _is_named_for(row)
-            if (enrichment.get((row.stream, row.component)) or 0) > (
-                _ENRICHED_IF_NAMED if is_named else _ENRICHED
-            ):
-                by_product.setdefault(row.stream, []).append(row)
-    found = []
-    for rows in by_product.values():
-        best = max(row.value or 0 for row in rows)
-        close = [row for row in rows if (row.value or 0) >= best - _CLOSE]
-        found.append([*filter(_is_named_for, rows), *close][0])
-    return found[:_MOST_PRODUCTS]
-
-
-def _is_named_for(row: Figure) -> bool:
-    element = (assayed_element(row.component or "") or (row.component or "",))[0]
-    words = {word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", row.stream)}
-    return bool(words & {element.casefold(), element_names().get(element)})
+    return recoveries_of_concentrates(result.sheet, result.figures or ())
 
 
 def _stated(row: Figure, unit: str | None) -> str:
@@ -104,7 +65,7 @@ def headlines(result: Reconciliation) -> Iterator[str]:
         yield f"Circulating load through {row.stream}: {_stated(row, '%')}."
     sizes = _known(result, "P80")
     feeds = [row for row in sizes if sheet.stream_numbers[row.stream] in sheet.feeds]
-    products = [row for row in sizes if is_product(result, row)]
+    products = [row for row in sizes if is_product(result.sheet, row)]
     for word, rows in (("F80", feeds), ("P80", products)):
         for row in rows[:_MOST_OF_A_KIND]:
             yield f"{word} of {row.stream}: {_stated(row, quantities.size_unit)}."
@@ -126,7 +87,7 @@ def _of_phases(result: Reconciliation) -> Iterator[str]:
         flows = sheet.phase_flows[sheet.stream_numbers[row.stream]]
         has_phase = zip(quantities.flows, sheet.fixed[flows] != 0, strict=True)
         is_loaded = not any(has and (not q or quantities[q].is_liquid) for q, has in has_phase)
-        if is_loaded and is_product(result, row):  # carbon, resin or organic
+        if is_loaded and is_product(result.sheet, row):  # carbon, resin or organic
             yield f"Recovery of {row.component} to {row.stream}: {_stated(row, '%')}."
     for kind, word in (("soluble loss", "in"), ("wash efficiency", "to")):
         for row in [row for row in _known(result, kind) if not row.unit][:_MOST_OF_A_KIND]:

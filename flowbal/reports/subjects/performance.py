@@ -3,9 +3,9 @@
 import math
 from functools import partial
 
+from analysis.main_figures import is_product
 from flowbal.reports.content import POOR, Row, Table
 from flowbal.reports.number_formats import figure, short
-from flowbal.reports.subjects.headlines import is_product
 from flowsheet.quantities import Quantities
 from reconciliation.steady_state.result import Reconciliation
 
@@ -45,7 +45,7 @@ def figure_tables(result: Reconciliation) -> list[Table]:
             | {"contributors": ", ".join(f"{c.tag} ({c.share:.0%})" for c in row.contributors[:3])}
             for row in result.figures or ()
             if row.kind in kinds
-            and (kinds != _RECOVERIES or is_product(result, row) == (title == _TO_PRODUCTS))
+            and (kinds != _RECOVERIES or is_product(result.sheet, row) == (title == _TO_PRODUCTS))
         ]
         tables.append(Table(title, rows, len(result.sheet.streams) <= most, view))
     return [*tables, Table("Monte Carlo intervals", [vars(row) for row in result.intervals or ()])]

@@ -13,6 +13,7 @@ from flowsheet.errors import gathered
 from flowsheet.io.stream_table.readings import standard_deviation
 from flowsheet.io.study.document import Section
 from flowsheet.io.study.hints import process_hints
+from flowsheet.io.study.planning import read_plan, read_prices
 from flowsheet.io.study.positions import read_positions
 from flowsheet.io.study.times import check_stock_tags, read_calendar, read_tags
 from flowsheet.io.study.units import (
@@ -49,6 +50,8 @@ STUDY_KEYS = (
     "period_length",
     "positions",
     "sieve_errors",
+    "plan",
+    "prices",
     *("energy", "fluids", "species", "complete", "solids_density", "liquid_density"),
 )
 _READING_KEYS = ("value", "sd", "rsd", "half_width_95", "tol")
@@ -100,6 +103,8 @@ def add_study(sheet: Flowsheet, document: Section, rsd: float | None) -> Flowshe
         },
         period_length=_period_length(sheet, document["period_length"]),
         positions=read_positions(document["positions"]),
+        plan=read_plan(sheet, document["plan"]),
+        prices=read_prices(sheet, document["prices"]),
     )
     sheet = replace(sheet, study=study)
     check_stock_tags(sheet, document["tags"])

@@ -63,12 +63,19 @@ class EditedStudy:
                 _respell(tags, name, in_tag)
         for section in ("stocks", "account", "complete"):
             _respell(document, section, in_tag)
+        plan = document.get("plan", {})
+        for key in ("installed", "forbidden"):
+            _respell(plan, key, in_tag)
+        targets = plan.get("targets", [])
+        for target in targets if isinstance(targets, list) else [targets]:
+            _respell(target, "stream", in_tag)
         correlations = document.get("correlations", [])
         for entry in correlations if isinstance(correlations, list) else [correlations]:
             _respell(entry, "between", in_tag)
         keyed = [(unit.get("partition", {}), in_tag) for unit in document.get("units", {}).values()]
         keyed += [(own.get("streams", {}), in_tag) for own in document.get("errors", {}).values()]
         keyed.append((document.get("positions", {}).get("ends", {}), in_tag))
+        keyed.append((plan.get("detect", {}), in_tag))
         for table, respelt in [*keyed, (document.get("dynamics", {}), in_tag)]:
             for key in [key for key in table if respelt(key) != key]:
                 table[respelt(key)] = table.pop(key)

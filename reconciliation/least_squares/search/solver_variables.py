@@ -91,6 +91,12 @@ class Formulation:
         point[self._partial] *= self._flows_of(self._partial, point)
         return self.roots.extended(point)
 
+    def from_assays(self, state: Floats) -> Floats:
+        """Return a state of the plant in the solver's variables, with no correlated error."""
+        point = np.r_[state, np.zeros(len(self._partial) - len(state))]
+        point[self._partial] *= self._flows_of(self._partial, point)
+        return self.roots.extended(point)
+
     def as_assays(self, point: Floats) -> tuple[Floats, Mask]:
         """Divide each product by its flow. Also mark those that stay, as their flow is zero."""
         point, flowless = point[: len(self._partial)].copy(), self._partial.copy()
