@@ -1,5 +1,7 @@
 """How sensor placement scales, on simulated plants: `make bench-sensors`."""
 
+import resource
+
 import numpy as np
 
 import flowbal as fb
@@ -45,7 +47,17 @@ def precision(count):
     return lambda sheet, seed: {"precision": targets(sheet, count, seed), "candidate_rsd": 2}
 
 
+def key_flows(sheet, seed):
+    """Ask of the ten largest flows 1.5 times the rsd that a 2 % meter everywhere gives."""
+    best = designed(sheet, require=sheet.streams, candidate_rsd=2)[0]
+    largest = sorted(best.variables, key=lambda row: -row.nominal)[:10]
+    return {"precision": {row.tag: 1.5 * row.rsd for row in largest}, "candidate_rsd": 2}
+
+
 if __name__ == "__main__":
+    for size in (100, 300, 1000):
+        searches("Precision of the key flows", key_flows, size, [1, 2])
+    print(f"Peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB.")
     observability()
     searches("Tolerate 1", lambda *_: {"tolerate": 1}, 200)
     searches("Precision of 5 flows", precision(5), 30)

@@ -17,6 +17,7 @@ from flowbal.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from analysis.observability.result import Audit
+    from analysis.planning.result import SurveyPlan
     from analysis.residuals import Residuals, residuals
     from analysis.sampling import SamplingProtocol, sampling_error
     from analysis.sensors.result import SensorDesign
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from flowbal.api.audit import audit
     from flowbal.api.inspect import Inspection, inspect
     from flowbal.api.periods import reconcile_periods
+    from flowbal.api.plan import plan
     from flowbal.api.reconcile import reconcile
     from flowbal.api.reporting import draw, plot, summary, write
     from flowbal.api.sensors import place_sensors, sensor_layouts
@@ -73,6 +75,7 @@ __all__ = [
     "SensorDesign",
     "StateEstimates",
     "StateEstimator",
+    "SurveyPlan",
     "VarianceEstimates",
     "account",
     "audit",
@@ -88,6 +91,7 @@ __all__ = [
     "from_networkx",
     "inspect",
     "place_sensors",
+    "plan",
     "plot",
     "read",
     "read_model",
@@ -103,6 +107,8 @@ __all__ = [
 
 _HOMES = {
     "analysis.observability.result": ("Audit",),
+    "analysis.planning.result": ("SurveyPlan",),
+    "flowbal.api.plan": ("plan",),
     "analysis.residuals": ("Residuals", "residuals"),
     "analysis.sampling": ("SamplingProtocol", "sampling_error"),
     "analysis.sensors.result": ("SensorDesign",),

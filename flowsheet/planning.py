@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 HOURS_A_YEAR = 8000.0  # that a plant runs, unless the study says
+RESULTS_MARK = "planned reading"  # the heading of the labels, by which a results sheet is known
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,9 @@ WITHDRAWN = {
     ),
 }
 
+# Results that were wrong: these accounts kept a drift that the same result reported.
+CORRECTED = {("4650c98", "stockpile"): ("/accounts/", "/recoveries/")}
+
 
 def untied(contributors):
     """Readings with equal shares may come in any order, and the fifth may tie with a sixth."""
@@ -78,7 +81,8 @@ def test_stored_files_give_the_released_keys_and_values(release, name):
     released = stored(release, f"results/{name}.json")
     if is_withdrawn := WITHDRAWN.get((release, name)):
         released["figures"] = [own for own in released["figures"] if not is_withdrawn(own)]
-    assert list(departures(released, current)) == []
+    corrected, found = CORRECTED.get((release, name), ()), departures(released, current)
+    assert [own for own in found if not (own.startswith(corrected) and ", and is" in own)] == []
 
 
 def test_keywords_that_are_passed_on_are_kept():

@@ -116,6 +116,24 @@ def test_two_meters_make_the_15_stream_network_observable(user):
     assert sum("○" in user.label(stream) for stream in range(1, 16)) == 8
 
 
+def test_a_survey_is_planned_on_the_drawing_and_a_stream_shows_its_gain(user):
+    user.start("Copper flotation")
+    user.page.get_by_role("tab", name="Sensors").click()
+    user.press("Plan a survey")
+    for label, text in {"Recovery of": "Cu", "Price of a sample": "10", "of an assay": "5"}.items():
+        user.page.get_by_label(label).fill(text)
+    user.page.get_by_label("Wanted sd").fill("0.7")
+    user.page.get_by_label("To the stream").select_option("concentrate")
+    user.page.get_by_role("button", name="Plan", exact=True).click()
+    expect(shown(user)).to_contain_text("No plan is cheaper.")
+    assert "◆" in user.label("concentrate")
+    user.click("stream rougher conc")
+    expect(shown(user)).to_contain_text("What more at rougher conc would gain")
+    with user.page.expect_download() as download:
+        user.press("Field workbook")
+    assert download.value.suggested_filename.endswith("plan.xlsx")
+
+
 def test_a_problem_is_marked_on_its_cell_and_no_old_result_is_shown(user):
     user.start("Copper flotation")
     user.type_cell(0, 5, "1.24")  # so this user writes points, and 11,200 is a question

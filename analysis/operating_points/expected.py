@@ -54,6 +54,24 @@ def errors_by_variable(sheet: Flowsheet) -> PlannedErrors:
     return planned_errors(sheet, np.repeat(first_rows, width), quantities)
 
 
+def errors_like_the_others(sheet: Flowsheet, values: Floats) -> Floats:
+    """Return a new reading's sd, for each variable of the streams. NaN where nothing tells.
+
+    Where no error is stated, it is the median relative error of the column's readings.
+    """
+    size, readings = sheet.layout.size, sheet.readings
+    errors, quantity = errors_by_variable(sheet), np.arange(size) % len(sheet.quantities)
+    sd = errors.at(values[:size])
+    readings = readings.where(
+        (readings.sd > 0) & (readings.variable < size) & (np.abs(readings.value) > 0)
+    )
+    for number in np.unique(quantity[readings.variable]).tolist():
+        alike = readings.where(quantity[readings.variable] == number)
+        chosen = errors.is_unstated & (quantity == number)
+        sd[chosen] = np.median(alike.sd / np.abs(alike.value)) * np.abs(values[:size][chosen])
+    return sd
+
+
 def design_values(sheet: Flowsheet) -> tuple[Floats, Mask]:
     """Return each variable's design value or NaN, and mark the readings that it doesn't replace.
 

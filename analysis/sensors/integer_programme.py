@@ -12,6 +12,7 @@ from flowsheet.arrays import Floats, Mask
 
 _FEW = 80  # sensors
 _MOST_PROGRAMMES = 50
+_BETWEEN_ROUNDINGS = 12  # branches
 
 
 @dataclass
@@ -38,7 +39,7 @@ def cheapest(relaxation: Relaxation, clock: Clock, budget: float | None = None) 
     search = _IntegerProgramme(relaxation, clock, budget)
     search.offer(search.relax(clock.part(0.4)), clock.part(0.8))
     # HiGHS's own search is the stronger, but starts afresh for each new cut. Loops need few.
-    if len(kept) > _FEW or len(relaxation.goals) == 1:
+    if not relaxation.curved and (len(kept) > _FEW or len(relaxation.goals) == 1):
         search.programme()
     search.branch()
     return search.best
@@ -77,11 +78,11 @@ class _IntegerProgramme:
             objectives.append(relaxation.objective)
             if len(objectives) > 10 and objectives[-1] < 1.002 * objectives[-10]:
                 break
-            added = relaxation.separate(share)
+            added = relaxation.recall(share) + relaxation.separate(share)
             # Precision converges much sooner if it is also cut on the way to a sound layout.
-            for _ in range(8 * (len(relaxation.goals) > 1)):
+            for _ in range(8 * bool(relaxation.curved)):
                 sound = (share + 2 * sound) / 3
-                if further := relaxation.add(relaxation.goals[1].cuts(sound)):
+                if further := relaxation.separate_curved(sound):
                     added += further
                     break
             if not added:
@@ -119,6 +120,12 @@ class _IntegerProgramme:
             branching.most = self.best.cost - (self.relaxation.grain or 1e-9 * self.best.cost)
             if math.isfinite(branching.bound):
                 layout = branching.step(self.clock)
-                if layout is not None or (steps := steps + 1) % 25 == 0:
-                    self.offer(branching.share if layout is None else layout * 1.0, self.clock)
+                if layout is not None:
+                    self.offer(layout * 1.0, self.clock)
+                elif (steps := steps + 1) % _BETWEEN_ROUNDINGS == 0:
+                    # Every other time, keep only what the best layout and this branch agree on.
+                    weight = 0.5 * (steps // _BETWEEN_ROUNDINGS % 2)
+                    self.offer(
+                        weight * self.best.layout + (1 - weight) * branching.share, self.clock
+                    )
             self.prove(branching.bound)

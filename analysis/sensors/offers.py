@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,9 +46,23 @@ class Offers:
         return None
 
     @property
+    def earlier(self) -> Ints | None:
+        """The offer that each one repeats, as a second assay does the first, or -1."""
+        return None
+
+    @cached_property
+    def by_depth(self) -> list[Ints]:
+        """The offers that need one that needs none, then those that need these, and so on."""
+        parents = np.full(len(self), -1) if self.parents is None else self.parents
+        levels = [np.flatnonzero(parents < 0)]
+        while len(children := np.flatnonzero(np.isin(parents, levels[-1]))):
+            levels.append(children)
+        return levels[1:]
+
+    @property
     def everything(self) -> Mask:
         """The layout that tells most."""
-        return self.completed(np.ones(len(self), dtype=bool))
+        return np.ones(len(self), dtype=bool)
 
     def completed(self, layout: Mask) -> Mask:
         """Return the least layout that keeps the rules, and has every reading of this one."""

@@ -1,16 +1,27 @@
 """The goals as a growing set of cuts in a linear programme, with ways to mend and trim a layout."""
 
 import math
+from itertools import compress
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 
 from analysis.long_jobs.clock import Clock
+from analysis.sensors.cut_pool import CutPool
 from analysis.sensors.goals.goal import Cut, Goal
 from analysis.sensors.offers import Offers
 from flowsheet.arrays import Floats, Ints, Mask
 
-_PATIENCE = 25  # solves
+_PATIENCE, _PATIENCE_IF_CURVED = 25, 5  # solves, after which an idle cut is dropped
+_MOST_RECALLED = 30
+_SLIGHT = 1e-5  # of a cut's need: an offer worth less is taken as bought
+_Status = highspy.HighsModelStatus
+
+
+class Snapshot(NamedTuple):
+    rows: dict[int, Cut]
+    basis: highspy.HighsBasis
 
 
 class Relaxation:
@@ -18,7 +29,9 @@ class Relaxation:
 
     def __init__(self, offers: Offers, goals: list[Goal]) -> None:
         self.offers, self.goals = offers, goals
-        self._rows: dict[int, None] = {}  # each one's hash, in the programme's order
+        self.curved = [goal for goal in goals if goal.is_curved]
+        self._rows: dict[int, Cut] = {}  # by their hashes, in the programme's order
+        self._pool = CutPool(len(offers))
         self._last_used = np.zeros(0)
         self._solves, self.objective, self._duals = 0, 0.0, [0.0]
         self.grain = _grain(offers.cost[~offers.kept])
@@ -31,6 +44,9 @@ class Relaxation:
     def _model(self, cost: Floats) -> highspy.Highs:
         highs = highspy.Highs()
         highs.silent()
+        if self.curved:  # many short solves, for which the preparations don't pay
+            highs.setOptionValue("simplex_scale_strategy", 0)
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         highs.addVars(len(cost), self.offers.kept * 1.0, np.ones(len(cost)))
         highs.changeColsCost(len(cost), self.columns, cost)
         for members, factors, most in self.offers.rules:
@@ -40,7 +56,7 @@ class Relaxation:
 
     def add(self, cuts: list[Cut]) -> int:
         """Add the cuts that are new, without the kept sensors, and count them."""
-        before = len(self._rows)
+        rows = {}
         for sensors, worth, need in cuts:
             kept = self.offers.kept[sensors]
             if (need := need - worth[kept].sum()) <= 1e-12:
@@ -51,54 +67,101 @@ class Relaxation:
                 np.minimum(worth[~kept], need) / scale,
                 need / scale,
             )
-            slight = worth < 1e-5
-            row = sensors[~slight], worth[~slight], need - worth[slight].sum()
-            key = hash((row[0].tobytes(), row[1].round(9).tobytes(), round(row[2], 9)))
-            if key not in self._rows:
-                self._rows[key] = None
-                self.highs.addRow(row[2], math.inf, len(row[0]), row[0].astype(np.int32), row[1])
-        return len(self._rows) - before
+            slight = worth < _SLIGHT
+            row = Cut(sensors[~slight], worth[~slight], need - worth[slight].sum())
+            key = hash((row.sensors.tobytes(), row.worth.round(9).tobytes(), round(row.need, 9)))
+            if key not in self._rows and row.need > 0:
+                rows[key] = row
+        self._enter(rows)
+        return len(rows)
+
+    def _enter(self, rows: dict[int, Cut]) -> None:
+        if not rows:
+            return
+        self._rows |= rows
+        self._last_used = np.r_[self._last_used, np.full(len(rows), self._solves)]
+        sensors, worth, needs = zip(*rows.values(), strict=True)
+        starts = np.cumsum([0, *map(len, sensors[:-1])], dtype=np.int32)
+        columns, values = np.concatenate(sensors, dtype=np.int32), np.concatenate(worth)
+        ends = np.array(needs, dtype=np.float64), np.full(len(rows), math.inf)
+        self.highs.addRows(len(rows), *ends, len(values), starts, columns, values)
+
+    def recall(self, share: Floats) -> int:
+        """Add the earlier cuts that these shares break most, and count them."""
+        return self.add(self._pool.broken_by(share, _MOST_RECALLED))
+
+    def snapshot(self) -> Snapshot:
+        """Return the programme as it was last solved, without the cuts that had room to spare."""
+        self._forget(self._last_used < self._solves - 1)
+        return Snapshot(dict(self._rows), self.highs.getBasis())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """A branch takes a fifth of the steps from its parent's solution as from any other."""
+        self._forget(np.ones(len(self._rows), dtype=bool))
+        self._enter(snapshot.rows)
+        self.highs.setBasis(snapshot.basis)
 
     def separate(self, share: Floats) -> int:
-        """Add the cuts of the first goal that these shares fail, and count them."""
-        return next((n for goal in self.goals if (n := self.add(goal.cuts(share)))), 0)
+        """Add the cuts of the first plain goal that fails, or else the curved; and count them."""
+        plain = (goal for goal in self.goals if not goal.is_curved)
+        added = next((n for goal in plain if (n := self.add(goal.cuts(share)))), 0)
+        return added or self.separate_curved(share)
 
-    def _forget_idle(self) -> None:
-        """Drop the cuts that have not bound for a while. They return if they are needed."""
-        idle = self._last_used < self._solves - _PATIENCE
+    def separate_curved(self, share: Floats) -> int:
+        return sum(self.add(goal.cuts(share)) for goal in self.curved)
+
+    def _forget(self, idle: Mask) -> None:
+        """Move cuts to the pool. They return if they are needed."""
         self.highs.deleteRows(
             int(idle.sum()), (self._first_cut + np.flatnonzero(idle)).astype(np.int32)
         )
-        self._rows = {key: None for key, gone in zip(self._rows, idle, strict=True) if not gone}
+        for key in list(compress(self._rows, idle)):
+            self._pool.keep(key, self._rows.pop(key))
         self._last_used = self._last_used[~idle]
 
     def solve(
-        self, clock: Clock, inside: Mask | None = None, allowed: Mask | None = None
+        self,
+        clock: Clock,
+        inside: Mask | None = None,
+        allowed: Mask | None = None,
+        most: float = math.inf,
     ) -> tuple[float, Floats] | None:
-        """Return the least cost, infinite if there is none, and its shares. None if time is up."""
+        """Return the least cost and its shares, or None if time is up.
+
+        The cost is infinite if there is none, and may be if it is over `most`.
+        """
         if not clock.left:
             return None
         self._solves += 1
-        fresh = np.full(len(self._rows) - len(self._last_used), self._solves)
-        self._last_used = np.r_[self._last_used, fresh]
-        if self._solves % _PATIENCE == 0 and len(self._rows) > 3 * len(self.columns):
-            self._forget_idle()
+        patience = _PATIENCE_IF_CURVED if self.curved else _PATIENCE
+        if self._solves % patience == 0 and (
+            self.curved or len(self._rows) > 3 * len(self.columns)
+        ):
+            self._forget(self._last_used < self._solves - patience)
         if inside is not None and allowed is not None:
             self.highs.changeColsBounds(len(inside), self.columns, inside * 1.0, allowed * 1.0)
         self.highs.setOptionValue("time_limit", self.highs.getRunTime() + clock.left)
+        self.highs.setOptionValue("objective_bound", (1.02 * most - self._base) / self.unit + 1)
         self.highs.run()
         status = self.highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kInfeasible:
+        if status in (_Status.kInfeasible, _Status.kObjectiveBound):
             return math.inf, np.ones(len(self.columns))
-        if status != highspy.HighsModelStatus.kOptimal:
+        if status != _Status.kOptimal:
+            self.highs.clearSolver()  # in case rounding has misled it
             return None
         solution = self.highs.getSolution()
-        self._last_used[np.array(solution.row_dual)[self._first_cut :] != 0] = self._solves
+        needs = np.array([cut.need for cut in self._rows.values()])
+        self._last_used[solution.row_value[self._first_cut :] < needs + 1e-6] = self._solves
         self._duals = solution.col_dual
         share = np.clip(solution.col_value, 0, 1)
         share = np.where(np.abs(share - share.round()) < 1e-7, share.round(), share)
         self.objective = self.highs.getObjectiveValue()
         return self.bound(self.objective), share
+
+    @property
+    def least(self) -> float:
+        """The cost of the last solve's shares."""
+        return self._base + self.unit * self.objective
 
     def costs_of_change(self) -> Floats:
         """Return the least cost if a sensor that the last solve had in or out were the other."""
@@ -141,19 +204,17 @@ class Relaxation:
 
     def trimmed(self, layout: Mask, order: Ints, clock: Clock) -> Mask:
         """Take out, in this order, every sensor that the goals can do without."""
-        layout, needed, stale = layout.copy(), self.offers.kept.copy(), True
+        layout, needed, is_stale = layout.copy(), self.offers.kept.copy(), True
         for sensor in order.tolist():
-            if not layout[sensor]:
-                continue
             if not clock.left:
                 break
-            if stale and not needed[sensor]:
+            if needed[sensor] or not layout[sensor]:
+                continue
+            if self.is_met(smaller := self.offers.without(layout, sensor), sensor):
+                layout, is_stale = smaller, True
+            elif is_stale:
                 needed |= np.any([goal.needed(layout) for goal in self.goals], axis=0)
-                stale = False
-            if not needed[sensor]:
-                smaller = self.offers.without(layout, sensor)
-                if stale := self.is_met(smaller, sensor):
-                    layout = smaller
+                is_stale = False
         return layout
 
 

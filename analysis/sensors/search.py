@@ -25,7 +25,7 @@ class Bargain(NamedTuple):
     bound: float  # nothing within the budget is below it
 
 
-class Search:
+class LayoutSearch:
     """`tests_in` counts the readings that a layout tests, where a goal depends on that number."""
 
     def __init__(
@@ -119,7 +119,10 @@ class Search:
         If the budget is too small even for that level, return the cheapest layout that was found.
         """
         limit, floor = budget * (1 + 1e-12), self.level(self.offers.everything)
-        best = self._at(top, clock.part(0.5), limit)
+        is_ample = self.offers.price(self.offers.everything) <= limit
+        best = self._at(floor if is_ample else top, clock.part(0.5), limit)
+        if best.cost > limit:
+            best = self._at(top, clock.part(0.5))
         if best.cost > limit:
             return best
         layout, bound, low = best.layout, floor, floor
@@ -135,9 +138,12 @@ class Search:
         self.set(scale=1.0)
         return Bargain(layout, high, high if bound >= high * _BETTER else bound)
 
-    def curve(self, top: float, steps: int, clock: Clock) -> Iterator[Best]:
-        """From the cheapest layout on, ask each time for the cheapest that is more precise."""
-        level, floor = top, self.level(self.offers.everything)
+    def curve(self, top: float, steps: int, clock: Clock, *, last: float = 1.0) -> Iterator[Best]:
+        """From the cheapest layout on, ask each time for the cheapest that is more precise.
+
+        The curve ends at `last` times the level of every offer together.
+        """
+        level, floor = top, last * self.level(self.offers.everything)
         few = (~self.offers.kept).sum() <= _FEW
         for left in range(10**6 if few else steps, 0, -1):
             yield (best := self._at(level, clock.part(1.0 if few else min(2 / left, 1))))

@@ -20,7 +20,7 @@ from analysis.sensors.goals.observability import InGeneral, OnGraph, demands_of
 from analysis.sensors.goals.precision import Accuracy, Aim, Failure
 from analysis.sensors.goals.reliability import Endurance
 from analysis.sensors.request import Request
-from analysis.sensors.search import Search
+from analysis.sensors.search import LayoutSearch
 from flowsheet.arrays import Floats, Ints, Mask, Sparse, mask_of, sum_by
 from flowsheet.correlation import correlated_groups
 from flowsheet.equations.balances import Balances
@@ -161,7 +161,7 @@ class Task:
         aims = [Aim(tag(v), [v], percent / 100, percent, " %") for v, percent in targets.items()]
         can_fail = (self.sd > 0) & self.request.failsafe
         failures = [
-            Failure(catalogue.names[sensor], np.flatnonzero(catalogue.owner == sensor), 1.0)
+            Failure(catalogue.names[sensor], np.flatnonzero(catalogue.owner == sensor))
             for sensor in np.unique(catalogue.owner[can_fail]).tolist()
         ]
         gradients = sparse.eye_array(self.sheet.size, format="csr")[list(targets)]
@@ -221,7 +221,7 @@ class Task:
         return int((~self.catalogue.is_shut).sum())
 
     @cached_property
-    def search(self) -> Search:
+    def search(self) -> LayoutSearch:
         goals, shared = self._own_goals(), self._shared
         for name, mode in self.modes.items():
             if mode.catalogue.names[: mode._shared] != self.catalogue.names[:shared]:
@@ -232,7 +232,7 @@ class Task:
             self.warnings += [
                 f"{name}: {said}" for said in mode.warnings if said not in self.warnings
             ]
-        return Search(self.catalogue, goals, self._tests_in if self.bias_sizes else None)
+        return LayoutSearch(self.catalogue, goals, self._tests_in if self.bias_sizes else None)
 
     def _tests_in(self, layout: Mask) -> int:
         catalogue = self.catalogue

@@ -23,6 +23,8 @@ def ready_to_show(subject: Any, *, in_full: bool = False) -> Any:
         from analysis.observability.audit import flow_statuses
 
         return flow_statuses(subject)
+    if type(subject).__name__ == "SurveyPlan" and in_full:
+        return replace(subject, curve=subject._find_curve())
     if type(subject).__name__ != "Reconciliation" or not subject.sheet.streams:
         return subject
     is_small_survey = subject.sheet.components and len(subject.sheet.streams) <= _FEW_STREAMS
@@ -158,7 +160,7 @@ def draw(
     Parameters
     ----------
     subject
-        A plant, an audit, a reconciliation or a sensor design.
+        A plant, an audit, a reconciliation, a sensor design or a survey plan.
     ax
         The matplotlib axes to draw on. By default, new ones.
     quantity

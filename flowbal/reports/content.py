@@ -41,6 +41,7 @@ _SUBJECTS = {
     "Residuals": "residuals",
     "Reconciliation": "reconciliation",
     "SensorDesign": "sensors",
+    "SurveyPlan": "survey_plan",
     "VarianceEstimates": "variances",
 }
 

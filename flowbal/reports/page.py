@@ -104,6 +104,7 @@ def _details(drawing: Drawing, content: Content) -> list[tuple[str, list[list[An
         for row in (row for row in table.rows if row["stream"] in details):
             own.setdefault(row["stream"], []).append((table.view or as_text)(row))
         for name, rows in own.items():
-            names = [n for n in rows[0] if n != "stream" and any(row[n] for row in rows)]
-            details[name].append([table.title, names, [[row[n] for n in names] for row in rows]])
+            names = [n for n in rows[0] if n != "stream" and any(row.get(n) for row in rows)]
+            cells = [[row.get(n, "") for n in names] for row in rows]
+            details[name].append([table.title, names, cells])
     return list(details.items())

@@ -7,15 +7,24 @@ from typing import Any
 
 import xlsxwriter
 
+from analysis.planning.result import SurveyPlan
 from flowbal.printable import printable
 from flowbal.reports.content import Content, Table, content_of
 from flowbal.reports.drawing.picture import drawing_for_report
+from flowbal.reports.field_sheets import add_results_sheet
 from flowbal.reports.plots.choice import picture
 from flowbal.reports.provenance import provenance
 from flowsheet.errors import InputError
 from flowsheet.io.tables.worksheet import write_text
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
+_HEAD = {
+    "bold": True,
+    "font_color": "white",
+    "bg_color": "#1f3b57",
+    "text_wrap": True,
+    "valign": "top",
+}
 
 
 def workbook(result: Any) -> bytes:
@@ -34,6 +43,8 @@ def workbook(result: Any) -> bytes:
         )
     with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
         _table(book, main)
+        if isinstance(result, SurveyPlan):
+            add_results_sheet(book, result, book.add_format(_HEAD))
         for table in lead[:1]:
             _table(book, table).activate()
         _summary(book, content, result)
@@ -44,15 +55,7 @@ def workbook(result: Any) -> bytes:
 
 def _table(book: Any, table: Table) -> Any:
     page = book.add_worksheet(table.title[:31])
-    head = book.add_format(
-        {
-            "bold": True,
-            "font_color": "white",
-            "bg_color": "#1f3b57",
-            "text_wrap": True,
-            "valign": "top",
-        }
-    )
+    head = book.add_format(_HEAD)
     alert = {"bg_color": "#fbe0d0"}
     styles = {
         (a, n): book.add_format((alert if a else {}) | ({"num_format": n} if n else {}))

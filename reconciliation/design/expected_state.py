@@ -9,6 +9,7 @@ import numpy as np
 from analysis.observability.emptiness import with_known_emptiness
 from analysis.operating_points.expected import (
     design_values,
+    errors_like_the_others,
     planned_errors,
     table_values,
     with_readings_of,
@@ -27,6 +28,7 @@ from reconciliation.zeros import ZeroRule, with_zeros_settled
 
 _FINEST = 1e-6  # of a value: digits beyond this are a calculation's, and say nothing of rounding
 _CLEAR_MOVE = 0.01  # of a value, by which the fit must move it to show that it didn't balance
+_DWINDLED = 1e-3  # of a given flow: a state with less is no likeness of the plant
 _MOST_TOLD = 5
 
 
@@ -59,7 +61,9 @@ def expected_state(sheet: Flowsheet, given: Floats | None = None) -> ExpectedSta
     stated = np.flatnonzero(~np.isnan(given))
     if not (len(stated) or is_kept.any()):
         return ExpectedState(given, None)
-    plant = with_readings_of(sheet, is_kept, stated, given[stated], given[stated] * np.nan)
+    errors = np.full(sheet.size, np.nan)
+    errors[: sheet.layout.size] = errors_like_the_others(sheet, given)
+    plant = with_readings_of(sheet, is_kept, stated, given[stated], errors[stated])
     sd = rough_sd(plant.readings.value, plant.readings.sd)
     plant = with_zeros_settled(replace(plant, readings=replace(plant.readings, sd=sd)))
     balances = balances_of(plant)
@@ -72,7 +76,8 @@ def expected_state(sheet: Flowsheet, given: Floats | None = None) -> ExpectedSta
     warnings = _about_imbalances(balances, given, point)
     if not warnings:
         values = np.where(np.isnan(given), values, given)
-    has_stopped = ((point == 0) & np.isnan(plant.fixed))[sheet.phase_flows].any()
+    has_dwindled = np.abs(point) <= _DWINDLED * np.nan_to_num(np.abs(given))
+    has_stopped = (has_dwindled & np.isnan(plant.fixed))[sheet.phase_flows].any()
     return ExpectedState(
         values, None if solution.optimum.limited or has_stopped else point, warnings
     )

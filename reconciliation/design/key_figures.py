@@ -1,5 +1,6 @@
 """The figures that a plan aims at, and by which an audit ranks its risks."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ class KeyFigure(NamedTuple):
     gradient: Floats  # by variable
     unit_of_measure: str | None
     rests_on: Ints  # the variables in its definition
+    place: int  # among the variables, and after them the plant's figures
 
 
 def variable_of(sheet: Flowsheet, target: Target) -> int | None:
@@ -51,13 +53,13 @@ def is_named_by(target: Target, name: Name | Figure) -> bool:
     )
 
 
-def key_figures(sheet: Flowsheet, point: Floats, targets: list[Target]) -> list[KeyFigure]:
+def key_figures(sheet: Flowsheet, point: Floats, targets: Sequence[Target]) -> list[KeyFigure]:
     """Return each target's value and derivatives at a state of the plant."""
     found, figures, slopes = [], None, None
     for target in targets:
         gradient = np.zeros(len(point))
         if (variable := variable_of(sheet, target)) is not None:
-            gradient[variable], value = 1.0, point[variable]
+            gradient[variable], value, place = 1.0, point[variable], variable
             unit, label = sheet.units_of_measure[variable], sheet.tag(variable)
             label = f"flow of {label}" if sheet.key(variable)[1] == FLOW else label
         else:
@@ -65,10 +67,11 @@ def key_figures(sheet: Flowsheet, point: Floats, targets: list[Target]) -> list[
                 figures = figures_of(sheet, point).figures()
                 slopes = figures.slopes(point)
             row = _row_of(target, figures.names)
+            place = sheet.size + row
             gradient, value = slopes[[row]].toarray()[0], figures.values(point)[row]
             unit, label = _unit_of(sheet, figures.names[row]), _label_of(figures.names[row])
         found.append(
-            KeyFigure(target, label, float(value), gradient, unit, np.flatnonzero(gradient))
+            KeyFigure(target, label, float(value), gradient, unit, np.flatnonzero(gradient), place)
         )
     return found
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.observability.risk_records import Remedy
-from analysis.operating_points.expected import errors_by_variable
+from analysis.operating_points.expected import errors_like_the_others
 from analysis.planning.tests_on_offer import tests_on_offer
 from flowsheet.arrays import Floats, Ints
 from flowsheet.model import Flowsheet
@@ -98,6 +98,7 @@ class Remedies:
         for variable in {*read.tolist()} - self._columns.keys():
             self._columns[variable] = self._fit.free.precision.column(variable)
         scatter = np.array([self._columns[v][read] for v in read]) + np.diag(self._sd[read] ** 2)
+        scatter.flat[:: len(read) + 1] *= 1 + 1e-12  # twice a reading of what is barely known
         weights = np.linalg.solve(scatter, threat.moves[read])
         chi_square = threat.chi_square + float(weights @ threat.moves[read])
         bias = self._shift_for(len(read)) / chi_square**0.5 if chi_square > 0 else np.inf
@@ -105,24 +106,9 @@ class Remedies:
 
 
 def _errors_of_new_readings(sheet: Flowsheet, fit: Fit) -> Floats:
-    """A reading whose error is stated nowhere is like the others of its column. NaN for none."""
-    size, readings = sheet.layout.size, fit.solution.errors.readings
-    values = np.where(
-        unknown_values(fit.solution, fit.free), np.nan, fit.solution.point[: sheet.size]
-    )
-    sd, quantity = (
-        errors_by_variable(sheet).at(values[:size]),
-        np.arange(size) % len(sheet.quantities),
-    )
-    readings = readings.where(
-        (readings.sd > 0) & (readings.variable < size) & (readings.value != 0)
-    )
-    for number in np.unique(quantity[readings.variable]).tolist():
-        alike = readings.where(quantity[readings.variable] == number)
-        is_unstated = np.isnan(sd) & (quantity == number)
-        sd[is_unstated] = np.median(alike.sd / np.abs(alike.value)) * np.abs(
-            values[:size][is_unstated]
-        )
+    size, is_unknown = sheet.layout.size, unknown_values(fit.solution, fit.free)
+    values = np.where(is_unknown, np.nan, fit.solution.point[: sheet.size])
+    sd = errors_like_the_others(sheet, values)
     return np.where(np.isnan(values[:size]) | (sheet.fixed[:size] == 0), np.nan, sd)
 
 

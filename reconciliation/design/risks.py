@@ -62,13 +62,14 @@ def risks_of(
     order = np.lexsort((-leverage.max(axis=1), -(shifts / sds).max(axis=1), -harm.max(axis=1)))
 
     risks, remedies, remedied = [], None, 0
+    count = len(biases.readings)  # an addition may give a test to any of them
     for bias in order[:_MOST_RISKS].tolist():
         worst = int(np.lexsort((leverage[bias], shifts[bias] / sds, harm[bias]))[-1])
         percent = percents[bias] if has_values and percents[bias] else math.nan
         risk = _risk(sheet, fit, biases, bias, unseen[bias], percent, shifts[bias], figures, worst)
         if risk.is_serious and remedied < _MOST_REMEDIES and sheet.size <= _MOST_FOR_REMEDIES:
             remedies = remedies or Remedies(
-                sheet, fit, keys, lambda more: detectable_shift(tests + more, confidence, power)
+                sheet, fit, keys, lambda more: detectable_shift(count + more, confidence, power)
             )
             moves = -model.shift(*biases.pattern(model, bias))
             threat = Threat(moves, biases.effect[bias], float(biases.chi_square[bias]), worst)

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +19,23 @@ from reconciliation.faults.sensitivity import Sensitivity
 from reconciliation.least_squares.linearisation import linearised
 from reconciliation.least_squares.solver import Solution, Solver
 from reconciliation.metallurgy.figure_list import figures_of
-from reconciliation.steady_state.result import Reconciliation
 
 _RUNS_A_SEED = 25
 _SEEDS_A_TASK, _SMALL = 8, 1000  # a small plant's runs are quick, and share a task's preparation
 _FEWEST_RUNS, _MOST_NUMBERS = 20, 100_000_000
 
 
+class Simulation(NamedTuple):
+    """The state that readings are drawn around, and how they are then reconciled."""
+
+    sheet: Flowsheet
+    solution: Solution
+    allow_negative: bool
+    confidence: float
+
+
 def simulated_spread(
-    result: Reconciliation,
+    simulation: Simulation,
     runs: int,
     seed: int,
     executor: Executor | None,
@@ -36,13 +45,13 @@ def simulated_spread(
     """Return the ends of the central interval and the sd, of the variables and then the figures."""
     check_count("monte_carlo", runs, _FEWEST_RUNS)
     check_count("seed", seed, 0)
-    if runs * result.sheet.size > _MOST_NUMBERS:
+    if runs * simulation.sheet.size > _MOST_NUMBERS:
         raise InputError(
             f"monte_carlo: runs times variables may be {_MOST_NUMBERS:,} at most. Take fewer."
         )
-    own = result.sheet, result._fit.solution, bool(result.settings["allow_negative"])
+    own = simulation.sheet, simulation.solution, simulation.allow_negative
     draws = [(first, min(_RUNS_A_SEED, runs - first)) for first in range(0, runs, _RUNS_A_SEED)]
-    step = _SEEDS_A_TASK if result.sheet.size <= _SMALL else 1
+    step = _SEEDS_A_TASK if simulation.sheet.size <= _SMALL else 1
     tasks = ((*own, seed, draws[first : first + step]) for first in range(0, len(draws), step))
     rows: list[Floats] = []
     for found in in_order(_redrawn, tasks, executor):
@@ -57,7 +66,7 @@ def simulated_spread(
         raise NoSolutionError(
             "Too few simulated data sets had a solution. Check the errors and the bounds."
         )
-    tail, table = (1 - result.settings["confidence"]) / 2, np.array(rows)
+    tail, table = (1 - simulation.confidence) / 2, np.array(rows)
     return np.asarray(
         np.r_[np.quantile(table, [tail, 1 - tail], axis=0), table.std(axis=0, ddof=1)[None]]
     )

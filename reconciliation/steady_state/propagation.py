@@ -16,7 +16,7 @@ from reconciliation.least_squares.estimate import Fit
 from reconciliation.metallurgy.determinacy import freedom_of
 from reconciliation.metallurgy.figure_list import figures_of
 from reconciliation.metallurgy.quotients import Name
-from reconciliation.steady_state.monte_carlo import simulated_spread
+from reconciliation.steady_state.monte_carlo import Simulation, simulated_spread
 from reconciliation.steady_state.result import Reconciliation, Spread
 from reconciliation.steady_state.usefulness import is_poor_figure
 
@@ -96,7 +96,14 @@ def with_figures(
     values, count = listed.values, len(listed.values)
     simulated, intervals = np.full((3, count), np.nan), None
     if runs:
-        ends = simulated_spread(result, runs, seed, executor, clock or Clock(math.inf), warnings)
+        allow_negative, confidence = (
+            result.settings["allow_negative"],
+            result.settings["confidence"],
+        )
+        simulation = Simulation(sheet, fit.solution, bool(allow_negative), confidence)
+        ends = simulated_spread(
+            simulation, runs, seed, executor, clock or Clock(math.inf), warnings
+        )
         known = 0 * np.r_[result.variables.array("estimate")[: sheet.size], values]
         of_variables, simulated = np.split(ends[:, : len(known)] + known, [sheet.size], axis=1)
         intervals = tuple(map(Spread, result.variables.column("tag"), *map(nulled, of_variables)))

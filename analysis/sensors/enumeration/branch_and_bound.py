@@ -4,13 +4,28 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.long_jobs.clock import Clock
 from analysis.sensors.goals.goal import is_whole
-from analysis.sensors.relaxation import Relaxation
+from analysis.sensors.relaxation import Relaxation, Snapshot
 from flowsheet.arrays import Floats, Mask
+
+_MOST_ROUNDS = 8  # of new cuts, in a branch that has fractions
+_WORTH_A_ROUND = 0.15  # of the way to the highest cost, that the last round must have gained
+_UNTRIED = 0.05  # the weight of the usual gain, beside that of an offer's own branches
+
+
+class _Split(NamedTuple):
+    """How a branch came from its parent."""
+
+    offer: int
+    is_bought: int
+    change: float  # of its share
+    least: float  # the parent's cost
+    start: Snapshot | None
 
 
 class Branching:
@@ -23,7 +38,10 @@ class Branching:
     def __init__(self, relaxation: Relaxation, least: float, most: float = math.inf) -> None:
         self._relaxation, self.most = relaxation, most
         self._ticket, kept = itertools.count(0, -1), relaxation.offers.kept
-        self._queue = [(least, 0, kept, np.ones(len(kept), dtype=bool))]
+        self._queue: list[tuple[float, int, Mask, Mask, _Split | None]] = []
+        self._push(least, kept, np.ones(len(kept), dtype=bool))
+        # By direction and offer: what the bound has gained in all, and from how much change.
+        self._gains, self._changes = np.zeros((2, 2, len(kept)))
         self.share = kept * 1.0  # the last branch's solution
 
     @property
@@ -34,8 +52,8 @@ class Branching:
     def _fits(self, cost: float) -> bool:
         return math.isfinite(cost) and cost <= self.most + 1e-12 * abs(self.most)
 
-    def _push(self, bound: float, inside: Mask, allowed: Mask) -> None:
-        heapq.heappush(self._queue, (bound, next(self._ticket) - 1, inside, allowed))
+    def _push(self, bound: float, inside: Mask, allowed: Mask, split: _Split | None = None) -> None:
+        heapq.heappush(self._queue, (bound, next(self._ticket) - 1, inside, allowed, split))
 
     def layouts(self, clock: Clock) -> Iterator[Mask]:
         while math.isfinite(self.bound) and clock.left:
@@ -45,24 +63,31 @@ class Branching:
     def step(self, clock: Clock) -> Mask | None:
         """Work on the most promising branch, and return its layout if it has one."""
         relaxation, cost = self._relaxation, self._relaxation.offers.cost
-        bound, _, inside, allowed = heapq.heappop(self._queue)
-        for attempt in itertools.count():
-            least, share = relaxation.solve(clock, inside, allowed) or (bound, None)
+        bound, _, inside, allowed, split = heapq.heappop(self._queue)
+        if split and split.start:
+            relaxation.restore(split.start)
+        rounds, before = 0, 0.0
+        while True:
+            least, share = relaxation.solve(clock, inside, allowed, self.most) or (bound, None)
             if not self._fits(least):
+                self._learn(split, min(least, 1.02 * self.most))
                 return None
             if share is None or (is_whole(share) and least > bound + 1e-9 * bound):
                 self._push(least, inside, allowed)
                 return None
             self.share = share
-            if not ((is_whole(share) or attempt < 1) and relaxation.separate(share)):
+            if relaxation.recall(share):
+                continue
+            has_paid = relaxation.least - before > _WORTH_A_ROUND * (self.most - before)
+            goes_on = is_whole(share) or not rounds or (has_paid and rounds < _MOST_ROUNDS)
+            rounds, before = rounds + 1, relaxation.least
+            if not (goes_on and relaxation.separate(share)):
                 break
+        self._learn(split, relaxation.least)
         bound, share = max(bound, least), self.share
         inside, allowed = self._narrowed(share, inside, allowed)
         if not is_whole(share):
-            sensor = int(np.argmax(np.minimum(share, 1 - share) * (cost + 1e-9)))
-            if relaxation.is_met(without := _with(allowed, sensor, False)):
-                self._push(bound, inside, without)
-            self._push(bound, _with(inside, sensor, True), allowed)
+            self._split(bound, inside, allowed)
             return None
         endless = Clock(math.inf)
         layout = relaxation.trimmed(share > 0, np.flatnonzero(~inside & (cost == 0)), endless)
@@ -71,6 +96,27 @@ class Branching:
             inside = _with(inside, sensor, True)
         lean = relaxation.trimmed(layout, np.arange(len(layout)), endless)
         return layout if (lean == layout).all() and relaxation.is_met(layout) else None
+
+    def _split(self, bound: float, inside: Mask, allowed: Mask) -> None:
+        relaxation, offer = self._relaxation, self._most_telling(self.share)
+        share, start = self.share[offer], relaxation.snapshot() if relaxation.curved else None
+        without = allowed & relaxation.offers.without(allowed, offer)
+        if relaxation.is_met(without):
+            self._push(bound, inside, without, _Split(offer, 0, share, relaxation.least, start))
+        split = _Split(offer, 1, 1 - share, relaxation.least, start)
+        self._push(bound, _with(inside, offer, True), allowed, split)
+
+    def _learn(self, split: _Split | None, least: float) -> None:
+        if split and math.isfinite(least):
+            self._gains[split.is_bought, split.offer] += max(least - split.least, 0.0)
+            self._changes[split.is_bought, split.offer] += split.change
+
+    def _most_telling(self, share: Floats) -> int:
+        """Return the offer whose two branches should both raise the bound most, as others did."""
+        size = np.sqrt(self._relaxation.offers.cost + 1e-9)
+        usual = np.outer((self._gains.sum(axis=1) + 1e-9) / (self._changes @ size + 1e-9), size)
+        rates = (self._gains + _UNTRIED * usual) / (self._changes + _UNTRIED)
+        return int(np.argmax(rates[0] * share * rates[1] * (1 - share)))
 
     def _narrowed(self, share: Floats, inside: Mask, allowed: Mask) -> tuple[Mask, Mask]:
         """Settle the sensors whose change alone would cost too much."""

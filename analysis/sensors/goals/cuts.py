@@ -14,7 +14,7 @@ from analysis.sensors.goals.goal import Cut
 from analysis.sensors.offers import Offers
 from flowsheet.arrays import Floats, Mask, sum_by
 
-_SURELY_IN = (0.999, 0.6)  # the shares from which an offer is taken as bought
+_SURELY_IN = (np.inf, 0.999, 0.6)  # the shares from which an offer is taken as bought
 _ROUNDS = 4
 _BROKEN = 0.995  # of a cut's need: shares that reach this are not worth cutting off
 
@@ -43,45 +43,50 @@ def cuts_of_shares(
     these shares.
     """
     cuts, earlier = [], -1
-    for least in (np.inf, *_SURELY_IN):
+    for least in _SURELY_IN:
         inside = (share >= least) | offers.kept
         if earlier == (earlier := int(inside.sum())):
             continue
-        best, reached, trial = None, _BROKEN, worth
+        best, reached, trial, outside = None, _BROKEN, worth, share * ~inside
         for step in range(rounds + 1):
-            left = max(1 - trial[inside].sum(), 0.0)
-            capped = _capped(offers, share * ~inside, trial * ~inside, left or 0.05)
+            left = 1 - float(trial @ inside)
+            capped, factor = _capped(offers, outside, trial * ~inside, max(left, 1e-6))
             if left > 1e-6 and (ratio := float(capped @ share) / left) < reached:
-                best, reached = Cut(np.flatnonzero(capped), capped[capped > 0], left), ratio
-            factor = _over_cap(offers, share * ~inside, trial * ~inside, max(left, 0.05))
+                best, reached = capped / left, ratio
+            if left < 0.05:
+                capped, factor = _capped(offers, outside, trial * ~inside, left := 0.05)
             if step == rounds or (step and (factor == 1).all()):
                 break
-            spare = max(1 - float(share @ (capped >= (left or 0.05))), 0.1)
+            spare = max(1 - float(share @ (capped >= left)), 0.1)
             trial = worth_at(np.where(inside, spare, share * factor**2))
-        if best:
-            cuts.append(best)
+        if best is not None:
+            cuts.append(Cut(np.flatnonzero(best), best[best > 0], 1.0))
     return cuts
 
 
-def _capped(offers: Offers, share: Floats, worth: Floats, left: float) -> Floats:
-    """Cap each offer's worth. A sample that would settle the matter stands for its assays."""
-    capped, parents = np.minimum(worth, left), offers.parents
-    if parents is not None:
-        together = sum_by(parents[parents >= 0], (capped * share)[parents >= 0], len(share))
-        stands_in = (share > 0) & (together > left * share)
-        capped = np.where(
-            stands_in, left, np.where(stands_in[parents] & (parents >= 0), 0.0, capped)
-        )
-    return capped
+def _capped(offers: Offers, share: Floats, worth: Floats, left: float) -> tuple[Floats, Floats]:
+    """Cap each offer's worth, and return that with the share of it that the caps leave.
 
-
-def _over_cap(offers: Offers, share: Floats, worth: Floats, left: float) -> Floats:
-    """Return the share of each offer's worth that the caps leave."""
-    factor, parents = left / np.maximum(worth, left), offers.parents
-    if parents is not None:
-        together = sum_by(parents[parents >= 0], (worth * share)[parents >= 0], len(share))
-        of_parent = np.where(
-            share > 0, left * share / np.maximum(together, left * share + 1e-300), 1.0
-        )
-        factor = np.where(parents >= 0, np.minimum(factor, of_parent[parents]), factor)
-    return factor
+    A repeat is worth no more than those before it leave. A sample that would settle the matter
+    stands for its assays, and for the samples after it.
+    """
+    parents, earlier = offers.parents, offers.earlier
+    if parents is None or earlier is None:
+        return np.minimum(worth, left), left / np.maximum(worth, left)
+    before = np.zeros(len(worth))
+    for repeats in offers.by_depth:
+        repeats = repeats[earlier[repeats] >= 0]
+        before[repeats] = before[earlier[repeats]] + worth[earlier[repeats]]
+    capped = np.minimum(worth, np.maximum(left - before, 0))
+    factor = np.where(worth > 0, capped / np.maximum(worth, 1e-300), 1.0)
+    beneath, kept = capped * share, np.ones(len(worth))
+    for members in reversed(offers.by_depth):
+        beneath += sum_by(parents[members], np.minimum(beneath, left * share)[members], len(share))
+    stands_in = beneath > left * share * (1 + 1e-9)
+    stands_in &= share > 0
+    kept[stands_in] = left * share[stands_in] / beneath[stands_in]
+    is_replaced = np.zeros(len(worth), dtype=bool)
+    for members in offers.by_depth:
+        is_replaced[members] = (is_replaced | stands_in)[parents[members]]
+        kept[members] *= kept[parents[members]]
+    return np.where(is_replaced, 0.0, np.where(stands_in, left, capped)), factor * kept

@@ -30,6 +30,8 @@ class BiasToDetect(NamedTuple):
 class Detection(Goal):
     """`shift_for` gives the shift that the test needs, for a number of tests."""
 
+    is_curved = True
+
     def __init__(
         self,
         offers: Offers,

@@ -28,6 +28,7 @@ class Obstacle(NamedTuple):
 
 class Goal:
     proven = True  # False once a verdict has rested on simulation
+    is_curved = False  # True if cuts only come ever closer to it, as to a variance
     scale = 1.0  # on every target of precision
     tests = 2  # the number of readings that a bias is sought among
 
@@ -82,6 +83,7 @@ class InMode(Goal):
     def __init__(self, offers: Offers, goal: Goal, name: str, shared: int) -> None:
         super().__init__(offers)
         self.goal, self.name, self._shared = goal, name, shared
+        self.is_curved = goal.is_curved
 
     def _its(self, share: np.ndarray) -> np.ndarray:
         self.goal.scale, self.goal.tests = self.scale, self.tests

@@ -62,10 +62,10 @@ class Information:
         """By offer and row: the weight that buying the one gives to the other."""
         self._weights = self.worth.T.tocsr()
 
-    def after_losing(self, readings: Ints, share: Floats | float) -> "Information":
-        """Return the information when these readings lose this share of their weight."""
+    def after_losing(self, readings: Ints) -> "Information":
+        """Return the information without these readings."""
         weight, groups = self.readings.weight.copy(), []
-        weight[readings] *= 1 - share
+        weight[readings] = 0.0
         for members, matrix in self.readings.correlated:
             if (left := weight[members] > 0).any():
                 groups.append((members[left], matrix[np.ix_(left, left)]))

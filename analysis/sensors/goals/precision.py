@@ -28,15 +28,16 @@ class Aim(NamedTuple):
 
 
 class Failure(NamedTuple):
-    """These readings lose this share of their weight: a meter all, and one of n samples 1 / n."""
+    """The readings that are lost with a meter, or with one sample."""
 
     name: str
     readings: Ints
-    share: Floats | float
 
 
 class Accuracy(Goal):
     """`gradients` has a row for each aim, by the variables in their scales."""
+
+    is_curved = True
 
     def __init__(
         self,
@@ -60,7 +61,7 @@ class Accuracy(Goal):
         for number, failure in enumerate(self._failures):
             if share[self.information.readings.owner[failure.readings]].any():
                 if number not in self._after:
-                    self._after[number] = self.information.after_losing(*failure[1:])
+                    self._after[number] = self.information.after_losing(failure.readings)
                 yield failure.name, self._after[number]
 
     def _squares(self, information: Information, share: Floats | Mask) -> tuple[Floats, Floats]:

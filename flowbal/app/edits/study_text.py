@@ -37,6 +37,34 @@ def set_default_error(study: OpenStudy, *, percent: float | None) -> OpenStudy:
     return with_key(study, ["rsd"], percent)
 
 
+def set_plan(
+    study: OpenStudy,
+    *,
+    component: str,
+    stream: str,
+    sd: float | None,
+    replicates: int | None,
+    installed: str,
+    costs: dict[str, float | None],
+) -> OpenStudy:
+    """Write a [plan] with one target on a recovery. `installed` has commas between names."""
+    if sd is None or not component.strip():
+        raise InputError(
+            "Give the metal, and the standard deviation that you want of its recovery."
+        )
+    streams = {link.stream for link in study.links}
+    meters = [installed] if installed in streams else installed.split(",")
+    plan = {
+        "targets": [
+            {"figure": "recovery", "component": component.strip(), "stream": stream, "sd": sd}
+        ],
+        "max_replicates": replicates or 1,
+        "installed": [name.strip() for name in meters if name.strip()],
+        "costs": {name: cost for name, cost in costs.items() if cost is not None},
+    }
+    return with_key(study, ["plan"], plan)
+
+
 def with_key(study: OpenStudy, path: list[str], value: object) -> OpenStudy:
     """Set a key. None removes it, with any table that it leaves empty."""
 

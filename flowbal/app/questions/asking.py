@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from flowbal.app.open_study import OpenStudy
-from flowbal.app.questions import balance, diagnosis, files, instruments, periods
+from flowbal.app.questions import balance, diagnosis, files, instruments, periods, survey_plan
 from flowbal.app.questions.shown import Asked, in_page_words, offer_in
 from flowbal.reports.content import content_of
 from flowsheet.errors import FlowbalError
@@ -30,6 +30,7 @@ QUESTIONS = {
     "download": Question(files.download, "asked", is_replaceable=False),
     "meter": Question(instruments.meter, "asked", is_replaceable=False),
     "sensors": Question(instruments.sensors, "asked", is_replaceable=False),
+    "plan": Question(survey_plan.plan, "asked", is_replaceable=False),
 }
 
 

@@ -22,6 +22,7 @@ from flowbal.app.questions.balance import (
 )
 from flowbal.app.questions.periods import month_end, over_periods
 from flowbal.app.questions.shown import Asked, ForPage, sentences
+from flowbal.app.questions.survey_plan import planned
 from flowsheet.description import ReadingOptions
 from flowsheet.errors import check_choice
 from flowsheet.inputs import InputColumn, InputFile
@@ -35,6 +36,7 @@ _DOWNLOADS = {
     "drawing": " drawing.svg",
     "table": " table.xlsx",
     "study": ".toml",
+    "plan": " plan.xlsx",
 }
 
 
@@ -131,6 +133,8 @@ def download(
     name = PurePosixPath(asked.name).stem + _DOWNLOADS[kind]
     if kind == "study":
         return Download(name, asked.study.file_text().encode())
+    if kind == "plan":
+        return _written(asked, name, lambda path: fb.write(planned(asked), path))
     sheet = asked.study.flowsheet(asked.name)  # afresh, since the positions count here
     if kind == "table":
         return _written(asked, name, lambda path: fb.save(sheet, path))

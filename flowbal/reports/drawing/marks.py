@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.observability.result import FlowStatuses
+from analysis.planning.result import SurveyPlan
 from flowbal.printable import printable
 from flowbal.reports.content import POOR
 from flowbal.reports.number_formats import figure, short
@@ -92,7 +93,9 @@ def marks_of(subject: Any, streams: list[int], quantity: str) -> list[Marks]:
         new = [row["quantity"] for row in rows if row.get("sensor") == "new"]
         if suspects and len(rows) > 1:
             lines.append(shortened("suspect: " + ", ".join(suspects)))
-        if new:
+        if isinstance(subject, SurveyPlan):
+            lines += map(shortened, subject.work_at(sheet.streams[stream]))
+        elif new:
             lines.append(
                 " + ".join(dict.fromkeys(f"add {_sensor_for(sheet, name)}" for name in new))
             )

@@ -55,6 +55,7 @@ def drawing_for_report(subject: Any, most: int) -> "Drawing | None":
         "Reconciliation",
         "Ranges",
         "SensorDesign",
+        "SurveyPlan",
     ):
         return None
     sheet = subject.sheet

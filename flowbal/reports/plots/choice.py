@@ -27,6 +27,7 @@ _KINDS = {
     ),
     "SensorDesign": ("flowsheet",),
     "StateEstimates": ("states",),
+    "SurveyPlan": ("cost", "flowsheet"),
 }
 
 

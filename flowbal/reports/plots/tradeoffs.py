@@ -52,7 +52,16 @@ def _front(design: SensorDesign, ax: Axes) -> None:
 
 
 def _curve(design: SensorDesign, ax: Axes) -> None:
-    cost, rsd, proven = np.array([(p.cost, p.rsd, p.optimal) for p in design.curve]).T
+    cost_steps(ax, *zip(*((p.cost, p.rsd, p.optimal) for p in design.curve), strict=True))
+    ax.set(xlabel="cost", ylabel="worst relative standard deviation (%)")
+    finish(ax)
+
+
+def cost_steps(
+    ax: Axes, costs: Sequence[float], sds: Sequence[float], is_proven: Sequence[bool]
+) -> None:
+    """Draw the best precision that each cost buys."""
+    cost, rsd, proven = np.array([costs, sds, is_proven], dtype=np.float64)
     ax.step(cost, rsd, where="post", color=BLUE, linewidth=1)
     for chosen, fill, text in (
         (proven == 1, BLUE, "proven cheapest"),
@@ -65,9 +74,7 @@ def _curve(design: SensorDesign, ax: Axes) -> None:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())
-    ax.set(xlabel="cost", ylabel="worst relative standard deviation (%)")
     ax.grid(alpha=0.3)
-    finish(ax)
 
 
 def _ranking(design: SensorDesign, axes: Sequence[Axes]) -> None:

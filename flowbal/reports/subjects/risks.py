@@ -46,9 +46,9 @@ def about_risks(audit: Audit) -> Iterator[str]:
 
 def _about_risk(risk: Risk, key: FigureAtStake) -> str:
     subject = f"the sample of {risk.stream}" if risk.kind == "sample" else risk.tag
+    effect = next(each for each in risk.effects if each.figure == key.name)
     if risk.shift is None or risk.unseen_bias is None:
         said = f"nothing checks {subject}, so any bias in it passes into the {key.name}."
-        effect = next(each for each in risk.effects if each.figure == key.name)
         if effect.per_percent:
             said += f" Each 1 % moves that by {amount(effect.per_percent, key.unit_of_measure)}"
             said += f", or {_money(effect.per_percent * key.money)} a year." if key.money else "."
@@ -56,7 +56,7 @@ def _about_risk(risk: Risk, key: FigureAtStake) -> str:
         size = f"{risk.unseen_percent:.3g} %" if risk.unseen_percent else short(risk.unseen_bias, 3)
         said = f"{subject} could be off by {size} unseen, and move the {key.name} by "
         said += amount(risk.shift, key.unit_of_measure)
-        said += f", or {_money(risk.money)} a year." if risk.money else "."
+        said += f", or {_money(effect.money)} a year." if effect.money else "."
     if remedy := risk.remedy:
         said += (
             f" Adding {_additions(remedy)}, for {figure(remedy.cost)}, cuts it to "

@@ -12,6 +12,7 @@ from flowsheet.graph import ENDS
 from flowsheet.io.data_files.entries import DataTable
 from flowsheet.io.data_files.found import StreamNames
 from flowsheet.io.data_files.layouts import data_in, score
+from flowsheet.io.data_files.survey_results import results_among, set_aside_expected
 from flowsheet.io.frames_and_graphs import frame_to_source
 from flowsheet.io.meaning.columns import Setting
 from flowsheet.io.meaning.headings import heading_of, headings_of, marked
@@ -42,7 +43,9 @@ def with_data(
     streams, tables = StreamNames(plant.columns[plant.place_of("stream") or 0]), list[DataTable]()
     for data in options.data:
         sources = list(_sources(data, streams, options, digests))
-        tables += _tables_in(sources, streams, options, log)
+        for source in (results := results_among(sources)):
+            set_aside_expected(source, plant, log)
+        tables += _tables_in(results or sources, streams, options, log)
     for own in tables:
         own.explain(plant, options, setting or Setting())
     signs = WaterSigns.of(plant, *(own.table for own in tables))
