@@ -157,6 +157,36 @@ def test_simulated_surveys_through_the_workbook_have_the_promised_sd(tmp_path):
     assert "only expected" in " ".join(sheet.warnings)
 
 
+@pytest.mark.parametrize("header", ["planned reading,stream,Cu", "PLANNED_READING,Stream,CU"])
+def test_a_results_sheet_saved_as_text_still_replaces_the_expected_values(header, tmp_path):
+    (tmp_path / "a.csv").write_text(f"{header}\nS01,feed,1.2\nS02,tail,\n")
+    sheet = fb.from_frame(Circuit(0).table.drop(columns=["flow", "Fe"]), data=[tmp_path / "a.csv"])
+    assert sheet.readings.value.tolist() == [1.2]
+    assert "no result for S02" in " ".join(sheet.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("carbon_in_leach.toml", {"component": "Au", "stream": "loaded carbon"}),
+        ("coal_washery.csv", {"component": "Ash", "stream": "reject"}),
+    ],
+)
+def test_the_last_survey_serves_to_plan_the_next(name, target):
+    costs = {"sample": 10, "meter": 50, "assays": 3, "classes": 30, "assays_by_size": 40}
+    targets = [{"figure": "recovery", "sd": 1.2, **target}]
+    plan = fb.plan(fb.read(EXAMPLES / name), targets=targets, costs=costs, monte_carlo=100)
+    assert plan.targets[0].sd <= 1.2
+    assert plan.targets[0].simulated_sd == pytest.approx(plan.targets[0].sd, rel=0.25)
+    assert "median relative error" in " ".join(plan.warnings)
+
+
+def test_values_that_only_a_stopped_plant_could_balance_are_refused():
+    target = {"figure": "recovery", "component": "Cu", "stream": "overflow", "sd": 1}
+    with pytest.raises(fb.InputError, match="mill = true"):
+        fb.plan(fb.read(EXAMPLES / "grinding.csv"), targets=[target], costs={"sizes": 1})
+
+
 def test_a_shut_line_is_not_sampled_and_stays_shut_in_the_results(tmp_path):
     circuit = Circuit(0)
     table = circuit.table.rename(columns={"flow": "design"})

@@ -26,9 +26,9 @@ def content(plan: SurveyPlan) -> Content:
         [
             Table("Samples", samples),
             Table("Meters to read", meters, view=_meter),
-            Table("Targets", list(map(_target, plan.targets)), on_screen=False),
+            Table("Targets", list(map(_target, plan.targets)), on_screen=False, view=_precision),
             gain_table(plan, ranked_gains(plan)[:_MOST_GAINS], "The best additions"),
-            Table("Cost against precision", curve),
+            Table("The cheapest plan for each precision", curve),
             Table("Variables", rows_that_apply(plan), on_screen=False, view=_variable),
         ],
         next_steps=["For the sampling list and a blank results sheet, add `out='plan.xlsx'`."],
@@ -71,6 +71,21 @@ def _about_target(target: PlannedTarget) -> str:
 def _target(target: PlannedTarget) -> Row:
     shares = ", ".join(f"{own.tag} {100 * own.share:.0f} %" for own in target.contributors[:3])
     return vars(target) | {"contributors": shares}
+
+
+def _precision(row: Row) -> dict[str, str]:
+    ends = (
+        [] if row["lower"] is None else [rounded(row[end], row["sd"]) for end in ("lower", "upper")]
+    )
+    return {
+        "figure": row["name"],
+        "expected>": rounded(row["value"], row["sd"]),
+        "sd>": short(row["sd"], 3),
+        "target>": short(row["sd_wanted"], 3),
+        "simulated sd>": short(row["simulated_sd"], 2),
+        "95 % of simulated surveys": " to ".join(ends),
+        "most from": row["contributors"],
+    }
 
 
 def _meter(row: Row) -> dict[str, str]:

@@ -3,6 +3,7 @@
 from flowsheet.errors import InputError, Log
 from flowsheet.io.meaning.headings import headings_of
 from flowsheet.io.meaning.table import OpenTable
+from flowsheet.io.meaning.words import words_of
 from flowsheet.io.stream_table.turned import numbered_rows
 from flowsheet.io.tables.numbers import is_blank
 from flowsheet.io.tables.rows import MOST_TITLE_ROWS, Source
@@ -18,15 +19,17 @@ def results_among(sources: list[Source]) -> list[Source]:
     return [
         source
         for source in sources
-        if any(RESULTS_MARK in row for _, row in numbered_rows(source, MOST_TITLE_ROWS))
+        if any(
+            RESULTS_MARK in map(words_of, row) for _, row in numbered_rows(source, MOST_TITLE_ROWS)
+        )
     ]
 
 
 def set_aside_expected(results: Source, plant: OpenTable, log: Log) -> None:
     """Empty the table's columns that the sheet has too, and name the rows that are still blank."""
     rows = [row for _, row in numbered_rows(results, _MOST_ROWS)]
-    top = next(place for place, row in enumerate(rows) if RESULTS_MARK in row)
-    label, headings = rows[top].index(RESULTS_MARK), headings_of(rows[top])
+    top = next(place for place, row in enumerate(rows) if RESULTS_MARK in map(words_of, row))
+    label, headings = [*map(words_of, rows[top])].index(RESULTS_MARK), headings_of(rows[top])
     places = [
         place
         for place, own in enumerate(headings)
@@ -38,12 +41,12 @@ def set_aside_expected(results: Source, plant: OpenTable, log: Log) -> None:
         raise InputError("no result has been entered yet. Fill in the shaded cells.", results.name)
     if blank:
         log.warnings.append(f"{results.name}: there is no result for {listing(blank)}.")
-    names, emptied = {headings[place].name for place in places}, []
+    names, emptied = {headings[place].name.casefold() for place in places}, []
     for place in plant.in_use():
         own = plant.headings[place]
         is_mark = own.role == "measured" or own.name == "measured"
         name = FLOW if own.name == "measured" else own.base
-        if name in names and (is_mark or not own.role) and plant.filled(place):
+        if name.casefold() in names and (is_mark or not own.role) and plant.filled(place):
             emptied += [] if is_mark else [name]
             plant.set_cells(place, [""] * len(plant.columns[place]))
     if emptied:
