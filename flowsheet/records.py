@@ -201,7 +201,7 @@ def plain(value: Any) -> Any:
         return value.to_dicts()
     if is_dataclass(value):
         return {
-            name: plain(item)
+            name.removesuffix("_"): plain(item)  # from_ is from
             for name, item in vars(value).items()
             if name not in _INPUTS and name[0] != "_"
         }

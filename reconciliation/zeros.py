@@ -69,11 +69,13 @@ class Settled(NamedTuple):
     fit: Fit
 
 
-def settle(sheet: Flowsheet, *, allow_negative: bool, confidence: float) -> Settled:
+def settle(
+    sheet: Flowsheet, *, allow_negative: bool, confidence: float, is_to_be_diagnosed: bool = False
+) -> Settled:
     """Class the zeros and fit the plant. Only a zero that is contradicted costs further fits."""
     rule = ZeroRule(sheet, allow_negative=allow_negative)
     if not rule.stops.any():
-        return rule.fitted()
+        return rule.fitted(is_to_be_diagnosed=is_to_be_diagnosed)
     try:
         stopped = rule.fitted()
     except NoSolutionError:
@@ -217,9 +219,14 @@ class ZeroRule:
             sd = np.where(flows > 0, of_meter, sd)
         return self._with_sd(sd)
 
-    def fitted(self, flows: Floats | None = None) -> Settled:
+    def fitted(self, flows: Floats | None = None, *, is_to_be_diagnosed: bool = False) -> Settled:
         sheet = self.plant(flows)
-        solver = Solver(balances_of(sheet), sheet.readings, self._allow_negative)
+        solver = Solver(
+            balances_of(sheet),
+            sheet.readings,
+            self._allow_negative,
+            is_to_be_diagnosed=is_to_be_diagnosed,
+        )
         return Settled(sheet, self.zeros(sheet, flows), solver, best_fit(solver))
 
     def zeros(self, settled: Flowsheet, flows: Floats | None = None) -> tuple[Zero, ...]:

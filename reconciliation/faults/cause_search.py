@@ -1,17 +1,18 @@
-"""The search over all kinds of cause: readings, samples, swaps, leaks and reversed streams.
+"""The search over all kinds of cause: readings, samples, swaps, and errors of the drawing.
 
-Two swapped samples can wreck a least-squares fit, so nothing here rests on one. The search screens
-sets of causes at several states of the plant, refits the most promising from a fresh start, and
-screens again at the best of those fits. It ends when no screen promises anything better.
+One bad sample can wreck a least-squares fit, so nothing here rests on one. Sets of causes are
+screened, and only the leaders are refitted. A circuit of ordinary size is screened by rough fits
+of every cause. What those can't see, such as one wrong assay, is then screened on the linearisation
+at the best refit, as is everything in a plant that is large or has phases or heat.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 from itertools import combinations
 
 import numpy as np
 
-from flowsheet.arrays import Floats
 from reconciliation.faults.causes import (
     CauseKind,
     Causes,
@@ -19,12 +20,12 @@ from reconciliation.faults.causes import (
     biased,
     parts_of,
     samples_of,
-    swap_of,
+    swaps_among,
 )
+from reconciliation.faults.rough_screen import RoughScreen, can_be_fitted_roughly
 from reconciliation.faults.screening import Screen
 from reconciliation.faults.single import single_faults
 from reconciliation.faults.spoilt_samples import price_of_checks
-from reconciliation.faults.swap_screen import misfits_of_swaps
 from reconciliation.faults.trials import Judge, Trial
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.least_squares.solver import Solver
@@ -34,19 +35,27 @@ _MOST_REFITS, _MOST_SCREENS = 30, 7
 _MARGIN = 8.0  # a score this much above the best is still worth a refit
 _SIMPLER = 4.0  # the head start of a sample that would explain everything by itself
 _MOST_SAMPLES, _LEADING = 60, 5  # that a screen looks at, and that it tries in pairs
-_FEW_SWAPS, _MOST_SWAPS, _REFITTED_SWAPS = 250, 2500, 4
+_MOST_LEADERS, _MOST_OF_A_KIND = 6, 3  # refits after a rough screen
+_ROUGHNESS = 0.2  # the relative error of its scores
 
 
 class CauseSearch:
     """`trials` holds every set that has been refitted, or None where that failed."""
 
-    def __init__(self, solver: Solver, first: Fit, limit: float, confidence: float) -> None:
+    def __init__(
+        self, solver: Solver, first: Fit, limit: float, confidence: float, *, has_dead_end: bool
+    ) -> None:
         self._solver, self._first, self._confidence = solver, first, confidence
         self._sheet = sheet = solver.balances.sheet
         self._errors = errors = first.solution.errors
         self._samples = samples_of(sheet, errors) if sheet.has_assays else []
         self.judge = Judge(
-            solver, errors, reading_price=limit**2, samples=self._samples, confidence=confidence
+            solver,
+            errors,
+            reading_price=limit**2,
+            samples=self._samples,
+            confidence=confidence,
+            has_dead_end=has_dead_end,
         )
         nothing: Causes = frozenset()
         self.trials: dict[Causes, Trial | None] = {
@@ -67,40 +76,62 @@ class CauseSearch:
         return self.trials[causes]
 
     def run(self) -> None:
-        self._try_the_flowsheet()
-        if not self._samples:
+        is_rough = can_be_fitted_roughly(self._sheet) and not self._solver.allow_negative
+        if is_rough:
+            self._screen_roughly()
+        if self.judge.has_dead_end:
             return
+        is_settled = is_rough and self._solver.is_survey
+        self._try_the_flowsheet(with_leaks=not is_settled)
         screened = set[Causes]()
-        if self._sheet.size <= SMALL and self._solver.is_survey:
-            guess = self._solver.first_guess()
-            self._try_every_swap(guess)
-            if not self._fits(self.ranked()[0]):
-                self._follow(self.judge.screen(guess), frozenset(), is_fit=False)
-        for _ in range(_MOST_SCREENS if self._sheet.size <= SMALL else 1):
+        for _ in range((_MOST_SCREENS if self._sheet.size <= SMALL else 1) * bool(self._samples)):
             best, *_ = ranked = self.ranked()
             # A best fit that is still bad may be a false lead, so its rivals are followed too.
-            leads = ranked[:1] if self._fits(best) else ranked[:4]
+            leads = ranked[:1] if self._fits(best) or is_settled else ranked[:4]
             lead = next((trial for trial in leads if trial.causes not in screened), None)
-            if lead is None or self._refits_left <= 0:
+            if lead is None or self._refits_left <= 0 or any(own.ends for own in lead.causes):
                 break
             screened.add(lead.causes)
             screen = self.judge.screen(self.judge.state_of(lead.solution))
-            self._follow(screen, lead.causes, is_fit=self._fits(lead))
-            self._try_blamed_samples()
+            self._follow(screen, lead.causes, is_fit=self._fits(lead), only_readings=is_settled)
+            if not is_settled:
+                self._try_blamed_samples()
 
-    def _fits(self, trial: Trial) -> bool:
+    def _screen_roughly(self) -> None:
+        screen = RoughScreen(self.judge, self._samples)
+        self._refit_leaders(screen.of_one_cause(self.ranked()[0].score))
+        if self._samples and not self.judge.has_dead_end and not self._fits(self.ranked()[0], 1):
+            leads = [trial.causes for trial in self.ranked()[:2] if trial.causes]
+            self._refit_leaders(screen.of_two_causes(leads))
+
+    def _refit_leaders(self, scored: list[tuple[float, Causes]]) -> None:
+        """A rough score stands about as far from its refit's as the best one's did."""
+        offset, counts = np.inf, Counter[frozenset[CauseKind]]()
+        for score, causes in scored:
+            least = (1 - _ROUGHNESS) * score + offset if counts else 0.5 * score
+            if counts.total() == _MOST_LEADERS or not least < self.ranked()[0].score + _MARGIN / 4:
+                break
+            if counts[kinds := frozenset(cause.kind for cause in causes)] < _MOST_OF_A_KIND:
+                counts[kinds] += 1
+                trial = self.refit(causes)
+                offset = min(offset, (trial.score if trial else np.inf) - score, 0.5 * score)
+
+    def _fits(self, trial: Trial, sds: float = 3) -> bool:
         spent = sum(len(c.readings) for c in trial.causes if c.kind != CauseKind.SWAP)
         checks = max(self._first.bound.classification.degrees_of_redundancy - spent, 1)
-        return trial.objective <= checks + 3 * np.sqrt(2 * checks) and not trial.is_absurd
+        return trial.objective <= checks + sds * np.sqrt(2 * checks) and not trial.is_absurd
 
-    def _try_the_flowsheet(self) -> None:
+    def _try_the_flowsheet(self, *, with_leaks: bool) -> None:
         """Try the leaks that the first fit suggests, and turn the streams that press against 0."""
         sheet, solution = self._sheet, self._first.solution
         faults = single_faults(self._solver.balances, self._first, self._confidence)
+        faults = faults if with_leaks else ()
         leaks = [own.unit for own in faults[:4] if own.kind == "leak" and own.significant][:2]
         causes = [Suspicion(CauseKind.LEAK, unit=sheet.units.index(unit or "")) for unit in leaks]
         best = self.ranked()[0]
         flows = sheet.phase_flows
+        if not with_leaks and self._fits(best):
+            return
         is_pressed = (solution.held[flows] & (solution.point[flows] == 0)) | (
             (best.solution.point[flows] == 0) & best.solution.optimum.binding[flows]
         )
@@ -116,27 +147,6 @@ class CauseSearch:
         for cause in causes if sheet.size <= 20 * SMALL else ():
             self.refit(frozenset([cause]))
 
-    def _try_every_swap(self, guess: Floats) -> None:
-        """Fit each swap roughly, and refit the best few.
-
-        Where least squares came easily, the faults are mild, and the screens will find most swaps.
-        A large survey then has only those tried that they are worst at: between a unit's products.
-        """
-        sheet, search = self._sheet, self._first.solution.search
-        running = [own for own in self._samples if guess[sheet.layout[own.streams[0], 0]] > 0]
-        swaps = [swap for pair in combinations(running, 2) if (swap := swap_of(sheet, *pair))]
-        if len(swaps) > _MOST_SWAPS or (len(swaps) > _FEW_SWAPS and search and search.starts < 3):
-            swaps = [own for own in swaps if len({*sheet.source[list(own.streams)]}) == 1]
-        if not swaps:
-            return
-        with np.errstate(all="ignore"):
-            misfits = misfits_of_swaps(sheet, guess, np.array([own.streams for own in swaps]))
-        for place in np.argsort(misfits)[:_REFITTED_SWAPS].tolist():
-            is_close = misfits[place] < 1.3 * misfits.min() + _MARGIN
-            least = 0.7 * misfits[place] + self.judge.price(swaps[place])
-            if is_close and least < self.ranked()[0].score:
-                self.refit(frozenset([swaps[place]]))
-
     def _try_blamed_samples(self) -> None:
         """Let each sample that the leading explanations touch try to account for everything."""
         best, *_ = ranked = self.ranked()
@@ -149,12 +159,14 @@ class CauseSearch:
             if len(parts := parts_of(self._sheet, sample)) == 1 and self._refits_left > 0:
                 self.refit(frozenset(parts))
 
-    def _follow(self, screen: Screen, lead: Causes, *, is_fit: bool) -> None:
+    def _follow(self, screen: Screen, lead: Causes, *, is_fit: bool, only_readings: bool) -> None:
         """Refit what a screen suggests. One that stands on a poor fit is only trusted to rank."""
         if not screen.is_usable:
             return
         with np.errstate(all="ignore"):
-            suggestions = sorted(self._suggestions(screen, lead, is_fit), key=lambda own: own[0])
+            suggestions = sorted(
+                self._suggestions(screen, lead, is_fit, only_readings), key=lambda own: own[0]
+            )
         left = {CauseKind.SWAP: 3, CauseKind.SAMPLE: 4, CauseKind.READING: 1}
         for score, kind, causes in suggestions:
             best = self.ranked()[0]
@@ -164,12 +176,13 @@ class CauseSearch:
                 self.refit(causes)
 
     def _suggestions(
-        self, screen: Screen, lead: Causes, is_fit: bool
+        self, screen: Screen, lead: Causes, is_fit: bool, only_readings: bool
     ) -> Iterator[tuple[float, CauseKind, Causes]]:
         """Yield the lead with a cause added, or with one exchanged, and each cause by itself."""
         sheet = self._sheet
         misfit = {s: float((screen.residual[list(s.readings)] ** 2).sum()) for s in self._samples}
         samples = sorted(self._samples, key=lambda sample: -misfit[sample])[:_MOST_SAMPLES]
+        samples = [] if only_readings else samples
         parts = [part for sample in samples for part in parts_of(sheet, sample)]
         readings = sheet.readings
 
@@ -201,6 +214,7 @@ class CauseSearch:
         lead = frozenset(cause for cause in lead if cause.readings)
         bases = [lead, frozenset(), *(lead - {cause} for cause in sorted(lead) if len(lead) < 4)]
         worst = np.argsort(-np.abs(screen.residual))[:10].tolist()
+        worst += [k for cause in sorted(lead) for k in cause.readings if k not in worst][:20]
         for base in dict.fromkeys(bases):
             alone = {sample: screen.predicted(joined(base, sample)) for sample in samples}
             leading = sorted(samples, key=alone.__getitem__)[:_LEADING]
@@ -209,13 +223,12 @@ class CauseSearch:
             }
             found = [(CauseKind.SAMPLE, joined(base, part)) for part in parts]
             found += [(CauseKind.READING, joined(base, biased(sheet, own))) for own in worst]
-            for one, other in sorted(map(sorted, pairs)):
-                if swap := swap_of(sheet, one, other):
-                    found.append((CauseKind.SWAP, causes := joined(base, swap)))
-                    if not (is_fit or base):
-                        # Away from a good fit, it is surer that two samples are wrong than how.
-                        both = screen.predicted([one, other]) + len(swap.readings) + price(swap)
-                        yield both, CauseKind.SWAP, causes
+            for swap in swaps_among(sheet, sorted(map(sorted, pairs))):
+                found.append((CauseKind.SWAP, causes := joined(base, swap)))
+                if not (is_fit or base):
+                    # Away from a good fit, it is surer that two samples are wrong than how.
+                    both = screen.predicted([swap._replace(kind=CauseKind.SAMPLE)])
+                    yield both + len(swap.readings) + price(swap), CauseKind.SWAP, causes
             for one, other in (
                 combinations([p for p in parts if p.streams in {s.streams for s in leading}], 2)
                 if not base

@@ -12,10 +12,10 @@ from flowsheet.arrays import Floats, Mask
 from flowsheet.equations.balances import Balances
 from flowsheet.model import Flowsheet
 from reconciliation.faults.cause_search import SMALL
-from reconciliation.faults.causes import Suspicion, samples_of, swap_of
+from reconciliation.faults.causes import Suspicion, samples_of, swaps_among
+from reconciliation.faults.rough_fits import RoughFits
 from reconciliation.faults.screening import Screen
 from reconciliation.faults.sensitivity import Sensitivity
-from reconciliation.faults.swap_screen import misfits_of_swaps
 from reconciliation.faults.trials import swap_price
 from reconciliation.least_squares.estimate import Fit
 from reconciliation.least_squares.solver import Solution
@@ -62,7 +62,7 @@ def hidden_mishaps(
         dict.fromkeys(sheet.streams[own.streams[0]] for own in samples if is_unchecked[own])
     )
     is_metered = stated.count(sheet.size)[sheet.layout[:, sheet.is_amount]].sum(axis=1) > 0
-    swaps = [swap for pair in _pairs(sheet, samples) if (swap := swap_of(sheet, *pair))]
+    swaps = list(swaps_among(sheet, _pairs(sheet, samples), with_parts=False))
     is_faint = np.zeros(len(swaps), dtype=bool)
     if solution and len(samples) <= _MOST_SAMPLES and not np.isnan(stated.sd).any():
         is_faint = _are_faint(balances, solution, swaps, swap_price(len(samples), confidence))
@@ -96,8 +96,9 @@ def _are_faint(
     doubtful = np.flatnonzero(is_faint * (point[sheet.layout[pairs, 0]] > 0).all(axis=1))
     if len(doubtful) and sheet.size <= SMALL:
         with np.errstate(all="ignore"):
-            misfits = misfits_of_swaps(true, point, pairs[doubtful])
-        is_faint[doubtful] = (misfits < least) | np.isinf(misfits)
+            fits = RoughFits(true, point[sheet.layout[:, 0]])
+            misfits = fits.misfits([frozenset([swaps[own]]) for own in doubtful.tolist()])
+        is_faint[doubtful] = (misfits < least) | np.isinf(misfits) | (not fits.count)
     return is_faint.astype(bool)
 
 

@@ -94,6 +94,12 @@ def eliminate(solver: Solver, first: Fit, confidence: float, floor: float) -> Di
     )
 
 
+def blaming_none(first: Fit, confidence: float) -> Diagnosis:
+    model = _model_of(first)
+    limit = _limit(model, confidence) if model.redundancy.any() else None
+    return Diagnosis(first.solution, Hypothesis(model, []), [(model.objective, ())], limit)
+
+
 def explain(solver: Solver, first: Fit, confidence: float) -> Diagnosis:
     """Find the set of biased readings that explains the data best, relinearising as it goes."""
     solution, model = first.solution, _model_of(first)

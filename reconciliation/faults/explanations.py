@@ -10,7 +10,7 @@ import numpy as np
 
 from flowsheet.arrays import Floats
 from flowsheet.model import Flowsheet
-from reconciliation.faults.causes import CauseKind, Causes, Suspicion
+from reconciliation.faults.causes import UNLISTED, CauseKind, Causes, Suspicion
 from reconciliation.faults.prior import slip_for, transposition_for
 from reconciliation.faults.records import Cause, Explanation, Suspect
 from reconciliation.faults.trials import Trial
@@ -28,6 +28,7 @@ class Candidate:
     objective: float
     find_point: Callable[[], Floats]
     find_biases: Callable[[], Biases]
+    missing_flow: float = 0.0  # of a stream that the drawing lacks
 
     @cached_property
     def point(self) -> Floats:
@@ -36,7 +37,7 @@ class Candidate:
 
     @property
     def has_leak(self) -> bool:
-        return any(cause.kind == CauseKind.LEAK for cause in self.causes)
+        return any(cause.kind in UNLISTED for cause in self.causes)
 
 
 def candidate_of(sheet: Flowsheet, trial: Trial) -> Candidate:
@@ -46,6 +47,9 @@ def candidate_of(sheet: Flowsheet, trial: Trial) -> Candidate:
         objective=trial.objective,
         find_point=lambda: trial.solution.point[: sheet.size],
         find_biases=partial(biases_in, sheet, trial),
+        missing_flow=float(trial.solution.point[sheet.size])
+        if trial.sheet.size > sheet.size
+        else 0.0,
     )
 
 
@@ -93,7 +97,13 @@ def _in_words(sheet: Flowsheet, cause: Suspicion, candidate: Candidate, biases: 
     if cause.kind == CauseKind.READING:
         return _about_reading(sheet, cause.readings[0], streams, biases)
     if cause.kind == CauseKind.SWAP:
-        return Cause(kind, streams, f"The {streams[0]} and {streams[1]} samples look swapped.")
+        variables = sheet.readings.variable[list(cause.readings)].tolist()
+        columns = tuple(dict.fromkeys(sheet.key(variable)[1] for variable in variables))
+        part = f", in their {cause.part} only" if cause.part else ""
+        text = f"The {streams[0]} and {streams[1]} samples look swapped{part}."
+        return Cause(kind, streams, text, quantities=columns)
+    if cause.ends:
+        return _about_drawing(sheet, cause, candidate)
     if cause.kind == CauseKind.SAMPLE:
         signs = {
             np.sign(biases[k][0])
@@ -118,6 +128,25 @@ def _in_words(sheet: Flowsheet, cause: Suspicion, candidate: Candidate, biases: 
     text = f"{unit} seems to {'lose' if lost > 0 else 'gain'} {size} by a stream that isn't listed."
     around = tuple(sheet.streams[own] for own in np.flatnonzero(entering | leaving).tolist())
     return Cause(kind, around, text, unit=unit)
+
+
+def _about_drawing(sheet: Flowsheet, cause: Suspicion, candidate: Candidate) -> Cause:
+    names, said = [*sheet.units, ""], [*sheet.units, "the outside"]
+    (source, target), (new_from, new_to) = cause.ends, (names[end] for end in cause.ends)
+    if cause.kind == CauseKind.WIRING:
+        stream = cause.streams[0]
+        if target == sheet.target[stream]:
+            where = f"come from {said[source]}, not from {said[sheet.source[stream]]}"
+        else:
+            where = f"go to {said[target]}, not to {said[sheet.target[stream]]}"
+        name = sheet.streams[stream]
+        return Cause("wiring", (name,), f"{name} seems to {where}.", from_=new_from, to=new_to)
+    unit, size = min(source, target), f"{candidate.missing_flow:.3g}"
+    size = f"{size} {sheet.quantities[0].unit_of_measure or ''}".strip()
+    text = f"A stream of about {size}, from {said[source]} to {said[target]}, seems to be missing."
+    around = np.flatnonzero((sheet.source == unit) | (sheet.target == unit)).tolist()
+    streams = tuple(sheet.streams[own] for own in around)
+    return Cause("leak", streams, text, unit=names[unit], from_=new_from, to=new_to)
 
 
 def _about_reading(

@@ -7,36 +7,67 @@ import numpy as np
 
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import NoSolutionError
+from flowsheet.model import Flowsheet
 from reconciliation.faults.cause_search import SMALL, CauseSearch
-from reconciliation.faults.causes import CauseKind, Causes, beyond_readings, biased, corrected
-from reconciliation.faults.diagnosis import Diagnosis, explain, with_choice
+from reconciliation.faults.causes import (
+    UNLISTED,
+    CauseKind,
+    Causes,
+    beyond_readings,
+    biased,
+    corrected,
+)
+from reconciliation.faults.diagnosis import Diagnosis, blaming_none, explain, with_choice
+from reconciliation.faults.redrawing import dead_ends
+from reconciliation.faults.rough_screen import can_be_fitted_roughly
 from reconciliation.faults.trials import Trial, is_collapsed
 from reconciliation.least_squares.estimate import Fit, best_fit, fit_of
 from reconciliation.least_squares.solver import Solver
 
+_CLOSE = 4.0  # in score: beside a larger cause, only such rivals are refitted
 _REFITTED = 3  # of the leading sets of readings
 
 
 class Inquiry(NamedTuple):
     """`solver`, `fit` and `diagnosis` are of the plant with the `structure` put right."""
 
-    structure: Causes  # the samples, swaps and reversed streams of the best explanation
+    structure: Causes  # what the best explanation has beside single readings
     solver: Solver
     fit: Fit
     diagnosis: Diagnosis  # of single readings
     trials: list[Trial]  # every set that was refitted, best first
+    is_explained: bool = True  # False if the drawing is wrong in a way that the fit can't allow for
 
 
 def inquire(solver: Solver, first: Fit, confidence: float) -> Inquiry:
-    """Blame single readings first. If anything is amiss, let every other kind of cause compete."""
-    sheet, diagnosis = solver.balances.sheet, explain(solver, first, confidence)
+    """If anything is amiss, let every kind of cause compete.
+
+    Single readings go first, unless a survey fits so badly that its linearisation says little.
+    """
+    sheet, test = solver.balances.sheet, first.global_test(confidence)
+    is_broken = bool(dead_ends(sheet)) and (
+        test.passed is False or is_collapsed(sheet, first.solution)
+    )
+    is_wrecked = is_broken or (
+        solver.is_survey and can_be_fitted_roughly(sheet) and test.passed is False
+    )
+    diagnosis = (
+        blaming_none(first, confidence) if is_wrecked else explain(solver, first, confidence)
+    )
     plain = Inquiry(frozenset(), solver, first, diagnosis, trials=[])
-    is_amiss = diagnosis.chosen.members or first.global_test(confidence).passed is False
+    is_amiss = diagnosis.chosen.members or test.passed is False
     if diagnosis.limit is None or not (is_amiss or is_collapsed(sheet, first.solution)):
         return plain
-    search = CauseSearch(solver, first, diagnosis.limit, confidence)
-    _refit_readings(search, plain)
+    search = CauseSearch(solver, first, diagnosis.limit, confidence, has_dead_end=is_broken)
+    if not is_wrecked:
+        _refit_readings(search, plain)
     search.run()
+    if not _can_be_allowed_for(search.ranked()[0], sheet, is_broken):
+        diagnosis = diagnosis if is_wrecked else blaming_none(first, confidence)
+        return plain._replace(diagnosis=diagnosis, trials=search.ranked(), is_explained=False)
+    if is_wrecked and not beyond_readings(_usable(search, first, confidence).causes):
+        plain = plain._replace(diagnosis=explain(solver, first, confidence))
+        _refit_readings(search, plain)
     found = plain
     for _ in range(2):  # readings may be at fault beside a sample, and then change the ranking
         best = _usable(search, first, confidence)
@@ -52,6 +83,13 @@ def inquire(solver: Solver, first: Fit, confidence: float) -> Inquiry:
     return found._replace(trials=search.ranked())
 
 
+def _can_be_allowed_for(best: Trial, sheet: Flowsheet, has_dead_end: bool) -> bool:
+    """Tell whether the plant, with its own streams and readings, can be fitted as this has it."""
+    if best.sheet.size > sheet.size or (has_dead_end and not best.causes):
+        return False
+    return bool((best.sheet.void == sheet.void).all())
+
+
 def _is_free(found: Inquiry, best: Trial) -> bool:
     """Tell whether no bound binds. For linear equations, the low-rank updates are then exact."""
     return not (best.solution.held.any() or found.diagnosis.solution.held.any())
@@ -59,7 +97,10 @@ def _is_free(found: Inquiry, best: Trial) -> bool:
 
 def _refit_readings(search: CauseSearch, found: Inquiry) -> None:
     sheet, numbers = found.solver.balances.sheet, found.fit.solution.errors.numbers
-    for _, members in found.diagnosis.ranked[: _REFITTED if sheet.size <= SMALL else 1]:
+    ranked = found.diagnosis.ranked[: _REFITTED if sheet.size <= SMALL else 1]
+    for score, members in ranked:
+        if found.structure and score > ranked[0][0] + _CLOSE:
+            break
         search.refit(found.structure | {biased(sheet, int(numbers[k])) for k in members})
 
 
@@ -77,7 +118,7 @@ def _usable(
         kinds = {cause.kind for cause in trial.causes}
         if structure is not None:
             return beyond_readings(trial.causes) == structure
-        return CauseKind.LEAK not in kinds and (
+        return kinds.isdisjoint(UNLISTED) and (
             CauseKind.REVERSED not in kinds or trial.objective <= limit
         )
 

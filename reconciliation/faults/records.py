@@ -18,12 +18,15 @@ class Suspect:
 class Cause:
     """One thing that went wrong."""
 
-    kind: str  # reading, sample, swap, leak or reversed
+    kind: str  # reading, sample, swap, wiring, leak or reversed
     streams: tuple[str, ...]  # of a leak, those at its unit
     text: str  # as a person would say it
     tag: str | None = None  # of a reading
     correction: float | None = None  # what a reading should be, if it looks like a typing slip
     unit: str | None = None  # that leaks
+    quantities: tuple[str, ...] = ()  # of a swap, the columns that changed places
+    from_: str | None = None  # the likelier ends of a miswired stream, or those of a missing one.
+    to: str | None = None  # The outside is "".
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,15 @@ class Nearby(NamedTuple):
 class Solver:
     """Finds the least-squares optimum of some readings, and again under other errors."""
 
-    def __init__(self, balances: Balances, readings: Readings, allow_negative: bool) -> None:
+    def __init__(
+        self,
+        balances: Balances,
+        readings: Readings,
+        allow_negative: bool,
+        *,
+        is_to_be_diagnosed: bool = False,
+    ) -> None:
+        self._is_to_be_diagnosed = is_to_be_diagnosed
         self.balances, self.readings, self.allow_negative = balances, readings, allow_negative
         self._formulation = Formulation(balances, readings, allow_negative)
         self._descents = Descents(self._formulation)
@@ -171,7 +179,12 @@ class Solver:
         return self._solution(self._formulation, solution.optimum)
 
     def _afresh(self, formulation: Formulation, restart: bool) -> Solution:
-        best, search = best_optimum(formulation, self._descents, restart=restart)
+        best, search = best_optimum(
+            formulation,
+            self._descents,
+            restart=restart,
+            is_to_be_diagnosed=self._is_to_be_diagnosed,
+        )
         return replace(self._solution(formulation, best), search=search)
 
     def _solution(self, formulation: Formulation, best: Optimum) -> Solution:
@@ -183,7 +196,8 @@ class Solver:
             pattern=self._descents.pattern if final.system is formulation.problem.system else None,
             optimum=best,
             point=point,
-            held=best.binding[: len(point)] | formulation.idle_flows(best.point),
+            held=(best.binding | formulation.stranded)[: len(point)]
+            | formulation.idle_flows(best.point),
             flowless=flowless,
             void=self.balances.sheet.void,
             idle_rows=formulation.idle_rows(best.point),

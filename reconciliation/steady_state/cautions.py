@@ -242,9 +242,7 @@ class Cautions:
             if fault.kind == "leak" and fault.significant and fault.relative_likelihood > 0.99
         ]
         causes = self._outcome.ranked[0].causes if self._outcome.ranked else ()
-        if any(
-            cause.kind in (CauseKind.SAMPLE, CauseKind.SWAP, CauseKind.REVERSED) for cause in causes
-        ):
+        if any(cause.kind not in (CauseKind.READING, CauseKind.LEAK) for cause in causes):
             return
         if leaks and (self._outcome.suspects.any() or leaks[0] is faults[0]):
             best = leaks[0]

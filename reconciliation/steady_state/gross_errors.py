@@ -42,7 +42,13 @@ def run_method(solver: Solver, first: Fit, settings: Settings) -> Outcome:
     if settings.method == "eliminate":
         return _eliminated(solver, first, settings)
     found = inquire(solver, first, settings.confidence)
-    outcome = _averaged(found, settings) if settings.method == "bayes" else _robust(found, settings)
+    if not found.is_explained:
+        outcome = _blaming(solver, first, found.diagnosis, first, settings)
+        outcome = replace(outcome, ranked=[])
+    elif settings.method == "bayes":
+        outcome = _averaged(found, settings)
+    else:
+        outcome = _robust(found, settings)
     return with_other_causes(solver.balances.sheet, first.solution.errors, found, outcome)
 
 
@@ -87,7 +93,9 @@ def _robust(found: Inquiry, settings: Settings) -> Outcome:
     fit, is_settled = found.fit, True
     weights: Floats = np.ones(len(fit.adjustment))
     if fit.bound.classification.degrees_of_redundancy:
-        solution, weights, is_settled = robust_fit(found.solver, found.diagnosis, settings.loss)
+        solution, weights, is_settled = robust_fit(
+            found.solver, found.diagnosis, settings.loss, is_mended=bool(found.structure)
+        )
         fit = fit_of(found.solver.balances.sheet, solution)
     outcome = _blaming(found.solver, found.fit, found.diagnosis, fit, settings)
     warnings, sheet = list(outcome.warnings), found.solver.balances.sheet

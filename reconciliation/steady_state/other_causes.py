@@ -16,6 +16,8 @@ from reconciliation.faults.inquiry import Inquiry
 from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 from reconciliation.steady_state.outcome import Outcome
 
+_REMOTE = 10.0  # in score: odds of 150 to 1
+
 
 def with_other_causes(
     sheet: Flowsheet, stated: MeasurementCovariance, found: Inquiry, outcome: Outcome
@@ -56,7 +58,7 @@ def with_other_causes(
                     k for c in rival.causes if c.kind != CauseKind.REVERSED for k in c.readings
                 ]
                 probabilities[np.searchsorted(stated.numbers, readings)] += share
-    is_turned = any(cause.kind == CauseKind.REVERSED for cause in found.structure)
+    is_turned = any(c.kind in (CauseKind.REVERSED, CauseKind.WIRING) for c in found.structure)
     return replace(
         outcome,
         stated=stated,
@@ -74,6 +76,7 @@ def _ranked_together(
 ) -> list[Candidate]:
     """Where a set of readings was refitted in full, that counts, unless its update was exact."""
     is_linear = found.solver.balances.system.is_linear and not found.structure
+    is_linear &= found.is_explained
     trials = {trial.causes: trial for trial in found.trials}
     candidates = {}
     floor = -np.inf  # no first-order score may overtake a refit that it came after
@@ -95,6 +98,7 @@ def _ranked_together(
     def is_idle(own: Candidate) -> bool:
         """A leak or a turned stream often mimics a reading, and is listed only if it is as good."""
         is_of_flowsheet = any(c.kind in (CauseKind.LEAK, CauseKind.REVERSED) for c in own.causes)
-        return is_of_flowsheet and own.score > lowest + 1
+        is_redrawn = any(cause.ends for cause in own.causes)
+        return own.score > lowest + (1 if is_of_flowsheet else _REMOTE if is_redrawn else np.inf)
 
     return [own for own in ranked if not is_idle(own)][:MOST_EXPLANATIONS]

@@ -29,5 +29,5 @@ class Outcome:
     rivals: Rivals | None = None
     ranked: list[Candidate] = field(default_factory=list)  # the explanations, best first
     probabilities: Floats | None = None  # that each reading is faulty
-    turned: Flowsheet | None = None  # the plant, if a stream of it was found to run backwards
+    turned: Flowsheet | None = None  # the plant, if a stream of it runs backwards or elsewhere
     warnings: tuple[str, ...] = ()

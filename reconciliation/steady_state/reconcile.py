@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,11 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
     require_errors(sheet)
 
     stated = sheet
-    first_fit = settle_phases if any(sheet.phases) else settle
+    first_fit = (
+        settle_phases
+        if any(sheet.phases)
+        else partial(settle, is_to_be_diagnosed=method in ("robust", "bayes"))
+    )
     sheet, zeros, solver, first = first_fit(
         sheet, allow_negative=allow_negative, confidence=confidence
     )
@@ -67,10 +72,12 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
     nodal, nodal_limit = nodal_tests(balances, outcome.stated, measured, shares, confidence)
     slips, faults = find_slips(balances), single_faults(balances, first, confidence)
     variables = tables.estimates(sheet, outcome, measured, measured_sd)
+    is_redrawn = outcome.turned is not None and outcome.turned.network is not sheet.network
+    final = balances_of(outcome.turned) if outcome.turned and is_redrawn else balances
     explanations = explanations_of(sheet, outcome.ranked)
     if method != "least-squares" and overall.passed and is_collapsed(sheet, fit.solution):
         overall = replace(overall, passed=False)  # no running plant could have that balance
-    warnings = Cautions(balances, outcome, variables.array("poorly_determined")).in_order(
+    warnings = Cautions(final, outcome, variables.array("poorly_determined")).in_order(
         slips=slips,
         met=zeros,
         search=first.solution.search,
@@ -78,7 +85,10 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         explanations=explanations,
     )
     if outcome.turned:
-        sheet = replace(sheet, minimum=outcome.turned.minimum, maximum=outcome.turned.maximum)
+        turned = outcome.turned
+        sheet = replace(
+            sheet, network=turned.network, minimum=turned.minimum, maximum=turned.maximum
+        )
     result = Reconciliation(
         sheet=sheet,
         method=method,
@@ -93,7 +103,7 @@ def reconcile_with(sheet: Flowsheet, settings: Settings, covariance: Iterable[st
         zeros=zeros,
         variables=variables,
         instruments=tables.instruments(sheet, outcome),
-        balances=tables.closures(balances, fit.solution, measured),
+        balances=tables.closures(final, fit.solution, measured),
         covariance=_covariance(sheet, fit, chosen) if chosen else None,
         nodal_limit=nodal_limit,
         nodal_tests=nodal,

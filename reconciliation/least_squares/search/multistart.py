@@ -2,9 +2,9 @@
 
 Linear equations have one optimum. Balances with assays can have several, above all when a sample
 is spoilt, and no method here proves that it has found the lowest. So the search stops at the first
-optimum that fits as well as sound readings would, or when 12 starts reach the same lowest
-objective, or at its budget. `_Tally.is_convincing` has the whole rule, and the result reports what
-the starts found.
+optimum that fits as well as sound readings would, or when two starts agree on a mild misfit, or 12
+on a gross one, or at its budget. `_Tally.is_convincing` has the whole rule, and the result reports
+what the starts found.
 """
 
 from dataclasses import dataclass
@@ -29,8 +29,9 @@ from reconciliation.least_squares.weighted_problem import Optimum, Problem
 
 _SAMPLED = (*GRADES, *CLASS_SHARES, Kind.SOLIDS, Kind.TEMPERATURE)
 _MOST_STARTS = 32
+_MILD = 4  # times a plausible objective, up to which a second optimum is very rare
 _STARTS_FOR_EQUATIONS = 12  # a study's equation may have another root, however good the fit
-_MOST_EFFORT = 1500  # factorisations, for one start
+_FIRST_EFFORT, _MOST_EFFORT = 100, 1500  # factorisations, for one start
 _BUDGET = 2_000_000  # factorisations times variables, for all starts: a few seconds
 _MOST_FOR_NEWTON = 5000  # variables
 _SIDE_BY_SIDE = 1500  # variables, in all the copies: more would spill from the processor's cache
@@ -132,11 +133,12 @@ def is_solved(formulation: Formulation, stop: Optimum) -> bool:
 
 
 def best_optimum(
-    formulation: Formulation, descents: Descents, *, restart: bool
+    formulation: Formulation, descents: Descents, *, restart: bool, is_to_be_diagnosed: bool = False
 ) -> tuple[Optimum, Search]:
     """Return the best optimum that was found, or raise `NoSolutionError`.
 
-    Without `restart`, the first optimum will do.
+    Without `restart`, the first optimum will do. So will the better of two, if it is a gross misfit
+    that `is_to_be_diagnosed`, since the diagnosis will replace it.
     """
     tally, problem = _Tally(formulation, descents.is_survey), formulation.problem
     budget, is_cut_short = _BUDGET / (len(problem.weight) + 200), False
@@ -158,12 +160,16 @@ def best_optimum(
                 if tally.optima
                 else _MOST_EFFORT
             )
+            if descents.is_survey and not tries["sqp"]:  # it seldom gains from going on longer
+                effort = min(effort, _FIRST_EFFORT)
             stop = descents.by_sqp(formulation, tries["sqp"], effort)
         else:
             stop = descents.from_inside(formulation, tries["interior"])
         tries["sqp" if is_sqp else "interior"] += 1
         tally.add(stop, stop.effort * (_SQP_COST if is_sqp else 1))
         if tally.is_convincing() or (tally.optima and not restart):
+            break
+        if is_to_be_diagnosed and number and tally.is_gross:
             break
         if tally.spent * (number + 2) / (number + 1) > budget and (tally.is_regular or number > 2):
             is_cut_short = number + 1 < most and not tally.is_convincing(in_a_hurry=True)
@@ -195,12 +201,17 @@ class _Tally:
         """The first stop that says most of why it failed: one that ended at no optimum."""
         return self._stops[0]
 
+    @property
+    def is_gross(self) -> bool:
+        scores = [score for score, _ in self.optima]
+        return self._is_survey and bool(scores) and min(scores) > _MILD * self._plausible
+
     def add(self, stop: Optimum, cost: int) -> None:
         self._stops.append(stop)
         self.spent += cost
         if is_solved(self._formulation, stop):
             # Emptying a unit voids its balances, which must never pass for fitting them.
-            is_voided = bool(self._formulation.idle_rows(stop.point).any())
+            is_voided = self._formulation.has_emptied_a_unit(stop.point)
             self.optima.append((self._problem.objective(stop.point) + 1e30 * is_voided, stop))
             self.is_regular |= not (is_voided or stop.limited)
 
@@ -234,6 +245,9 @@ class _Tally:
             return not best.limited and (came_easily or len(levels[0]) == count == 4)
         stopped = best.binding & problem.carriers
         if fits and stopped.sum() <= MOST_STOPPED and not self._have_twins(stopped):
+            return True
+        is_mild = not (self.is_gross or best.limited or stopped.any())
+        if is_mild and len(levels[0]) == count > 1:
             return True
         return len(levels) == 1 and len(levels[0]) >= (6 if fits else 12)
 

@@ -42,7 +42,9 @@ class Formulation:
         self.roots = Roots(self._plain.system)
         self.whole = self.roots.lifted(self.restated(self._partial))
         self._kept = ~_identities(balances, self.whole)
-        self.problem = replace(self.whole, system=self.whole.system.only(self._kept))
+        self.stranded = _stranded_amounts(balances, self.whole)
+        upper = np.where(self.stranded, 0.0, self.whole.upper)
+        self.problem = replace(self.whole, system=self.whole.system.only(self._kept), upper=upper)
 
     def reweighted(self, readings: Readings) -> "Formulation":
         """Return the formulation for the same readings with other errors, sharing what it can."""
@@ -125,6 +127,14 @@ class Formulation:
             rows[conserved.unit, list(conserved.weights)] = row
         return np.asarray(rows[:, rides])
 
+    def has_emptied_a_unit(self, point: Floats) -> bool:
+        """Tell whether the fit has idled a unit that could have run, as a dead end could not."""
+        if not (idle := self.idle_rows(point)).any():
+            return False
+        running = point.copy()
+        running[np.flatnonzero(self._live)] = 1.0
+        return bool((idle & ~self.idle_rows(running)).any())
+
     def idle_rows(self, point: Floats) -> Mask:
         """Mark the component balances of the units that the fit, and no reading, has emptied."""
         sheet, system, count = self.balances.sheet, self.whole.system, self._plain.system.rows
@@ -157,6 +167,23 @@ def _live_flows(balances: Balances, problem: Problem) -> Mask:
         looped = Forest(source, target, nodes, movable).in_loop
         live[flows] = looped & (circuit[source] == circuit[target])
     return live
+
+
+def _stranded_amounts(balances: Balances, problem: Problem) -> Mask:
+    """Mark the amounts that a dead end forces to 0. A search from inside must not try to keep
+    them above it."""
+    sheet, stranded = balances.sheet, np.zeros(len(problem.scale), dtype=bool)
+    if problem.system.is_linear or sheet.is_process:
+        return stranded
+    circuit = groups_of(sheet.source, sheet.target, len(sheet.units) + 1, "strong")
+    if not circuit.any():
+        return stranded
+    for place in np.flatnonzero(sheet.is_amount).tolist():
+        amounts, (source, target) = sheet.layout[:, place], balances.flow_ends(place)
+        if (problem.lower[amounts] == 0).all():
+            circuit = groups_of(source, target, len(sheet.units) + 1, "strong")
+            stranded[amounts] = circuit[source] != circuit[target]
+    return stranded & np.isfinite(problem.weight)
 
 
 def _partial_flows(
