@@ -39,6 +39,7 @@ class Settings:
     confidence: float
     floor: float  # the least variance of an adjustment in its test, as a share of the reading's
     loss: Loss
+    is_hedged: bool  # whether robust may average over close explanations: if no loss was asked for
     prior: FaultPrior
     rtol: float | None  # the tolerance, in percent, of readings that state none
     balance_tol: float
@@ -96,6 +97,7 @@ def settings_of(method: str = "least-squares", **options: Unpack[MethodOptions])
         confidence=confidence,
         floor=FLOORS[local_test],
         loss=LOSSES[name](**shape),
+        is_hedged=loss is None and not shape,
         prior=FaultPrior(**shape) if method == "bayes" else FaultPrior(),
         rtol=rtol,
         balance_tol=balance_tol or 0.0,

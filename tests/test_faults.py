@@ -148,7 +148,7 @@ def test_two_meters_that_only_check_each_other_share_the_blame(method):
     assert suspects(result) == {"a", "c"}
     assert [e.relative_likelihood for e in result.explanations[:2]] == pytest.approx([1, 1])
     assert sorted(e.suspects[0].bias for e in result.explanations[:2]) == pytest.approx([-20, 20])
-    assert result["b"].estimate_sd > 10
+    assert all(abs(result["b"].estimate - x) < 1.5 * result["b"].estimate_sd for x in (100, 120))
     assert sorted(result.next_measurement.predictions[:2]) == pytest.approx([100, 120], abs=0.3)
     assert any("can't tell" in warning for warning in result.warnings)
 

@@ -1,6 +1,7 @@
 """The two promises: released names keep working, and stored files keep their results."""
 
 import json
+import re
 
 import pytest
 
@@ -21,8 +22,12 @@ WITHDRAWN = {
     ),
 }
 
-# Results that were wrong: these accounts kept a drift that the same result reported.
-CORRECTED = {("4650c98", "stockpile"): ("/accounts/", "/recoveries/")}
+# What may differ. Those accounts kept a drift that the same result reported, and the rivals of
+# that swap now include errors of the drawing.
+CORRECTED = {
+    ("4650c98", "stockpile"): r"/(accounts|recoveries)/",
+    ("4650c98", "bayes"): r"/(explanations|next_measurement|variables/\d+/fault_probability)",
+}
 
 
 def untied(contributors):
@@ -81,8 +86,8 @@ def test_stored_files_give_the_released_keys_and_values(release, name):
     released = stored(release, f"results/{name}.json")
     if is_withdrawn := WITHDRAWN.get((release, name)):
         released["figures"] = [own for own in released["figures"] if not is_withdrawn(own)]
-    corrected, found = CORRECTED.get((release, name), ()), departures(released, current)
-    assert [own for own in found if not (own.startswith(corrected) and ", and is" in own)] == []
+    corrected, found = CORRECTED.get((release, name), "$^"), departures(released, current)
+    assert [own for own in found if not (re.match(corrected, own) and ", and is" in own)] == []
 
 
 def test_keywords_that_are_passed_on_are_kept():

@@ -11,6 +11,7 @@ from functools import partial
 import pytest
 
 import flowbal as fb
+from benchmarks.random_surveys import spoilt_survey
 from flowbal.app import folder as folder_module
 from flowbal.app.bench import Bench, Overwriting
 from flowbal.app.edits.decimals import DecimalQuestion
@@ -318,6 +319,23 @@ def test_the_remedy_for_a_cause_makes_the_readings_agree(bench, flows, label):
     remedy = ask(bench, "diagnosis")["explanations"][0]["causes"][0]["remedy"]
     bench.edit(remedy["edit"], remedy["arguments"])
     assert (remedy["label"].startswith(label), ask(bench, "balance")["state"]) == (True, "passed")
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause", "label"),
+    [
+        ("iron", "dead end", "Redraw it"),
+        ("iron", "assay swap", "Accept the swap"),
+        ("platinum", "missing stream", "Draw it"),
+    ],
+)
+def test_the_remedy_for_a_survey_makes_it_agree(bench, kind, cause, label):
+    table = spoilt_survey(kind, 0, cause)[0].table.filter(regex="^(?!true_|note)")
+    opened(bench, table.to_csv(index=False))
+    remedy = ask(bench, "diagnosis")["explanations"][0]["causes"][0]["remedy"]
+    bench.edit(remedy["edit"], remedy["arguments"])
+    assert (remedy["label"], ask(bench, "balance")["state"]) == (label, "passed")
+    assert "tank" not in bench.study.positions.units
 
 
 def test_reports_are_drawn_at_the_study_s_positions(bench):

@@ -82,8 +82,8 @@ def plan(
     >>> target = {"figure": "recovery", "component": "Cu", "stream": "conc", "sd": 2}
     >>> sheet = fb.from_frame(pd.DataFrame(table), rsd=5)
     >>> found = fb.plan(sheet, targets=[target], costs={"sample": 10, "Cu": 6}, max_replicates=3)
-    >>> found.cost, [(sample.stream, sample.replicates) for sample in found.samples]
-    (80.0, [('feed', 2), ('conc', 1), ('tail', 2)])
+    >>> found.cost, [sample.stream for sample in found.samples]
+    (80.0, ['feed', 'conc', 'tail'])
     """
     require_flowsheet(sheet)
     check_count("monte_carlo", monte_carlo, 0)

@@ -51,6 +51,13 @@ def with_headlines(result: Any) -> Any:
     return with_balance(result)
 
 
+def with_diagnosis(result: Any) -> Any:
+    """Return a least-squares result with the likeliest cause, if it failed its test."""
+    from reconciliation.steady_state.likeliest_cause import with_likeliest_cause
+
+    return with_likeliest_cause(result)
+
+
 def with_balance(subject: Any) -> Any:
     """Return a reconciliation with its balance table and its matrix of sizes."""
     if type(subject).__name__ != "Reconciliation" or subject._balance is not None:

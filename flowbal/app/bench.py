@@ -137,7 +137,14 @@ def edits_by_name(typist: cells.Typist) -> dict[str, Callable[..., OpenStudy]]:
         *(typist.type_cell, typist.paste, cells.clear, cells.add_reading_row),
         *(cells.add_column, cells.change_column, cells.delete_column),
         *(drawing.add_unit, drawing.add_stream, drawing.rename_unit, drawing.rename_stream),
-        *(drawing.reverse, drawing.delete, drawing.mark, drawing.move, drawing.lay_out),
+        *(
+            drawing.reverse,
+            drawing.redraw,
+            drawing.delete,
+            drawing.mark,
+            drawing.move,
+            drawing.lay_out,
+        ),
         *(study_text.set_text, study_text.set_default_error, study_text.set_plan),
         *(what_if.set_aside, what_if.swap, what_if.add_instruments, what_if.set_readings_table),
     )

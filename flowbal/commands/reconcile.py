@@ -32,6 +32,7 @@ def add(parser: Parser) -> None:
         default="least-squares",
         help="least-squares (default), eliminate, robust, bayes, bounded or admissible",
     )
+    add("--no-diagnosis", action="store_true", help="don't look for the cause of a failed test")
     add("--local-test", default="standard", metavar="KIND", help="standard (default) or vdi")
     add("--loss", help="robust: contaminated (default), huber or tukey")
     add("--w", type=float, help="the share of sound readings: robust (0.9), bayes (0.94)")
@@ -104,6 +105,10 @@ def _one(sheet: "fb.Flowsheet", options: Options) -> Any:
         result = fb.reconcile(
             sheet, covariance=covariance, executor=executor, progress=tell, **settings
         )
+    if options.method == "least-squares" and not options.no_diagnosis:
+        from flowbal.api.reporting import with_diagnosis
+
+        result = with_diagnosis(result)
     report(result, options)
     return result
 

@@ -13,6 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
+from analysis.long_jobs.clock import Clock
 from reconciliation.faults.causes import (
     CauseKind,
     Causes,
@@ -43,7 +44,14 @@ class CauseSearch:
     """`trials` holds every set that has been refitted, or None where that failed."""
 
     def __init__(
-        self, solver: Solver, first: Fit, limit: float, confidence: float, *, has_dead_end: bool
+        self,
+        solver: Solver,
+        first: Fit,
+        limit: float,
+        confidence: float,
+        *,
+        has_dead_end: bool,
+        clock: Clock,
     ) -> None:
         self._solver, self._first, self._confidence = solver, first, confidence
         self._sheet = sheet = solver.balances.sheet
@@ -57,6 +65,7 @@ class CauseSearch:
             confidence=confidence,
             has_dead_end=has_dead_end,
         )
+        self._clock = clock
         nothing: Causes = frozenset()
         self.trials: dict[Causes, Trial | None] = {
             nothing: self.judge.scored(nothing, solver, first.solution)
@@ -71,7 +80,7 @@ class CauseSearch:
 
     def refit(self, causes: Causes) -> Trial | None:
         if causes not in self.trials:
-            self.trials[causes] = self.judge.refitted(causes)
+            self.trials[causes] = self.judge.refitted(causes) if self._clock.left else None
             self._refits_left -= 1
         return self.trials[causes]
 
@@ -89,7 +98,12 @@ class CauseSearch:
             # A best fit that is still bad may be a false lead, so its rivals are followed too.
             leads = ranked[:1] if self._fits(best) or is_settled else ranked[:4]
             lead = next((trial for trial in leads if trial.causes not in screened), None)
-            if lead is None or self._refits_left <= 0 or any(own.ends for own in lead.causes):
+            if (
+                lead is None
+                or self._refits_left <= 0
+                or not self._clock.left
+                or any(own.ends for own in lead.causes)
+            ):
                 break
             screened.add(lead.causes)
             screen = self.judge.screen(self.judge.state_of(lead.solution))

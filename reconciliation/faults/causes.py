@@ -99,8 +99,8 @@ def swaps_among(
         first, second = ({quantity[k]: k for k in sample.readings} for sample in (one, other))
         shared = tuple(own for own in first if own in second)
         choices = {shared: ""}
-        for name, places in members.items():
-            choices.setdefault(tuple(own for own in shared if own in places), name)
+        for name, of_part in members.items():
+            choices.setdefault(tuple(own for own in shared if own in of_part), name)
         for places, name in choices.items() if one.streams != other.streams else ():
             if readings := (*(first[q] for q in places), *(second[q] for q in places)):
                 yield Suspicion(CauseKind.SWAP, readings, one.streams + other.streams, part=name)

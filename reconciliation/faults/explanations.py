@@ -16,6 +16,7 @@ from reconciliation.faults.records import Cause, Explanation, Suspect
 from reconciliation.faults.trials import Trial
 
 MOST_EXPLANATIONS = 8
+CLOSE_RIVAL = 0.2  # a relative likelihood that is worth a warning
 Biases = dict[int, tuple[float, float]]  # by reading: its bias, and the sd of that
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flowsheet.arrays import Floats, Ints, Mask
-from reconciliation.faults.prior import implausibility
+from reconciliation.faults.prior import implausibility, price_of_shutting
 from reconciliation.faults.sensitivity import Sensitivity
 
 DEPENDENT = 1e-7  # the share of its redundancy below which a reading can no longer be tested
@@ -42,8 +42,9 @@ class Hypothesis:
     @cached_property
     def for_size(self) -> float:
         """What the biases cost for being implausibly large. See `prior.py`."""
-        spread = np.sqrt(self.bias_variance)
-        return float(implausibility(self.bias, spread, self.model.size[self.members]).sum())
+        own = self.bias, np.sqrt(self.bias_variance), self.model.size[self.members]
+        shutting = price_of_shutting(*own) @ self.model.is_flow[self.members]
+        return float(implausibility(*own).sum() + shutting)
 
     def _beyond_bounds(self, readings: Ints | slice, bias: Floats, information: Floats) -> Floats:
         allowed = bias.clip(self.model.least_bias[readings], self.model.most_bias[readings])

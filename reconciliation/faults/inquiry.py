@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.long_jobs.clock import Clock
 from flowsheet.equations.balances import balances_of
 from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
@@ -39,7 +40,7 @@ class Inquiry(NamedTuple):
     is_explained: bool = True  # False if the drawing is wrong in a way that the fit can't allow for
 
 
-def inquire(solver: Solver, first: Fit, confidence: float) -> Inquiry:
+def inquire(solver: Solver, first: Fit, confidence: float, clock: Clock) -> Inquiry:
     """If anything is amiss, let every kind of cause compete.
 
     Single readings go first, unless a survey fits so badly that its linearisation says little.
@@ -58,7 +59,9 @@ def inquire(solver: Solver, first: Fit, confidence: float) -> Inquiry:
     is_amiss = diagnosis.chosen.members or test.passed is False
     if diagnosis.limit is None or not (is_amiss or is_collapsed(sheet, first.solution)):
         return plain
-    search = CauseSearch(solver, first, diagnosis.limit, confidence, has_dead_end=is_broken)
+    search = CauseSearch(
+        solver, first, diagnosis.limit, confidence, has_dead_end=is_broken, clock=clock
+    )
     if not is_wrecked:
         _refit_readings(search, plain)
     search.run()
@@ -87,7 +90,8 @@ def _can_be_allowed_for(best: Trial, sheet: Flowsheet, has_dead_end: bool) -> bo
     """Tell whether the plant, with its own streams and readings, can be fitted as this has it."""
     if best.sheet.size > sheet.size or (has_dead_end and not best.causes):
         return False
-    return bool((best.sheet.void == sheet.void).all())
+    is_redrawn = any(cause.ends for cause in best.causes)
+    return not is_redrawn or bool((best.sheet.void == sheet.void).all())
 
 
 def _is_free(found: Inquiry, best: Trial) -> bool:

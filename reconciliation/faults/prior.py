@@ -4,7 +4,6 @@ A share `1 − w` of readings is biased. Nine in ten of those biases are ordinar
 standard deviations wide. The tenth is gross, and goes by the reading's own size: as often beyond
 it as within it, with a Cauchy tail. So a meter that reads 1 is seldom wrong by 20, however well
 that would fit. Two gross errors are common all the same: a dead meter, and a slip in typing.
-But a meter seldom reads a steady flow in a line that is shut.
 """
 
 import math
@@ -19,7 +18,7 @@ _GROSS = 0.1  # the share of biases that go by the reading's size
 _ONE_SLIP = 0.02  # the share of faults that are any one slip, such as ten times too little
 # No bias counts against an explanation up to so many sd, or up to this share of its reading.
 _ORDINARY_SDS, _ORDINARY_SHARE = 15.0, 0.5
-_SHUT, _DWINDLED = 8.0, 0.15  # the price of a clear reading of what is hardly there, and that share
+_SHUT, _DWINDLED = 8.0, 0.15  # the price of shutting a metered line, and the share that is left
 _FACTORS = (10.0, 100.0, 1000.0, 0.1, 0.01, 0.001)
 
 
@@ -60,12 +59,19 @@ def implausibility(bias: Floats, bias_sd: Floats, reading: Floats) -> Floats:
     # A bias that the data hardly fix could as well be smaller.
     least = np.maximum(np.abs(bias) - bias_sd, 0.0)
     price = np.maximum(2 * np.log(usual / prior.density(least, reading)), 0.0)
-    price += _SHUT * (
-        (np.abs(reading - bias) < _DWINDLED * np.abs(reading)) & (np.abs(reading) > 10)
-    )
     own = price > 0
     price[own] *= ~is_dead_or_slip(bias[own], bias_sd[own], reading[own])
     return np.asarray(price)
+
+
+def price_of_shutting(bias: Floats, bias_sd: Floats, reading: Floats) -> Floats:
+    """Return what each flow meter's bias adds if it leaves next to nothing of a clear reading.
+
+    A meter seldom reads a steady flow in a line that is shut, but a decimal point does slip.
+    """
+    shuts = (np.abs(reading - bias) < _DWINDLED * np.abs(reading)) & (np.abs(reading) > 10)
+    shuts[shuts] = ~is_dead_or_slip(bias[shuts], bias_sd[shuts], reading[shuts])
+    return np.asarray(_SHUT * shuts)
 
 
 def is_dead_or_slip(bias: Floats, bias_sd: Floats, reading: Floats) -> Mask:

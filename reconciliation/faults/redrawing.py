@@ -66,4 +66,6 @@ def units_changed(sheet: Flowsheet, cause: Suspicion) -> set[int]:
 def likeness(sheet: Flowsheet, cause: Suspicion) -> float:
     """Return how alike, from 0 to 1, the names of a stream's drawn and likelier unit are."""
     names = [sheet.units[unit] for unit in units_changed(sheet, cause) if unit < len(sheet.units)]
-    return SequenceMatcher(None, *map(str.casefold, sorted(names))).ratio() if names[1:] else 0.0
+    if len(names) < 2:
+        return 0.0
+    return SequenceMatcher(None, min(names).casefold(), max(names).casefold()).ratio()

@@ -19,10 +19,8 @@ from flowsheet.quantities import GRADES, SOLIDS, WATER, Kind
 from flowsheet.readings import merged
 from reconciliation.faults.causes import CauseKind, Causes, error_of_exchanged
 
-# By step: the share of each flow by which the total balances may be open, and the share of the
-# sets that then go on.
-_SLACKS = (0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.01, 0.01, 0.01)
-_KEPT = (1, 1, 0.8, 0.55, 0.5, 0.5, 0.5, 0.5, 1, 1)
+_KEPT = (1, 1, 0.8, 0.55, 0.5, 0.5, 0.5, 0.5, 1, 1)  # the share of sets that go on after each step
+_SLACK = 0.01  # of each flow, by which the total balances may be open
 _FEWEST = 16
 _FROM_READINGS = 4  # steps, in which the readings stand for the assays
 _LOOSENESS = 2.5  # of the logarithm of a flow about its start, which keeps it positive
@@ -123,7 +121,7 @@ class RoughFits:
         value = np.where(is_read, read[:, self._shares] / self._size, self._usual)
         spread = np.where(is_read, np.maximum(sd[:, self._shares] / self._size, 1e-5), _UNREAD)
         whole = np.ones((len(sets), 1, len(is_running)))
-        value, spread = np.hstack([whole, value]), np.hstack([whole, spread])
+        value, spread = np.hstack([whole, value]), np.hstack([_SLACK * whole, spread])
         amount, amount_sd = np.zeros((2, *value.shape))
         rows = [0, *self._shares]
         if SOLIDS in quantities and (solids := quantities.index(SOLIDS)) in self._shares:
@@ -153,13 +151,10 @@ class RoughFits:
             return found
         batch, flows = self._batch(sets), np.tile(self._start, (len(sets), 1))
         at_once = max(_AT_ONCE // (batch.value[0].size * len(self._sheet.units)), 1)
-        for step, (slack, kept) in enumerate(zip(_SLACKS, _KEPT, strict=True)):
-            batch.variance[:, 0] = slack**2 * self._is_running
-            if slack != _SLACKS[step - 1]:
-                found[alive] = np.inf
+        for step, kept in enumerate(_KEPT):
             for some in np.array_split(alive, -(-len(alive) // at_once)):
                 with suppress(np.linalg.LinAlgError):
-                    own = _Batch(*(part[some] for part in batch))
+                    own = _Batch._make(part[some] for part in batch)
                     misfit, flows[some] = self._step(own, flows[some], step < _FROM_READINGS)
                     found[some] = np.fmin(found[some], misfit)
             if prices is not None:

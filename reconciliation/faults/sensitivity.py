@@ -37,6 +37,7 @@ class Sensitivity:
             self.redundancy[reading] = self._column(reading)[reading]
         self.size = readings.value / np.where(readings.sd > 0, readings.sd, 1.0)
         """Each reading in its own sds, which says what size of bias is plausible."""
+        self.is_flow = problem.carriers[readings.variable] | problem.system.is_linear
         # A bias beyond these would put the true value outside its bounds.
         spacing = np.where(readings.sd > 0, readings.sd, 1.0)
         self.least_bias = (readings.value - problem.upper[readings.variable]) / spacing

@@ -17,7 +17,7 @@ from flowsheet.errors import NoSolutionError
 from flowsheet.model import Flowsheet
 from flowsheet.quantities import GRADES, Kind
 from reconciliation.faults.causes import CauseKind, Causes, Suspicion, corrected
-from reconciliation.faults.prior import implausibility
+from reconciliation.faults.prior import implausibility, price_of_shutting
 from reconciliation.faults.redrawing import likeness
 from reconciliation.faults.screening import Screen
 from reconciliation.faults.spoilt_samples import price_of_misfit
@@ -186,7 +186,8 @@ class Judge:
         """Return the loosened samples' part of a fit's chi-square, and the price in its place."""
         readings, own = self.sheet.readings, [k for sample in samples for k in sample.readings]
         read, true = readings.value[own], solution.point[readings.variable[own]]
-        shown, loosened, width = np.eye(len(own)), solver.readings, len(self.sheet.quantities)
+        shown: Floats = np.eye(len(own))
+        loosened, width = solver.readings, len(self.sheet.quantities)
         is_as_drawn = solver.balances.sheet.network is self.sheet.network
         if is_as_drawn and (screen := self.screen(self.state_of(solution))).is_usable:
             shown = screen.shown(own)
@@ -200,7 +201,9 @@ class Judge:
         read, true = readings.value[own], solution.point[readings.variable[own]]
         if cause.kind == CauseKind.READING:
             sd = readings.sd[own]
-            return float(implausibility((read - true) / sd, np.ones(1), read / sd).sum())
+            sizes, variable = ((read - true) / sd, np.ones(1), read / sd), readings.variable[own]
+            is_flow = self._problem.carriers[variable] | self._problem.system.is_linear
+            return float(implausibility(*sizes).sum() + price_of_shutting(*sizes) @ is_flow)
         if cause.kind == CauseKind.MISSING:
             return self._for_composition(solution)
         if cause.kind == CauseKind.WIRING:  # a stream with no flow may as well go anywhere

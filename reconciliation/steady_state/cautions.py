@@ -13,6 +13,7 @@ from flowsheet.model import Flowsheet
 from flowsheet.quantities import CHANGED_BY_MILLS, SIZES
 from flowsheet.wording import counted, listing
 from reconciliation.faults.causes import CauseKind
+from reconciliation.faults.explanations import CLOSE_RIVAL
 from reconciliation.faults.records import Explanation, SingleFault
 from reconciliation.least_squares.search.multistart import Search
 from reconciliation.metallurgy.mineral_checks import about_minerals
@@ -21,7 +22,6 @@ from reconciliation.steady_state.result_tables import active_bounds, unknown_val
 from reconciliation.zeros import DEAD, STOPPED, TRACE, Zero, ZeroTally
 
 _MOST_SLIPS = 20
-_CLOSE_RIVAL = 0.2  # a relative likelihood that is worth a warning
 _CLOSE_FIT = 4.0  # in chi-square: two standard deviations
 
 _SURELY_FAILS = 0.99  # the confidence of a global test that calls for a hint
@@ -190,19 +190,22 @@ class Cautions:
         def blamed(explanation: Explanation) -> list[str]:
             return [cause.tag or cause.text.removesuffix(".") for cause in explanation.causes]
 
+        def mimics_a_reading(explanation: Explanation) -> bool:
+            return any(cause.kind == "leak" and cause.to is None for cause in explanation.causes)
+
         if outcome.method == "eliminate":
             used = [
                 sheet.instrument(k) for k in outcome.stated.numbers[outcome.weights == 0].tolist()
             ]
         else:
-            usable = [own for own in explanations if "leak" not in {c.kind for c in own.causes}]
+            usable = [own for own in explanations if not mimics_a_reading(own)]
             used = blamed(usable[0]) if usable else []
         own = [e.relative_likelihood for e in explanations if set(blamed(e)) == set(used)]
         for rival in explanations:
             names, odds = blamed(rival), rival.relative_likelihood / max([*own, 1e-30])
             is_tie = len(names) == len(used) and set(names) - set(used) <= accused
-            is_leak = "leak" in {cause.kind for cause in rival.causes}
-            if set(used) - set(names) and not (is_tie or is_leak) and odds > _CLOSE_RIVAL:
+            is_leak = mimics_a_reading(rival)
+            if set(used) - set(names) and not (is_tie or is_leak) and odds > CLOSE_RIVAL:
                 others = listing([name for name in names if name not in used]) or "nothing"
                 cleared = listing([name for name in used if name not in names])
                 verdict = "a better explanation" if odds > 1.001 else f"{odds:.0%} as likely"
@@ -211,7 +214,7 @@ class Cautions:
                     or not set(used) <= accused
                 ):
                     said = " ".join(cause.text for cause in rival.causes) or "There is no fault."
-                    yield f"Another explanation is {verdict}: {said}"
+                    yield f"Another explanation is {verdict}, so the data can't tell: {said}"
                 else:
                     yield (
                         f"Blaming {others} in place of {cleared} is {verdict}. "

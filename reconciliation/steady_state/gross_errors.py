@@ -1,16 +1,19 @@
 """The methods that go by standard deviations, from least squares to a verdict on each reading."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from analysis.long_jobs.clock import Clock
 from flowsheet.arrays import Floats, mask_of
 from flowsheet.wording import counted, listing
-from reconciliation.faults.averaging import averaged
+from reconciliation.faults.averaging import Averaged, averaged
 from reconciliation.faults.diagnosis import Diagnosis, eliminate
 from reconciliation.faults.doubt import Doubt
 from reconciliation.faults.inquiry import Inquiry, inquire
+from reconciliation.faults.prior import FaultPrior
 from reconciliation.faults.rivals import Rivals
 from reconciliation.faults.search import most_suspects
 from reconciliation.least_squares.estimate import Fit, best_fit, fit_of
@@ -22,6 +25,7 @@ from reconciliation.steady_state.other_causes import with_other_causes
 from reconciliation.steady_state.outcome import Outcome
 
 _MOST_TIES = 10
+_CLEAR = 0.8  # the probability of a fault, from which a suspect is not in doubt
 
 
 def run_method(solver: Solver, first: Fit, settings: Settings) -> Outcome:
@@ -41,15 +45,29 @@ def run_method(solver: Solver, first: Fit, settings: Settings) -> Outcome:
         )
     if settings.method == "eliminate":
         return _eliminated(solver, first, settings)
-    found = inquire(solver, first, settings.confidence)
+    found = inquire(solver, first, settings.confidence, Clock(math.inf))
     if not found.is_explained:
-        outcome = _blaming(solver, first, found.diagnosis, first, settings)
-        outcome = replace(outcome, ranked=[])
+        outcome = _unweighted(found, settings)
     elif settings.method == "bayes":
-        outcome = _averaged(found, settings)
+        outcome = _averaged(found, settings, _mean_biases(found, settings.prior))
     else:
-        outcome = _robust(found, settings)
+        outcome = _hedged(found, settings) or _robust(found, settings)
     return with_other_causes(solver.balances.sheet, first.solution.errors, found, outcome)
+
+
+def diagnosed(solver: Solver, first: Fit, settings: Settings, clock: Clock) -> Outcome:
+    """Rank the explanations as `robust` does, but spare its fit."""
+    found = inquire(solver, first, settings.confidence, clock)
+    outcome = _unweighted(found, settings)
+    return with_other_causes(solver.balances.sheet, first.solution.errors, found, outcome)
+
+
+def _unweighted(found: Inquiry, settings: Settings) -> Outcome:
+    outcome = _blaming(found.solver, found.fit, found.diagnosis, found.fit, settings)
+    if not (found.is_explained and outcome.rivals):
+        return replace(outcome, ranked=[])
+    ranked = outcome.rivals.candidates(found.diagnosis.ranked, found.diagnosis.solution.point)
+    return replace(outcome, ranked=ranked)
 
 
 def _blaming(
@@ -111,12 +129,44 @@ def _robust(found: Inquiry, settings: Settings) -> Outcome:
     )
 
 
-def _averaged(found: Inquiry, settings: Settings) -> Outcome:
+def _hedged(found: Inquiry, settings: Settings) -> Outcome | None:
+    """Return the mean over the explanations, if it is unclear which readings are gross.
+
+    RLS finds the most likely state, and so backs one set of readings. If a rival set is
+    the true one, sound readings move by the whole bias, which is worse than least squares.
+    """
+    prior, suspects = settings.prior, found.diagnosis.chosen.members
+    if not (suspects and settings.is_hedged and found.solver.balances.system.is_linear):
+        return None
+    mean = _mean_biases(found, prior)
+    if (mean.probability[suspects] >= _CLEAR).all():
+        return None
+    outcome = _averaged(found, settings, mean)
+    doubtful = np.flatnonzero((mean.probability > 1 - _CLEAR) & (mean.probability < _CLEAR))
+    names = listing(
+        outcome.stated.numbers[doubtful].tolist(), 20, found.solver.balances.sheet.instrument
+    )
+    said = f"The estimates lie between the explanations, as {names or 'others'} may be at fault."
+    weights = 1 - mean.probability * (1 - prior.width**-2)
+    ties = _about_ties(outcome.rivals, is_hedged=True) if outcome.rivals else ()
+    return replace(
+        outcome,
+        weights=weights,
+        probabilities=None,
+        threshold=settings.loss.threshold,
+        warnings=(*ties, said),
+    )
+
+
+def _mean_biases(found: Inquiry, prior: FaultPrior) -> Averaged:
+    starts = [members for _, members in found.diagnosis.ranked[:20]]
+    return averaged(found.diagnosis.chosen.model, starts, prior, found.solver.balances.sheet.size)
+
+
+def _averaged(found: Inquiry, settings: Settings, mean: Averaged) -> Outcome:
     """Take each reading's mean bias off it, and fit those. So the average closes every balance."""
     solver, diagnosis, errors = found.solver, found.diagnosis, found.fit.solution.errors
-    sheet, model = solver.balances.sheet, diagnosis.chosen.model
-    starts = [members for _, members in diagnosis.ranked[:20]]
-    mean = averaged(model, starts, settings.prior, sheet.size)
+    sheet = solver.balances.sheet
     values = solver.readings.value.copy()
     values[errors.numbers] -= mean.bias * errors.readings.sd
     fit = fit_of(sheet, solver.redrawn(diagnosis.solution, values))
@@ -132,13 +182,16 @@ def _averaged(found: Inquiry, settings: Settings) -> Outcome:
     )
 
 
-def _about_ties(rivals: Rivals) -> Iterator[str]:
+def _about_ties(rivals: Rivals, *, is_hedged: bool = False) -> Iterator[str]:
     chosen = rivals.chosen
     for member, others in list(rivals.ties.items())[:_MOST_TIES]:
+        name = rivals.name(member)
+        assumed = f" The estimates assume {name}; their standard deviations cover the others."
         yield (
-            f"The data can't tell a fault in {rivals.name(member)} from one in "
-            f"{listing([rivals.name(other) for other in others])}, so all are suspects. The "
-            f"estimates assume {rivals.name(member)}; their standard deviations cover the others."
+            f"The data can't tell a fault in {name} from one in "
+            f"{listing([rivals.name(other) for other in others])}, so all are suspects."
+            + assumed
+            * (not is_hedged)
         )
     if len(rivals.ties) > _MOST_TIES:
         yield f"The same holds for {counted(len(rivals.ties) - _MOST_TIES, 'more fault')}."

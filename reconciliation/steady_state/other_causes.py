@@ -16,6 +16,7 @@ from reconciliation.faults.inquiry import Inquiry
 from reconciliation.least_squares.weighted_problem import MeasurementCovariance
 from reconciliation.steady_state.outcome import Outcome
 
+_FAR_FETCHED = 0.05  # a relative likelihood
 _REMOTE = 10.0  # in score: odds of 150 to 1
 
 
@@ -44,6 +45,10 @@ def with_other_causes(
     # Each structure counts by the best explanation that has it.
     leading = {beyond_readings(own.causes): own for own in reversed(ranked) if not own.has_leak}
     odds = {key: np.exp((ranked[0].score - own.score) / 2) for key, own in leading.items()}
+    # A far-fetched redrawing has flows that are far off, and would swamp the intervals.
+    for key in [key for key in leading if any(c.ends for c in key) and odds[key] < _FAR_FETCHED]:
+        if key != found.structure:
+            del leading[key], odds[key]
     total, point = sum(odds.values()) or 1.0, outcome.fit.solution.point[: sheet.size]
     probabilities = None
     if outcome.probabilities is not None:

@@ -84,6 +84,17 @@ def reverse(study: OpenStudy, *, stream: str) -> OpenStudy:
     return study.with_cells({(row, a): study.rows[row][b] for row in rows for a, b in turned})
 
 
+def redraw(study: OpenStudy, *, stream: str, source: str, target: str) -> OpenStudy:
+    """Give a stream other ends. A unit that this leaves with no stream, as a mistyped one, goes."""
+    if source == target:
+        raise InputError("A stream joins two different units, or a unit and the outside.")
+    ends = {SOURCE: source and _unit(study, source), TARGET: target and _unit(study, target)}
+    rows, before = _rows_of(study, stream), study.connected_units
+    study = study.with_cells({(row, column): ends[column] for row in rows for column in ends})
+    left = {*before} - {*study.connected_units}
+    return delete(study, units=sorted(left & study.positions.units.keys()))
+
+
 def delete(
     study: OpenStudy, *, units: Sequence[str] = (), streams: Sequence[str] = ()
 ) -> OpenStudy:

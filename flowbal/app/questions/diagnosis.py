@@ -32,6 +32,11 @@ def _shown(asked: Asked, sheet: fb.Flowsheet, explanation: Explanation, cause: C
     shown = {"text": cause.text, "streams": cause.streams}
     if cause.kind == "reversed":
         return shown | _remedy("Reverse it", "reverse", stream=cause.streams[0])
+    if cause.kind == "wiring":
+        ends = {"source": cause.from_, "target": cause.to}
+        return shown | _remedy("Redraw it", "redraw", stream=cause.streams[0], **ends)
+    if cause.kind == "leak" and cause.to is not None:
+        return shown | _remedy("Draw it", "add_stream", source=cause.from_, target=cause.to)
     if cause.kind == "leak":
         return shown | _remedy("Draw the leak", "add_stream", source=cause.unit, target="")
     tags = (
@@ -49,6 +54,8 @@ def _shown(asked: Asked, sheet: fb.Flowsheet, explanation: Explanation, cause: C
         return shown
     if cause.kind == "swap":
         columns = [column for row, column in cells if row == rows[0] and (rows[1], column) in cells]
+        names = asked.study.headings
+        columns = [own for own in columns if names[own].name in cause.quantities] or columns
         return shown | _remedy("Accept the swap", "swap", rows=rows, columns=columns)
     (row, column), name = cells[0], asked.study.headings[cells[0][1]].name
     if cause.correction is not None and name not in sheet.row_units:

@@ -11,6 +11,7 @@ from flowsheet.wording import listing
 from reconciliation.steady_state.result import Reconciliation
 
 _MOST_PRODUCTS, _MOST_OF_A_KIND = 5, 2
+_REMOTE = 1e-3  # the relative likelihood of a rival that is not worth a measurement
 
 
 def _known(result: Reconciliation, kind: str) -> list[Figure]:
@@ -112,10 +113,12 @@ def next_steps(result: Reconciliation) -> Iterator[str]:
         warning = (
             " Until then, don't rely on these numbers." if not result.global_test.passed else ""
         )
-        yield f"Find the cause with `method='robust'`.{warning}"
+        aim = "Balance without the cause" if result.likeliest_cause else "Find the cause"
+        yield f"{aim} with `method='robust'`.{warning}"
     elif samples := [s for own in causes if own.kind in ("sample", "swap") for s in own.streams]:
         yield f"Check the labels, or assay again: {listing(samples)}."
-    if deciding := result.next_measurement:
+    is_in_doubt = any(own.relative_likelihood > _REMOTE for own in result.explanations[1:])
+    if is_in_doubt and (deciding := result.next_measurement):
         yield f"A new reading of {deciding.tag} would best tell the explanations apart."
     is_open = (table.array("status") == "unobservable")[: result.sheet.size] & ~result.sheet.void
     if is_open[result.sheet.phase_flows].any() or result.initial_test.passed is None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from flowsheet.wording import counted, listing
+from reconciliation.faults.records import Cause
 from reconciliation.statistical_tests import GlobalTest
 from reconciliation.steady_state.result import Estimate, Reconciliation
 
@@ -51,6 +52,8 @@ def verdict_on(result: Reconciliation) -> list[str]:
         else "The readings disagree with the balances by more than their stated errors allow.",
         f"Global test {test_line(result.global_test)}.",
     ]
+    if result.likeliest_cause:
+        lines.insert(1, result.likeliest_cause)
     if suspects:
         lines.append(
             f"Suspect readings (test above {result.test_limit:.2f}), worst first: {named}."
@@ -72,6 +75,10 @@ def _diagnosis(result: Reconciliation, suspects: str) -> list[str]:
         lines.append(
             "The estimates don't allow for that. To do so, add an unmeasured stream there."
         )
+    if any(own.kind == "wiring" for own in causes):
+        is_redrawn = all(_is_drawn(result, own) for own in causes if own.kind == "wiring")
+        done = "The estimates take it so." if is_redrawn else "The estimates don't allow for that."
+        lines.append(f"{done} If that is right, correct the table.")
     if any(own.kind in ("sample", "swap") for own in causes):
         suspects = listing([own.tag for own in causes if own.tag], 20)
     if suspects:
@@ -91,6 +98,12 @@ def _diagnosis(result: Reconciliation, suspects: str) -> list[str]:
     if result.global_test.passed is False:
         return ["No one fault explains the misfit. The stated errors may be too small."]
     return ["No instrument stands out as faulty."]
+
+
+def _is_drawn(result: Reconciliation, cause: Cause) -> bool:
+    sheet = result.sheet
+    names, stream = [*sheet.units, ""], sheet.stream_numbers[cause.streams[0]]
+    return (names[sheet.source[stream]], names[sheet.target[stream]]) == (cause.from_, cause.to)
 
 
 def about_normalised(result: Reconciliation) -> list[str]:

@@ -2,7 +2,7 @@
 
 Linear equations have one optimum. Balances with assays can have several, above all when a sample
 is spoilt, and no method here proves that it has found the lowest. So the search stops at the first
-optimum that fits as well as sound readings would, or when two starts agree on a mild misfit, or 12
+optimum that fits as well as sound readings would, or when two starts agree on a mild misfit, or six
 on a gross one, or at its budget. `_Tally.is_convincing` has the whole rule, and the result reports
 what the starts found.
 """
@@ -28,7 +28,7 @@ from reconciliation.least_squares.search.starting_points import anchored
 from reconciliation.least_squares.weighted_problem import Optimum, Problem
 
 _SAMPLED = (*GRADES, *CLASS_SHARES, Kind.SOLIDS, Kind.TEMPERATURE)
-_MOST_STARTS = 32
+_MOST_STARTS, _FAR_FIRST = 32, (0, 7, 10, 1, 5, 11, 6, 9, 4, 8, 3, 2)
 _MILD = 4  # times a plausible objective, up to which a second optimum is very rare
 _STARTS_FOR_EQUATIONS = 12  # a study's equation may have another root, however good the fit
 _FIRST_EFFORT, _MOST_EFFORT = 100, 1500  # factorisations, for one start
@@ -137,8 +137,8 @@ def best_optimum(
 ) -> tuple[Optimum, Search]:
     """Return the best optimum that was found, or raise `NoSolutionError`.
 
-    Without `restart`, the first optimum will do. So will the better of two, if it is a gross misfit
-    that `is_to_be_diagnosed`, since the diagnosis will replace it.
+    Without `restart`, the first optimum will do. A hopeless misfit that `is_to_be_diagnosed` gets
+    only three starts, since the diagnosis will replace it.
     """
     tally, problem = _Tally(formulation, descents.is_survey), formulation.problem
     budget, is_cut_short = _BUDGET / (len(problem.weight) + 200), False
@@ -164,12 +164,12 @@ def best_optimum(
                 effort = min(effort, _FIRST_EFFORT)
             stop = descents.by_sqp(formulation, tries["sqp"], effort)
         else:
-            stop = descents.from_inside(formulation, tries["interior"])
+            stop = descents.from_inside(formulation, _attempt(tries["interior"]))
         tries["sqp" if is_sqp else "interior"] += 1
         tally.add(stop, stop.effort * (_SQP_COST if is_sqp else 1))
         if tally.is_convincing() or (tally.optima and not restart):
             break
-        if is_to_be_diagnosed and number and tally.is_gross:
+        if is_to_be_diagnosed and number > 1 and tally.is_hopeless:
             break
         if tally.spent * (number + 2) / (number + 1) > budget and (tally.is_regular or number > 2):
             is_cut_short = number + 1 < most and not tally.is_convincing(in_a_hurry=True)
@@ -179,6 +179,11 @@ def best_optimum(
     if not tally.optima:
         raise failure(formulation.balances, formulation.whole, tally.first)
     return tally.outcome(is_cut_short)
+
+
+def _attempt(number: int) -> int:
+    """After the first start, go far: a start near it nearly always ends at the same optimum."""
+    return _FAR_FIRST[number] if number < len(_FAR_FIRST) else number
 
 
 class _Tally:
@@ -205,6 +210,11 @@ class _Tally:
     def is_gross(self) -> bool:
         scores = [score for score, _ in self.optima]
         return self._is_survey and bool(scores) and min(scores) > _MILD * self._plausible
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether the misfit is gross, and either all starts agree or the best has lost a flow."""
+        return self.is_gross and (len(levels := self._levels()) == 1 or levels[0][0].limited)
 
     def add(self, stop: Optimum, cost: int) -> None:
         self._stops.append(stop)
@@ -249,7 +259,9 @@ class _Tally:
         is_mild = not (self.is_gross or best.limited or stopped.any())
         if is_mild and len(levels[0]) == count > 1:
             return True
-        return len(levels) == 1 and len(levels[0]) >= (6 if fits else 12)
+        if len(levels) == 1:
+            return len(levels[0]) >= 6
+        return self.is_gross and len(levels[0]) >= 3 and count >= 10
 
     def _have_twins(self, flows: Mask) -> bool:
         """Tell whether a parallel train could have stopped its stream in place of one of these."""
