@@ -14,6 +14,7 @@ from itertools import combinations
 import numpy as np
 
 from analysis.long_jobs.clock import Clock
+from flowsheet.quantities import Kind
 from reconciliation.faults.causes import (
     CauseKind,
     Causes,
@@ -92,29 +93,39 @@ class CauseSearch:
             return
         is_settled = is_rough and self._solver.is_survey
         self._try_the_flowsheet(with_leaks=not is_settled)
-        screened = set[Causes]()
+        screened, kinds = set[Causes](), {CauseKind.READING, CauseKind.SAMPLE, CauseKind.SWAP}
+        if is_settled:
+            kinds.remove(CauseKind.SWAP)
+        # Rough fits don't see a head assay disagree with its own classes or minerals.
+        if is_settled and not self._sheet.quantities.are(Kind.CLASS_ASSAY, Kind.MINERAL).any():
+            kinds.remove(CauseKind.SAMPLE)
         for _ in range((_MOST_SCREENS if self._sheet.size <= SMALL else 1) * bool(self._samples)):
             best, *_ = ranked = self.ranked()
             # A best fit that is still bad may be a false lead, so its rivals are followed too.
             leads = ranked[:1] if self._fits(best) or is_settled else ranked[:4]
+            # The linearisation is of the plant as it is drawn, so a redrawing leads nowhere.
+            if any(cause.ends for cause in best.causes):
+                drawn = [own for own in ranked if not any(cause.ends for cause in own.causes)]
+                leads = drawn[:1] if CauseKind.SAMPLE in kinds else []
+            leads = [own for own in leads if not any(cause.ends for cause in own.causes)]
             lead = next((trial for trial in leads if trial.causes not in screened), None)
-            if (
-                lead is None
-                or self._refits_left <= 0
-                or not self._clock.left
-                or any(own.ends for own in lead.causes)
-            ):
+            if lead is None or self._refits_left <= 0 or not self._clock.left:
                 break
             screened.add(lead.causes)
             screen = self.judge.screen(self.judge.state_of(lead.solution))
-            self._follow(screen, lead.causes, is_fit=self._fits(lead), only_readings=is_settled)
-            if not is_settled:
+            self._follow(screen, lead.causes, is_fit=self._fits(lead), kinds=kinds)
+            if kinds != {CauseKind.READING}:
                 self._try_blamed_samples()
 
     def _screen_roughly(self) -> None:
         screen = RoughScreen(self.judge, self._samples)
         self._refit_leaders(screen.of_one_cause(self.ranked()[0].score))
-        if self._samples and not self.judge.has_dead_end and not self._fits(self.ranked()[0], 1):
+        if not self._samples or self.judge.has_dead_end:
+            return
+        best = self.ranked()[0]
+        if self._clock.left and (best.sheet.size > self._sheet.size or not self._fits(best)):
+            self._refit_leaders(screen.of_one_cause_again(best))
+        if self._clock.left and not self._fits(self.ranked()[0], 1):
             leads = [trial.causes for trial in self.ranked()[:2] if trial.causes]
             self._refit_leaders(screen.of_two_causes(leads))
 
@@ -173,13 +184,13 @@ class CauseSearch:
             if len(parts := parts_of(self._sheet, sample)) == 1 and self._refits_left > 0:
                 self.refit(frozenset(parts))
 
-    def _follow(self, screen: Screen, lead: Causes, *, is_fit: bool, only_readings: bool) -> None:
+    def _follow(self, screen: Screen, lead: Causes, *, is_fit: bool, kinds: set[CauseKind]) -> None:
         """Refit what a screen suggests. One that stands on a poor fit is only trusted to rank."""
         if not screen.is_usable:
             return
         with np.errstate(all="ignore"):
             suggestions = sorted(
-                self._suggestions(screen, lead, is_fit, only_readings), key=lambda own: own[0]
+                self._suggestions(screen, lead, is_fit, kinds), key=lambda own: own[0]
             )
         left = {CauseKind.SWAP: 3, CauseKind.SAMPLE: 4, CauseKind.READING: 1}
         for score, kind, causes in suggestions:
@@ -190,13 +201,13 @@ class CauseSearch:
                 self.refit(causes)
 
     def _suggestions(
-        self, screen: Screen, lead: Causes, is_fit: bool, only_readings: bool
+        self, screen: Screen, lead: Causes, is_fit: bool, kinds: set[CauseKind]
     ) -> Iterator[tuple[float, CauseKind, Causes]]:
         """Yield the lead with a cause added, or with one exchanged, and each cause by itself."""
         sheet = self._sheet
         misfit = {s: float((screen.residual[list(s.readings)] ** 2).sum()) for s in self._samples}
         samples = sorted(self._samples, key=lambda sample: -misfit[sample])[:_MOST_SAMPLES]
-        samples = [] if only_readings else samples
+        samples = samples if CauseKind.SAMPLE in kinds else []
         parts = [part for sample in samples for part in parts_of(sheet, sample)]
         readings = sheet.readings
 
@@ -237,7 +248,7 @@ class CauseSearch:
             }
             found = [(CauseKind.SAMPLE, joined(base, part)) for part in parts]
             found += [(CauseKind.READING, joined(base, biased(sheet, own))) for own in worst]
-            for swap in swaps_among(sheet, sorted(map(sorted, pairs))):
+            for swap in swaps_among(sheet, sorted(map(sorted, pairs)) * (CauseKind.SWAP in kinds)):
                 found.append((CauseKind.SWAP, causes := joined(base, swap)))
                 if not (is_fit or base):
                     # Away from a good fit, it is surer that two samples are wrong than how.

@@ -18,10 +18,11 @@ from reconciliation.faults.causes import (
 )
 from reconciliation.faults.redrawing import Redrawings, units_changed
 from reconciliation.faults.rough_fits import RoughFits
-from reconciliation.faults.trials import Judge
+from reconciliation.faults.trials import Judge, Trial
 
 _MOST_STREAMS, _MOST_VARIABLES = 80, 1500
 _MOST_WORK = 500_000  # sets × balances × streams, up to which every set is tried
+_MOST_WORK_AGAIN = 10_000_000
 _FEWEST_OF_A_KIND = 100
 _LEADING = 3  # samples, that are tried in pairs with every other
 
@@ -45,12 +46,15 @@ class RoughScreen:
         is_running |= sheet.fixed[flows] != 0
         if (is_running & (sheet.fixed[flows] == 0)).any() or judge.has_dead_end:
             is_running = ~np.isin(flows, sheet.readings.variable[sheet.readings.value == 0])
-        self._fits = RoughFits(sheet, np.abs(judge.typical[flows]) * is_running)
+        self._start = np.abs(judge.typical[flows]) * is_running
+        self._fits = RoughFits(sheet, self._start)
         self._samples = [sample for sample in samples if is_running[sample.streams[0]]]
         self._redrawings = Redrawings(sheet)
         is_meter = np.isin(sheet.readings.variable, flows) & (sheet.readings.sd > 0)
         meters = [biased(sheet, own) for own in np.flatnonzero(is_meter).tolist()]
         self._singles = [part for sample in self._samples for part in parts_of(sheet, sample)]
+        if sheet.quantities.of_kind(Kind.CLASS_ASSAY):  # a rough fit counts their errors over again
+            self._singles = [part for part in self._singles if part.part != "sizes"]
         self._singles += (
             meters if self._fits.count and len(meters) <= len(self._samples) / 2 else []
         )
@@ -94,6 +98,25 @@ class RoughScreen:
             kinds = [self._most_promising(own, room) for own in kinds]
         sets = [frozenset([cause]) for own in kinds for cause in own]
         return sorted(found + self._scored(singles + sets), key=lambda own: own[0])
+
+    def of_one_cause_again(self, lead: Trial) -> list[tuple[float, Causes]]:
+        """Try the swaps and the wiring once more, from a lead's flows and with none put off.
+
+        Beside a missing stream, only the wiring at its two ends is tried.
+        """
+        sheet, ends = self._sheet, {end for cause in lead.causes for end in cause.ends}
+        flows = np.abs(lead.solution.point[sheet.layout[:, 0]]).clip(
+            0.02 * self._start, self._start * 5
+        )
+        self._fits = RoughFits(sheet, flows)
+        moves = [*self._redrawings.miswired()]
+        if lead.sheet.size > sheet.size:
+            moves = [own for own in moves if not ends.isdisjoint(units_changed(sheet, own))]
+        causes = [*moves, *swaps_among(sheet, combinations(self._samples, 2)), *self._singles]
+        size = (self._fits.count + 1) * len(sheet.units) * len(sheet.streams)
+        if len(causes) * size > _MOST_WORK_AGAIN:
+            return []
+        return self._scored([frozenset([cause]) for cause in causes])
 
     def _most_promising(self, causes: list[Suspicion], room: int) -> list[Suspicion]:
         """A cause touches two samples or two units. Freeing one of those should help by itself."""

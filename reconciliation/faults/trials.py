@@ -35,12 +35,12 @@ _FURTHER_IN_A_SURVEY = 9.0  # those odds are for the first cause: a second is a 
 _DEAD_END = 30.0  # a unit that has only inputs or only outputs is all but surely a slip
 _OF_A_PART = 1.0  # a swap of what went to one laboratory, beside one of whole samples
 _SHUTS_A_SAMPLE = 8.0  # a stream that was sampled, or a missing one, with next to no flow
-_OF_THE_DRAWING = 1.5  # some error of the drawing, beside some spoilt sample
+_OF_THE_DRAWING = 2.5  # some error of the drawing, beside some spoilt sample
 _OF_AN_UNUSED_READING = 4.0  # in a stream that the drawing leaves with no solids
 _BESIDE_ANOTHER = (
     9.0  # a missing stream between units that one joins already only mimics its sample
 )
-_OF_A_MISSING_ASSAY = 2.5  # the room that a missing stream gets for each
+_OF_A_MISSING_ASSAY = 3.2  # the room that a missing stream gets for each
 _OF_A_BALANCE = 5.5  # the price of each further balance that a leak leaves open
 
 
@@ -218,11 +218,17 @@ class Judge:
         return 0.0
 
     def _for_composition(self, solution: Solution) -> float:
-        """A missing stream is of the plant's own material: not far richer or poorer than all."""
+        """A missing stream is of the plant's own material: not far richer or poorer than all.
+
+        Nor would one that is larger than the feed have been overlooked.
+        """
         sheet = self.sheet
         is_assay = sheet.quantities.are(*GRADES, Kind.CLASS_ASSAY)
         own = solution.point[sheet.size : sheet.size + len(sheet.quantities)][is_assay]
         others = np.where(sheet.void | solution.flowless[: sheet.size], np.nan, 1.0)[sheet.layout]
         others = (others * solution.point[sheet.layout])[:, is_assay]
         is_odd = (own > 2 * np.fmax.reduce(others)) | (own < 0.2 * np.fmin.reduce(others))
-        return _ODD * float(is_odd.sum()) + _SHUTS_A_SAMPLE * bool(solution.point[sheet.size] <= 0)
+        is_large = solution.point[sheet.size] > solution.point[sheet.layout[sheet.feeds, 0]].sum()
+        return _ODD * float(is_odd.sum() + is_large) + _SHUTS_A_SAMPLE * bool(
+            solution.point[sheet.size] <= 0
+        )
