@@ -99,3 +99,15 @@ def test_the_plain_command_names_the_cause_and_keeps_its_estimates(run, answer):
     line = run("reconcile", "plant.csv")[1].splitlines()[3]
     assert line.startswith("The likeliest cause: ")
     assert all(word in line for word in (*truth["streams"], "swapped, in their assays only"))
+
+
+def test_a_spoilt_sizing_with_correlated_errors_is_diagnosed(run, tmp_path):
+    passing = {"feed": [80, 60, 40], "coarse": [55, 20, 12], "fine": [98, 88, 66]}
+    rows = ["stream,from,to,flow,passing:300,passing:150,passing:75"]
+    for name, ends in {"feed": ",C,100", "coarse": "C,,", "fine": "C,,20"}.items():
+        rows.append(",".join(map(str, [name, ends, *passing[name]])))
+    (tmp_path / "a.csv").write_text("\n".join(rows))
+    study = 'table = "a.csv"\nsieve_errors = "retained"\n[errors]\nflow.rsd = 2\nsizes.sd = 0.5'
+    (tmp_path / "a.toml").write_text(study)
+    status, out, _ = run("reconcile", "a.toml")
+    assert (status, "The likeliest cause" in out) == (0, True)

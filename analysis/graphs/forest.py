@@ -24,7 +24,8 @@ def groups_of(source: Ints, target: Ints, nodes: int, connection: str = "weak") 
         )
         return labels
     # Written row by row, which on a small plant takes a third of the time that pairs would.
-    source, target = np.divmod(np.unique(source.astype(np.int64) * nodes + target), nodes)
+    edges = np.sort(source.astype(np.int64) * nodes + target)  # np.unique hashes, which is slower
+    source, target = np.divmod(edges[np.diff(edges, prepend=-1) > 0], nodes)
     starts = np.searchsorted(source, np.arange(nodes + 1)).astype(np.int32)
     rows = np.ones(len(source)), target.astype(np.int32), starts
     graph = sparse.csr_array(rows, shape=(nodes, nodes))

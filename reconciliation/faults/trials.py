@@ -113,7 +113,12 @@ class Judge:
             return Screen(self.sheet, self._errors, self._problem, matrix, point)
 
     def state_of(self, solution: Solution) -> Floats:
-        return np.where(solution.flowless, self._problem.typical, solution.point)
+        """A trial may have fewer correlated errors than the plant, so those are left at 0."""
+        size, state = self.sheet.size, np.zeros(len(self.typical))
+        state[:size] = np.where(
+            solution.flowless[:size], self.typical[:size], solution.point[:size]
+        )
+        return state
 
     def price(self, cause: Suspicion) -> float:
         """Return a cause's price before its size is known."""
