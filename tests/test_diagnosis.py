@@ -1,5 +1,7 @@
 """Causes in the laboratory and in the drawing, on simulated circuits of random shapes."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,16 +89,14 @@ def test_robust_is_nearer_the_truth_than_least_squares():
     assert np.mean(squares["robust"]) < np.mean(squares["least-squares"])
 
 
-def test_the_plain_command_names_the_cause_and_keeps_its_estimates(run, answer):
+def test_the_plain_command_names_the_cause_and_keeps_its_estimates(run):
     survey, truth = spoilt_survey("iron", 0, "assay swap")
     survey.table.filter(regex="^(?!true_|note)").to_csv("plant.csv", index=False)
-    plain, quiet = (
-        answer("reconcile", "plant.csv"),
-        answer("reconcile", "plant.csv", "--no-diagnosis"),
-    )
-    assert plain["variables"] == quiet["variables"]
-    assert quiet["likeliest_cause"] is fb.reconcile(fb.read("plant.csv")).likeliest_cause is None
-    line = run("reconcile", "plant.csv")[1].splitlines()[3]
+    plain = run("reconcile", "plant.csv", "--out", "plain.csv")[1]
+    quiet = run("reconcile", "plant.csv", "--out", "quiet.csv", "--no-diagnosis")[1]
+    assert Path("plain.csv").read_text() == Path("quiet.csv").read_text()
+    assert "likeliest" not in quiet + fb.summary(fb.reconcile(fb.read("plant.csv")))
+    line = plain.splitlines()[3]
     assert line.startswith("The likeliest cause: ")
     assert all(word in line for word in (*truth["streams"], "swapped, in their assays only"))
 

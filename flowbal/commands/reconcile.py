@@ -105,7 +105,8 @@ def _one(sheet: "fb.Flowsheet", options: Options) -> Any:
         result = fb.reconcile(
             sheet, covariance=covariance, executor=executor, progress=tell, **settings
         )
-    if options.method == "least-squares" and not options.no_diagnosis:
+    is_for_a_reader = options.out or not options.json
+    if options.method == "least-squares" and is_for_a_reader and not options.no_diagnosis:
         from flowbal.api.reporting import with_diagnosis
 
         result = with_diagnosis(result)

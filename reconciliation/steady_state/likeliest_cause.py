@@ -39,14 +39,14 @@ def with_likeliest_cause(result: Reconciliation) -> Reconciliation:
     best, *rivals = explanations_of(sheet, outcome.ranked[:2]) or [Explanation((), 0.0, 1.0, ())]
     if not best.causes:
         said = "No one cause stands out, so the stated errors may be too small."
-        return replace(result, likeliest_cause=said) if clock.left else result
+        return replace(result, _likeliest_cause=said) if clock.left else result
     said = f"The likeliest cause{'' if clock.left else ' found in time'}: {_in_words(best)}"
     if rivals and rivals[0].relative_likelihood > CLOSE_RIVAL and outcome.rivals:
         said += f" The data can't tell that from this: {_in_words(rivals[0])}"
         is_known = ~unknown_values(outcome.fit.solution, outcome.fit.free)
         if deciding := outcome.rivals.next_measurement(outcome.ranked, outcome.fit, is_known):
             said += f" A new reading of {deciding.tag} would best tell them apart."
-    return replace(result, likeliest_cause=said)
+    return replace(result, _likeliest_cause=said)
 
 
 def _in_words(explanation: Explanation) -> str:

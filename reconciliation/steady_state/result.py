@@ -143,7 +143,7 @@ class Reconciliation(Result[Estimate]):
     _doubt: Doubt = field(repr=False)
     figures: tuple[Figure, ...] | None = field(default=None, repr=False)
     intervals: tuple[Spread, ...] | None = field(default=None, repr=False)
-    likeliest_cause: str | None = field(default=None, repr=False)  # the command looks for it
+    _likeliest_cause: str | None = field(default=None, repr=False)  # for the command's reports
     _closures: Sequence[UnitClosure] = field(default=(), repr=False)  # for a full report
     _balance: BalanceSheet | None = field(default=None, repr=False)  # for any report
     _by_size: BalanceSheet | None = field(default=None, repr=False)

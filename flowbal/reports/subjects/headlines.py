@@ -113,7 +113,7 @@ def next_steps(result: Reconciliation) -> Iterator[str]:
         warning = (
             " Until then, don't rely on these numbers." if not result.global_test.passed else ""
         )
-        aim = "Balance without the cause" if result.likeliest_cause else "Find the cause"
+        aim = "Balance without the cause" if result._likeliest_cause else "Find the cause"
         yield f"{aim} with `method='robust'`.{warning}"
     elif samples := [s for own in causes if own.kind in ("sample", "swap") for s in own.streams]:
         yield f"Check the labels, or assay again: {listing(samples)}."

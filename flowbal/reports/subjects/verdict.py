@@ -52,8 +52,8 @@ def verdict_on(result: Reconciliation) -> list[str]:
         else "The readings disagree with the balances by more than their stated errors allow.",
         f"Global test {test_line(result.global_test)}.",
     ]
-    if result.likeliest_cause:
-        lines.insert(1, result.likeliest_cause)
+    if result._likeliest_cause:
+        lines.insert(1, result._likeliest_cause)
     if suspects:
         lines.append(
             f"Suspect readings (test above {result.test_limit:.2f}), worst first: {named}."
