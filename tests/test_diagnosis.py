@@ -111,3 +111,8 @@ def test_a_spoilt_sizing_with_correlated_errors_is_diagnosed(run, tmp_path):
     (tmp_path / "a.toml").write_text(study)
     status, out, _ = run("reconcile", "a.toml")
     assert (status, "The likeliest cause" in out) == (0, True)
+
+
+def test_a_gross_misfit_is_searched_beyond_the_first_starts_that_agree():
+    """Ten starts end at a chi-square of 1,033, and the eleventh finds one under a fifth of that."""
+    assert fb.reconcile(spoilt_survey("polymetallic", 2008, "swap")[0].sheet()).objective < 200

@@ -2,7 +2,7 @@
 
 Linear equations have one optimum. Balances with assays can have several, above all when a sample
 is spoilt, and no method here proves that it has found the lowest. So the search stops at the first
-optimum that fits as well as sound readings would, or when two starts agree on a mild misfit, or six
+optimum that fits as well as sound readings would, or when two starts agree on a mild misfit, or 12
 on a gross one, or at its budget. `_Tally.is_convincing` has the whole rule, and the result reports
 what the starts found.
 """
@@ -259,9 +259,7 @@ class _Tally:
         is_mild = not (self.is_gross or best.limited or stopped.any())
         if is_mild and len(levels[0]) == count > 1:
             return True
-        if len(levels) == 1:
-            return len(levels[0]) >= 6
-        return self.is_gross and len(levels[0]) >= 3 and count >= 10
+        return len(levels) == 1 and len(levels[0]) >= (6 if fits else 12)
 
     def _have_twins(self, flows: Mask) -> bool:
         """Tell whether a parallel train could have stopped its stream in place of one of these."""
