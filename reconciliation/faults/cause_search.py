@@ -91,18 +91,21 @@ class CauseSearch:
             self._screen_roughly()
         if self.judge.has_dead_end:
             return
-        is_settled = is_rough and self._solver.is_survey
-        self._try_the_flowsheet(with_leaks=not is_settled)
+        is_screened_survey = is_rough and self._solver.is_survey
+        self._try_the_flowsheet(with_leaks=not is_screened_survey)
         screened, kinds = set[Causes](), {CauseKind.READING, CauseKind.SAMPLE, CauseKind.SWAP}
-        if is_settled:
+        if is_screened_survey:
             kinds.remove(CauseKind.SWAP)
         # Rough fits don't see a head assay disagree with its own classes or minerals.
-        if is_settled and not self._sheet.quantities.are(Kind.CLASS_ASSAY, Kind.MINERAL).any():
+        if (
+            is_screened_survey
+            and not self._sheet.quantities.are(Kind.CLASS_ASSAY, Kind.MINERAL).any()
+        ):
             kinds.remove(CauseKind.SAMPLE)
         for _ in range((_MOST_SCREENS if self._sheet.size <= SMALL else 1) * bool(self._samples)):
             best, *_ = ranked = self.ranked()
             # A best fit that is still bad may be a false lead, so its rivals are followed too.
-            leads = ranked[:1] if self._fits(best) or is_settled else ranked[:4]
+            leads = ranked[:1] if self._fits(best) or is_screened_survey else ranked[:4]
             # The linearisation is of the plant as it is drawn, so a redrawing leads nowhere.
             if any(cause.ends for cause in best.causes):
                 drawn = [own for own in ranked if not any(cause.ends for cause in own.causes)]

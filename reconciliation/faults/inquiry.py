@@ -46,29 +46,31 @@ def inquire(solver: Solver, first: Fit, confidence: float, clock: Clock) -> Inqu
     Single readings go first, unless a survey fits so badly that its linearisation says little.
     """
     sheet, test = solver.balances.sheet, first.global_test(confidence)
-    is_broken = bool(dead_ends(sheet)) and (
+    has_dead_end = bool(dead_ends(sheet)) and (
         test.passed is False or is_collapsed(sheet, first.solution)
     )
-    is_wrecked = is_broken or (
+    is_linearisation_useless = has_dead_end or (
         solver.is_survey and can_be_fitted_roughly(sheet) and test.passed is False
     )
     diagnosis = (
-        blaming_none(first, confidence) if is_wrecked else explain(solver, first, confidence)
+        blaming_none(first, confidence)
+        if is_linearisation_useless
+        else explain(solver, first, confidence)
     )
     plain = Inquiry(frozenset(), solver, first, diagnosis, trials=[])
     is_amiss = diagnosis.chosen.members or test.passed is False
     if diagnosis.limit is None or not (is_amiss or is_collapsed(sheet, first.solution)):
         return plain
     search = CauseSearch(
-        solver, first, diagnosis.limit, confidence, has_dead_end=is_broken, clock=clock
+        solver, first, diagnosis.limit, confidence, has_dead_end=has_dead_end, clock=clock
     )
-    if not is_wrecked:
+    if not is_linearisation_useless:
         _refit_readings(search, plain)
     search.run()
-    if not _can_be_allowed_for(search.ranked()[0], sheet, is_broken):
-        diagnosis = diagnosis if is_wrecked else blaming_none(first, confidence)
+    if not _can_be_allowed_for(search.ranked()[0], sheet, has_dead_end):
+        diagnosis = diagnosis if is_linearisation_useless else blaming_none(first, confidence)
         return plain._replace(diagnosis=diagnosis, trials=search.ranked(), is_explained=False)
-    if is_wrecked and not beyond_readings(_usable(search, first, confidence).causes):
+    if is_linearisation_useless and not beyond_readings(_usable(search, first, confidence).causes):
         plain = plain._replace(diagnosis=explain(solver, first, confidence))
         _refit_readings(search, plain)
     found = plain

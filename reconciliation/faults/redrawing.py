@@ -25,8 +25,8 @@ class Redrawings:
     def __init__(self, sheet: Flowsheet) -> None:
         self._sheet, self._outside, self.dead = sheet, len(sheet.units), dead_ends(sheet)
         self._counts = Counter(sheet.source.tolist()), Counter(sheet.target.tolist())
-        # What a study says of these units, or of a stock, names their streams.
-        self._settled = {partition.unit for partition in sheet.study.partitions}
+        # A study's partition names its unit's streams, so those stay as they are drawn.
+        self._classifiers = {partition.unit for partition in sheet.study.partitions}
 
     def _is_allowed(self, old: tuple[int, ...], new: tuple[int, ...]) -> bool:
         before = after = 0
@@ -45,7 +45,7 @@ class Redrawings:
         ):
             for unit in range(self._outside + 1) if stream not in stocks else ():
                 for new in ((old[0], unit), (unit, old[1])):
-                    is_free = self._settled.isdisjoint({*old} ^ {*new})
+                    is_free = self._classifiers.isdisjoint({*old} ^ {*new})
                     if unit not in old and is_free and self._is_allowed(old, new):
                         yield Suspicion(CauseKind.WIRING, streams=(stream,), ends=new)
 
@@ -53,7 +53,7 @@ class Redrawings:
         for ends in (
             permutations(range(self._outside + 1), 2) if not self._sheet.study.names else ()
         ):
-            if self._settled.isdisjoint(ends) and self._is_allowed((), ends):
+            if self._classifiers.isdisjoint(ends) and self._is_allowed((), ends):
                 yield Suspicion(CauseKind.MISSING, ends=ends)
 
 

@@ -35,7 +35,7 @@ _FURTHER_IN_A_SURVEY = 9.0  # those odds are for the first cause: a second is a 
 _DEAD_END = 30.0  # a unit that has only inputs or only outputs is all but surely a slip
 _OF_A_PART = 1.0  # a swap of what went to one laboratory, beside one of whole samples
 _SHUTS_A_SAMPLE = 8.0  # a stream that was sampled, or a missing one, with next to no flow
-_OF_THE_DRAWING = 2.5  # some error of the drawing, beside some spoilt sample
+_OF_A_REDRAWING = 2.5  # some error of the drawing, beside some spoilt sample
 _OF_AN_UNUSED_READING = 4.0  # in a stream that the drawing leaves with no solids
 _BESIDE_ANOTHER = (
     9.0  # a missing stream between units that one joins already only mimics its sample
@@ -136,9 +136,9 @@ class Judge:
             return 2 * math.log(len(self.sheet.units)) - _RARER * likeness(self.sheet, cause)
         if cause.kind == CauseKind.WIRING:
             moves = 2 * len(self.sheet.streams) * len(self.sheet.units)
-            return 2 * math.log(moves) + self._of_a_sample + _OF_THE_DRAWING
+            return 2 * math.log(moves) + self._of_a_sample + _OF_A_REDRAWING
         if cause.kind == CauseKind.MISSING:
-            price = 4 * math.log(len(self.sheet.units) + 1) + self._of_a_sample + _OF_THE_DRAWING
+            price = 4 * math.log(len(self.sheet.units) + 1) + self._of_a_sample + _OF_A_REDRAWING
             price += _BESIDE_ANOTHER * (frozenset(cause.ends) in self._joined)
             return price + _OF_A_MISSING_ASSAY * self._assays
         if cause.kind == CauseKind.LEAK:
